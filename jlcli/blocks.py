@@ -1,0 +1,113 @@
+"""Blocks of rows, dense or sparse: the unit in which all data moves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Csr:
+    """Compressed sparse rows, without the start-up cost of importing `scipy.sparse`.
+
+    Whoever builds one vouches for it: `indptr` and `indices` are contiguous int64, `indptr` starts
+    at 0, and each row's indices are in range, ascending and unique.
+    """
+
+    indptr: Array
+    indices: Array
+    data: Array
+    cols: int
+
+    @classmethod
+    def from_scipy(cls, matrix: Any) -> Csr:
+        """Convert a valid SciPy sparse matrix, leaving it as it was."""
+        rows = matrix.tocsr()
+        if not rows.has_canonical_format:
+            rows = rows.copy()
+            rows.sum_duplicates()
+        return cls(
+            np.ascontiguousarray(rows.indptr, np.int64),
+            np.ascontiguousarray(rows.indices[: rows.nnz], np.int64),
+            np.ascontiguousarray(rows.data[: rows.nnz]),
+            int(rows.shape[1]),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self), self.cols
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.data.dtype
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.indptr.nbytes + self.indices.nbytes + self.data.nbytes)
+
+    def __len__(self) -> int:
+        return len(self.indptr) - 1
+
+    def __getitem__(self, rows: slice | Array) -> Csr:
+        """A range of rows, or the rows with the given numbers."""
+        if isinstance(rows, slice):
+            start, stop, _ = rows.indices(len(self))
+            indptr = self.indptr[start : max(start, stop) + 1]
+            entries = slice(indptr[0], indptr[-1])
+            return Csr(indptr - indptr[0], self.indices[entries], self.data[entries], self.cols)
+        counts = self.indptr[rows + 1] - self.indptr[rows]
+        indptr = np.concatenate([[0], np.cumsum(counts)])
+        picked = np.repeat(self.indptr[rows] - indptr[:-1], counts) + np.arange(indptr[-1])
+        return Csr(indptr, self.indices[picked], self.data[picked], self.cols)
+
+    def entry_rows(self) -> Array:
+        """The row of each stored entry."""
+        return np.repeat(np.arange(len(self)), np.diff(self.indptr))
+
+    def to_scipy(self) -> Any:
+        from scipy.sparse import csr_array
+
+        return csr_array((self.data, self.indices, self.indptr), shape=self.shape)
+
+
+Block: TypeAlias = Array | Csr
+
+
+def as_dtype(block: Block, dtype: DTypeLike) -> Block:
+    """The block with contiguous, aligned values of this type, copied only if need be."""
+    if isinstance(block, Csr):
+        return Csr(block.indptr, block.indices, dense(block.data, dtype), block.cols)
+    return dense(block, dtype)
+
+
+def dense(block: Block, dtype: DTypeLike | None = None) -> Array:
+    """The block as a contiguous, aligned array."""
+    if not isinstance(block, Csr):
+        return np.require(block, dtype, ["C", "A", "E"])
+    array = np.zeros(block.shape, block.dtype if dtype is None else dtype)
+    array[block.entry_rows(), block.indices] = block.data
+    return array
+
+
+def stored_values(block: Block) -> Array:
+    return block.data if isinstance(block, Csr) else block
+
+
+def stack(blocks: Sequence[Block]) -> Block:
+    """One or more blocks of the same kind and width, one above the other."""
+    sparse = [block for block in blocks if isinstance(block, Csr)]
+    if not sparse:
+        return np.concatenate([dense(block) for block in blocks])
+    counts = np.concatenate([[0], *(np.diff(block.indptr) for block in sparse)])
+    return Csr(
+        np.cumsum(counts),
+        np.concatenate([block.indices for block in sparse]),
+        np.concatenate([block.data for block in sparse]),
+        sparse[0].cols,
+    )

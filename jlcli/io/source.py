@@ -1,0 +1,93 @@
+"""What every input looks like to the rest of the program: a stream of row blocks."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from jlcli.blocks import Block, Csr, stored_values
+from jlcli.errors import JLError
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read an input, where its bytes do not say."""
+
+    transpose: bool = False
+    exclude: tuple[str, ...] = ()
+    drop_incomplete: bool = False
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive rows of a source. The values may be read-only, and stay valid while held."""
+
+    start: int
+    values: Block
+    labels: list[str] | None = None
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.values)
+
+
+@dataclass(eq=False, kw_only=True)
+class Source(ABC):
+    """A matrix whose rows are points. Use it as a context manager, which closes its files."""
+
+    name: str
+    format: str
+    rows: int | None  # None for a stream whose length shows only at its end
+    cols: int
+    dtype: np.dtype[Any]  # real, in native byte order
+    sparse: bool = False  # whether its blocks are Csr
+    nonzeros: int | None = None  # stored entries of a sparse source, where known
+    rereadable: bool = True  # whether `chunks` may be called again
+    seekable: bool = False  # whether `chunks` skips to `start` without reading up to it
+    column_names: list[str] | None = None
+    label_name: str | None = None  # set, perhaps to "", when the chunks carry labels
+    paths: list[str] = field(default_factory=list)  # the regular files that it reads
+    notices: list[str] = field(default_factory=list)  # may grow while it is read
+
+    @abstractmethod
+    def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
+        """Rows `start` to `stop` in order, in non-empty chunks of at most `size` rows."""
+
+    def close(self) -> None:  # noqa: B027 (a source in memory holds nothing)
+        """Release files and remove spools."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def row_bytes(self) -> int:
+        """About how much memory one row takes as float64, for sizing chunks."""
+        if not self.sparse:
+            return 8 * self.cols
+        if self.nonzeros is None or not self.rows:
+            return 16 * min(self.cols, 1024)
+        return 8 + 16 * -(-self.nonzeros // self.rows)
+
+
+def require_finite(name: str, chunk: Chunk) -> None:
+    """Refuse NaN and infinity, naming the first one's place."""
+    values = stored_values(chunk.values)
+    if values.dtype.kind != "f" or (finite := np.isfinite(values)).all():
+        return
+    first = int(np.argmin(finite))
+    if isinstance(chunk.values, Csr):
+        row, column = int(chunk.values.entry_rows()[first]), int(chunk.values.indices[first])
+    else:
+        row, column = divmod(first, values.shape[1])
+    raise JLError(
+        f"{name} holds {'NaN' if np.isnan(values.flat[first]) else 'infinity'} at row "
+        f"{chunk.start + row}, column {column} (counting from 0).\n"
+        "Remove that row or fill in the value."
+    )

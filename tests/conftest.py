@@ -1,0 +1,33 @@
+"""Fixtures shared by every test."""
+
+import subprocess
+
+import pytest
+from hypothesis import HealthCheck, settings
+from support import JL
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def jl(tmp_path):
+    """Run the real program in the test's folder, and check its exit status."""
+
+    def run(*arguments, status=0, stdin=b"", env=None):
+        command = [*JL, *map(str, arguments)]
+        done = subprocess.run(command, cwd=tmp_path, input=stdin, capture_output=True, env=env)
+        done.stderr = done.stderr.decode()
+        done.said = " ".join(done.stderr.split())
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == status, done.stderr
+        return done
+
+    return run

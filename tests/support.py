@@ -1,0 +1,7 @@
+"""Helpers shared by the tests."""
+
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+JL = [sys.executable, "-m", "jlcli"]
