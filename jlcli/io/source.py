@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
@@ -18,8 +19,15 @@ class ReadOptions:
     """How to read an input, where its bytes do not say."""
 
     transpose: bool = False
-    exclude: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()  # columns as the file has them, before any transposing
     drop_incomplete: bool = False
+    # For text. None leaves the matter to the file's first lines.
+    header: bool | None = None
+    labels: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    threads: int | None = None  # for parsing; None means every CPU
 
 
 @dataclass(frozen=True)
@@ -52,10 +60,22 @@ class Source(ABC):
     label_name: str | None = None  # set, perhaps to "", when the chunks carry labels
     paths: list[str] = field(default_factory=list)  # the regular files that it reads
     notices: list[str] = field(default_factory=list)  # may grow while it is read
+    details: dict[str, str] = field(default_factory=dict)  # how the file is read, for `jl info`
+    anndata_path: str | None = None  # the AnnData file whose cells are exactly these rows
+    applies_exclude: bool = False  # whether its reader has already left out the excluded columns
 
     @abstractmethod
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         """Rows `start` to `stop` in order, in non-empty chunks of at most `size` rows."""
+
+    def flipped(self) -> Source | None:
+        """The transposed source, if this kind has a shortcut to it. It then owns this one."""
+        return None
+
+    def notice(self, text: str) -> None:
+        """Tell the user something, once however often the source is read."""
+        if text not in self.notices:
+            self.notices.append(text)
 
     def close(self) -> None:  # noqa: B027 (a source in memory holds nothing)
         """Release files and remove spools."""
@@ -74,6 +94,37 @@ class Source(ABC):
         if self.nonzeros is None or not self.rows:
             return 16 * min(self.cols, 1024)
         return 8 + 16 * -(-self.nonzeros // self.rows)
+
+
+class Derived(Source):
+    """A source made from another, which it owns, and describes but for the given changes."""
+
+    def __init__(self, inner: Source, **changes: Any) -> None:
+        facts = {item.name: getattr(inner, item.name) for item in fields(Source)}
+        super().__init__(**facts | changes)
+        self.inner = inner
+
+    def close(self) -> None:
+        self.inner.close()
+
+
+def row_range(rows: int | None, start: int, stop: int | None) -> tuple[int, int]:
+    """The arguments of `chunks`, kept within the rows that there are."""
+    limit = sys.maxsize if rows is None else rows
+    return start, limit if stop is None else min(stop, limit)
+
+
+def split(chunk: Chunk, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
+    """The part of a chunk between two rows of its source, as views of at most `size` rows."""
+    start, stop = row_range(chunk.stop, max(start, chunk.start), stop)
+    for first in range(start, stop, size):
+        part = slice(first - chunk.start, min(first + size, stop) - chunk.start)
+        yield Chunk(first, chunk.values[part], None if chunk.labels is None else chunk.labels[part])
+
+
+def rows_per(budget: int, row_bytes: int) -> int:
+    """How many rows fit in so many bytes; at least one."""
+    return max(1, budget // max(1, row_bytes))
 
 
 def require_finite(name: str, chunk: Chunk) -> None:

@@ -1,0 +1,123 @@
+"""The refusals that all formats share, so that they are worded alike."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from jlcli.errors import JLError
+
+MAX_SIDE = 2**40  # rows or columns
+MAX_DENSE_COLUMNS = 2**28  # a dense row has to fit in memory several times over
+AGAIN = "Copy, download or export it again."
+STANDARD_INPUT = "standard input"
+
+_KINDS = {
+    "c": ("complex numbers", "Save the real and imaginary parts as separate columns."),
+    "O": ("Python objects (dtype object)", "Save it as floats: array.astype(float)."),
+    "U": ("text strings", "Save it as floats: array.astype(float)."),
+    "S": ("text strings", "Save it as floats: array.astype(float)."),
+    "T": ("text strings", "Save it as floats: array.astype(float)."),
+    "V": ("structured records", "Save its numeric fields as one plain array."),
+}
+
+
+def real_dtype(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The type in native byte order, unless it is not one of real numbers."""
+    if dtype.kind in "biuf":
+        return np.dtype(dtype.newbyteorder("=").str)
+    what, step = _KINDS.get(dtype.kind, ("dates or durations", "Save them as plain numbers."))
+    raise JLError(f"{name} holds {what}, but jl needs real numbers.\n{step}")
+
+
+def matrix_shape(name: str, shape: Sequence[int], notices: list[str]) -> tuple[int, int]:
+    """The rows and columns of an array with any number of axes."""
+    if not len(shape):
+        raise JLError(f"{name} holds a single number, not a matrix.\nGive one row per point.")
+    rows, cols = int(shape[0]), math.prod(map(int, shape[1:]))
+    if min(shape) < 0:
+        raise JLError(f"{name} is damaged: it claims a negative size.\n{AGAIN}")
+    require_rows(name, rows)
+    if not cols:
+        raise JLError(f"{name} has no columns.\nGive at least one number per point.")
+    if max(rows, cols) > MAX_SIDE:
+        raise JLError(
+            f"{name} claims a size of {rows:,} × {cols:,}, past the limit of {MAX_SIDE:,} rows or "
+            "columns.\nCheck that the file is not damaged."
+        )
+    if len(shape) > 2:
+        notices.append(f"{name} is {shape_text(shape)}; each row is flattened to {cols:,} columns.")
+    return rows, cols
+
+
+def require_rows(name: str, rows: int) -> None:
+    if not rows:
+        raise JLError(f"{name} has no rows.\nGive at least one point.")
+
+
+def require_dense_width(name: str, cols: int) -> None:
+    if cols > MAX_DENSE_COLUMNS:
+        raise JLError(
+            f"{name} would have {cols:,} dense columns, past the limit of {MAX_DENSE_COLUMNS:,}.\n"
+            "Keep such data sparse, in .mtx, .npz or .h5, and check that rows are points."
+        )
+
+
+def truncated(name: str, promised: int, found: int) -> JLError:
+    return JLError(
+        f"{name} is truncated: its header promises {promised:,} bytes of data, but only "
+        f"{max(found, 0):,} follow.\n{AGAIN}"
+    )
+
+
+@contextmanager
+def library_errors(name: str, kind: str) -> Iterator[None]:
+    """Around a library's reading: a damaged file can make it raise nearly anything."""
+    try:
+        yield
+    except JLError:
+        raise
+    except Exception as error:
+        cause = printable(" ".join(str(error).split()) or type(error).__name__, 200)
+        raise JLError(f"{name} is damaged or truncated {kind}: {cause}\n{AGAIN}") from error
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return " × ".join(f"{int(side):,}" for side in shape)
+
+
+def printable(text: str, limit: int = 60) -> str:
+    """A file's own words, made short and harmless for a terminal."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:limit])
+    return shown + "..." * (len(text) > limit)
+
+
+def listing(shapes: Mapping[str, Sequence[int]], limit: int = 20) -> str:
+    """A container's arrays, for a message."""
+    shown = [f"{printable(key)} ({shape_text(shapes[key])})" for key in list(shapes)[:limit]]
+    return ", ".join(shown) + (f" and {len(shapes) - limit} more" if len(shapes) > limit else "")
+
+
+def choose_key(name: str, key: str | None, shapes: Mapping[str, Sequence[int]]) -> str:
+    """The array to read: the one named, or else the only plausible matrix."""
+    if key is not None:
+        if key in shapes:
+            return key
+        raise JLError(
+            f"{name} has no numeric array named {printable(key)}.\n"
+            f"It holds: {listing(shapes) or 'none'}."
+        )
+    matrices = [key for key, shape in shapes.items() if len(shape) > 1 and math.prod(shape) > 1]
+    candidates = matrices or [key for key, shape in shapes.items() if len(shape)]
+    if not candidates:
+        raise JLError(f"{name} holds no numeric matrix.\nSave the points as a 2-D array.")
+    if len(candidates) > 1:
+        raise JLError(
+            f"{name} holds several arrays: {listing({key: shapes[key] for key in candidates})}.\n"
+            f"Name one, as in {'-' if name == STANDARD_INPUT else name}:{printable(candidates[0])}"
+        )
+    return candidates[0]

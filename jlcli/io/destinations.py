@@ -1,0 +1,188 @@
+"""What an output's name means: where it goes, in which format, and where its report is."""
+
+from __future__ import annotations
+
+import os
+import re
+import stat
+import sys
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from jlcli.errors import JLError
+from jlcli.io import registry
+from jlcli.io.opening import split_key
+
+COMPRESSIONS = (".gz", ".bz2", ".xz")
+DEFAULT_KEY = "X"
+_DESCRIPTOR = r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+"
+_REPORT_MEMBERS = {"transform", "guarantee", "distortion", "fit", "command"}
+
+
+class Destination(NamedTuple):
+    path: str
+    key: str | None = None
+
+    @classmethod
+    def parse(cls, spec: str | os.PathLike[str]) -> Destination:
+        text = os.fsdecode(spec)
+        keyed = re.fullmatch(r"(?is)(.*?\.(?:h5|hdf5|h5ad|npz)):(.*)", text)
+        if not keyed or os.path.lexists(text):
+            return cls(text)
+        return cls(keyed[1], _plain_key(keyed[2]))
+
+    @property
+    def name(self) -> str:
+        return "standard output" if self.path == "-" else self.path
+
+    @property
+    def is_stream(self) -> bool:
+        """Whether it is written to as it is, rather than replaced."""
+        if self.path == "-" or re.fullmatch(_DESCRIPTOR, os.path.abspath(self.path)):
+            return True
+        return os.path.exists(self.path) and not os.path.isfile(self.path)
+
+    @property
+    def is_terminal(self) -> bool:
+        if self.path == "-":
+            return sys.stdout.isatty()
+        if not os.path.exists(self.path) or not stat.S_ISCHR(os.stat(self.path).st_mode):
+            return False
+        with open(os.open(self.path, os.O_WRONLY | getattr(os, "O_NOCTTY", 0)), "wb") as device:
+            return device.isatty()
+
+    @property
+    def compression(self) -> str | None:
+        extension = os.path.splitext(self.path)[1].lower()
+        return extension if extension in COMPRESSIONS else None
+
+    @property
+    def extension(self) -> str:
+        return os.path.splitext(self.path.lower().removesuffix(self.compression or ""))[1]
+
+    @property
+    def report_path(self) -> str:
+        if self.key is None:
+            return f"{self.path}.json"
+        return f"{self.path}:{self.key.replace('%', '%25').replace('/', '%2F')}.json"
+
+
+def _plain_key(key: str | None) -> str | None:
+    return "/".join(part for part in (key or "").split("/") if part not in ("", ".")) or None
+
+
+def choose_format(destination: Destination, to: str | None) -> registry.Format:
+    entry = registry.BY_EXTENSION.get(destination.extension)
+    terminal = destination.is_terminal
+    if to is not None:
+        if to not in registry.BY_NAME or not registry.BY_NAME[to].write:
+            raise JLError(f"jl does not write {to}.\nUse --to npy, csv, tsv or mtx.")
+        entry = registry.BY_NAME[to]
+    elif entry is None and destination.is_stream:
+        entry = registry.BY_NAME["csv" if terminal else "npy"]
+    if entry is None:
+        raise JLError(
+            f"The extension of {destination.name} does not tell which format to write.\n"
+            f"Use {', '.join(registry.BY_EXTENSION)}, or add --to npy, csv, tsv or mtx."
+        )
+    if terminal and not entry.text:
+        raise JLError(
+            f"{entry.name} is binary, and {destination.name} is a terminal.\n"
+            "Name a file with -o, redirect the output, or use --to csv."
+        )
+    if destination.compression and (entry.container or not entry.streams):
+        raise JLError(
+            f"{entry.name} files cannot be written inside {destination.compression}.\n"
+            f"Leave out {destination.compression}, or write .npy, .csv, .tsv or .mtx."
+        )
+    if destination.key and entry.streams:
+        raise JLError(
+            f"{entry.name} output takes no key.\nLeave out :{destination.key}, or write to .h5."
+        )
+    return entry
+
+
+def require_writable(destination: Destination) -> None:
+    path = destination.path
+    if not path or os.path.isdir(path) or path.endswith(os.sep):
+        raise JLError(f"{path or 'The empty name'} is a folder.\nName a file to write.")
+    if destination.is_stream:
+        return
+    folder = os.path.dirname(os.path.realpath(path))
+    if not os.path.isdir(folder):
+        raise JLError(f"Cannot write {path}: the folder {folder} does not exist.\nCreate it first.")
+    if not os.access(folder, os.W_OK) or (os.path.exists(path) and not os.access(path, os.W_OK)):
+        raise JLError(f"Cannot write {path}: permission denied.\nChoose another place.")
+
+
+def identity(path: str, standard: int = 1) -> object:
+    """Equal for two names of one file. None for a device, which any number may share."""
+    try:
+        status = os.fstat(standard) if path == "-" else os.stat(path)
+    except OSError:
+        return os.path.realpath(path)
+    return None if stat.S_ISCHR(status.st_mode) else (status.st_dev, status.st_ino)
+
+
+def require_distinct(destinations: Iterable[Destination], inputs: Iterable[str]) -> None:
+    read = {identity(path, standard=0) for path in inputs if path != "-"}
+    written: set[object] = set()
+    for destination in destinations:
+        if (file := identity(destination.path)) is None:
+            continue
+        if file in read:
+            raise JLError(f"{destination.name} is also an input.\nWrite to another file.")
+        if file in written:
+            raise JLError(f"{destination.name} would get two outputs.\nGive each its own file.")
+        written.add(file)
+
+
+def default_report_path(output: str | os.PathLike[str] | None) -> str | None:
+    """`OUT.json` for a regular file, and None for standard output, devices and FIFOs."""
+    if output is None or (destination := Destination.parse(output)).is_stream:
+        return None
+    return destination.report_path
+
+
+def report_beside(spec: object) -> str | None:
+    """The report that was written with this input, if it is still there."""
+    found = split_key(os.fsdecode(spec)) if isinstance(spec, str | os.PathLike) else None
+    if not found or Destination(found[0]).is_stream:
+        return None
+    key = _plain_key(found[1])
+    keys = [key]
+    if Destination(found[0]).extension == ".h5ad" and key:
+        keys += [key.removeprefix("obsm/"), *[None] * (key == "obsm/X_jl")]
+    elif key == DEFAULT_KEY:
+        keys.append(None)
+    paths = (Destination(found[0], key).report_path for key in keys)
+    return next(filter(is_report, paths), None)
+
+
+def is_report(path: str) -> bool:
+    """Whether jl wrote this file. Someone else's JSON is neither trusted nor removed."""
+    if not os.path.isfile(path):
+        return False
+    import json
+
+    try:
+        with open(path, "rb") as file:
+            content = json.loads(file.read(1 << 24))
+    except (OSError, ValueError, RecursionError):
+        return False
+    return isinstance(content, dict) and "format" in content and bool(_REPORT_MEMBERS & {*content})
+
+
+def stale_reports(destination: Destination, whole_file: bool) -> list[str]:
+    """The reports that will be wrong once this destination has been written."""
+    found = []
+    for path in {os.path.abspath(destination.path), os.path.realpath(destination.path)}:
+        own = Destination(path, destination.key).report_path
+        if whole_file or destination.key == DEFAULT_KEY:
+            found.append(f"{path}.json")
+        found.append(own)
+        if destination.extension in (".h5", ".hdf5", ".h5ad") and whole_file:
+            folder, name = os.path.split(path)
+            keyed = (item for item in os.listdir(folder) if item.startswith(f"{name}:"))
+            found += [os.path.join(folder, item) for item in keyed if item.endswith(".json")]
+    return [path for path in dict.fromkeys(found) if is_report(path)]

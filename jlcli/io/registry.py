@@ -1,0 +1,60 @@
+"""The table of formats. Each line names the functions that read and write one."""
+
+from __future__ import annotations
+
+import importlib
+import re
+from typing import Any, NamedTuple
+
+
+class Format(NamedTuple):
+    """`read`, `write` and `write_arrays` are `module.name` within `jlcli.io.formats`."""
+
+    name: str
+    extensions: tuple[str, ...] = ()
+    signature: bytes | None = None  # a regular expression for the first bytes
+    read: str | None = None  # (Input, key, ReadOptions) -> Source
+    write: str | None = None  # (Layout, Sink) -> Writer
+    write_arrays: str | None = None  # (dict of arrays, Sink) -> None
+    container: bool = False  # whether FILE:KEY means something
+    text: bool = False
+    streams: bool = True  # whether it is written front to back
+
+
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_HDF5 = rb"\x89HDF|MATLAB 7\.3 MAT"
+_MTX = rb"(?i)\s*%+\s*matrix\s*market"
+
+# An input is of the first format whose signature it bears.
+FORMATS = (
+    Format("npy", (".npy",), rb"\x93NUMPY", "npy.read", "npy.NpyWriter"),
+    Format("npz", (".npz",), rb"PK[\3\5]", "npz.read", "npz.NpzWriter", "npz.write_arrays", True),
+    Format("hdf5", (".h5", ".hdf5"), _HDF5, "hdf5.read", "hdf5_output.Hdf5Writer",
+           "hdf5_output.write_arrays", container=True, streams=False),
+    Format("h5ad", (".h5ad",), write="h5ad.AnnDataWriter", container=True, streams=False),
+    Format("mat", (), rb"MATLAB 5\.0 MAT", "matlab.read", container=True),
+    Format("parquet", (".parquet",), rb"PAR1[\x00-\x08\x15]", "parquet.read",
+           "parquet_output.ParquetWriter", container=True),
+    Format("mtx", (".mtx",), _MTX, "mtx.read", "mtx_output.MtxWriter", text=True),
+    Format("tsv", (".tsv",), write="table_output.TsvWriter", text=True),
+    Format("csv", (".csv",), b"", "table.read", "table_output.CsvWriter", text=True),
+)  # fmt: skip
+BY_NAME = {entry.name: entry for entry in FORMATS}
+BY_EXTENSION = {extension: entry for entry in FORMATS for extension in entry.extensions}
+
+
+def implementation(reference: str | None) -> Any:
+    """Import what a line of the table names."""
+    module, _, name = str(reference).partition(".")
+    return getattr(importlib.import_module(f"jlcli.io.formats.{module}"), name)
+
+
+def recognise(head: bytes) -> Format:
+    """The format of an input that starts with these bytes."""
+    # Text may be in UTF-16 or UTF-32, or have a byte-order mark.
+    plain = head.lstrip(b"\0\xef\xbb\xbf\xfe\xff").replace(b"\0", b"")
+    return next(
+        entry
+        for entry in FORMATS
+        if entry.signature is not None and re.match(entry.signature, plain if entry.text else head)
+    )
