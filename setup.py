@@ -5,9 +5,8 @@ from glob import glob
 
 from setuptools import Extension, setup
 
-# Baseline CPU only: the kernels choose wider vectors at run time. Contraction into fused
-# multiply-adds is off so that every CPU path rounds alike.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-ffp-contract=off", "-fvisibility=hidden", "-g0"]
+# Baseline CPU only: the kernels choose wider vectors at run time.
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-fvisibility=hidden", "-g0"]
 
 
 def kernel(name: str) -> Extension:

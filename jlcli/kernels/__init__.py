@@ -1,0 +1,1 @@
+"""The hot loops in C, each with a NumPy twin that defines its result."""

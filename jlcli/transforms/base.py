@@ -1,0 +1,97 @@
+"""The interface that every family of maps implements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from jlcli.blocks import Array, Block
+from jlcli.bounds.fits import FitLaw
+from jlcli.bounds.goal import Goal, least_eps, least_k, require_count
+from jlcli.bounds.laws import Law
+from jlcli.errors import JLError
+from jlcli.kernels.bits import stream_key
+
+# Maps a block of rows, of the dtype that it was built for. Threads may share it.
+Operator = Callable[[Block], Array]
+
+
+@dataclass(frozen=True)
+class Transform(ABC):
+    """An unbiased linear map. The fields are the whole recipe, and are what a report saves."""
+
+    input_dim: int
+    output_dim: int
+    seed: int
+
+    method: ClassVar[str]
+    law: ClassVar[Law | None]
+    # Whether a smaller output_dim gives the leading coordinates of a larger one, rescaled.
+    nested: ClassVar[bool] = True
+    # Whether sparse rows are made dense, a few at a time, to be mapped.
+    densifies: ClassVar[bool] = False
+    # The fewest rows at a time that the operator handles well.
+    batch: ClassVar[int] = 1
+    least_input_dim: ClassVar[int] = 1  # below this the law does not hold
+    largest_input_dim: ClassVar[int] = 2**63 - 1
+
+    def __post_init__(self) -> None:
+        require_count("The input dimension", self.input_dim)
+        require_count("-k", self.output_dim)
+        if not 0 <= self.seed < 2**64:
+            raise JLError(f"--seed must be from 0 to 2^64 - 1, not {self.seed}.")
+        if self.output_dim >= 2**31:
+            raise JLError(
+                f"{self.method} would need {self.output_dim:,} dimensions, past the limit of 2^31."
+                "\nUse another method, raise --eps, or set -k."
+            )
+
+    @classmethod
+    def law_at(cls, input_dim: int) -> Law | None:
+        return cls.law if input_dim >= cls.least_input_dim else None
+
+    @classmethod
+    def needed_dim(cls, input_dim: int, goal: Goal) -> int | None:
+        """The least output dimension that meets the goal, or None if nothing is promised."""
+        law = cls.law_at(input_dim)
+        return None if law is None else least_k(lambda k: law.fits(k, input_dim, goal))
+
+    @classmethod
+    def bought_eps(cls, input_dim: int, output_dim: int, goal: Goal) -> float | None:
+        """The least ε below 1 that this output dimension gives in place of the goal's."""
+        if (law := cls.law_at(input_dim)) is None:
+            return None
+        return least_eps(lambda eps: law.fits(output_dim, input_dim, replace(goal, eps=eps)))
+
+    @classmethod
+    def planned(cls, input_dim: int, output_dim: int, seed: int, goal: Goal) -> Self:
+        """The recipe, with any further parameters chosen to meet the goal."""
+        return cls(input_dim, output_dim, seed)
+
+    def meets(self, goal: Goal) -> bool:
+        law = self.law_at(self.input_dim)
+        return law is not None and law.fits(self.output_dim, self.input_dim, goal)
+
+    def recipe(self) -> dict[str, Any]:
+        return {"method": self.method, **asdict(self)}
+
+    def key(self, purpose: str) -> int:
+        return stream_key(self.seed, f"{self.method}/{purpose}")
+
+    @abstractmethod
+    def operator(self, dtype: np.dtype[Any], threads: int = 1) -> Operator:
+        """Prepare to map rows of float32 or float64, using up to `threads` to get ready."""
+
+
+class Sketching(Transform):
+    """A map that can also be applied down the columns of a stream, as S in SA."""
+
+    fit_law: ClassVar[FitLaw]
+
+    @abstractmethod
+    def add_sketch(
+        self, out: Array, rows: Block, first_row: int, shift: Array | None, threads: int
+    ) -> None:
+        """Add the share of SA that comes from these rows, less `shift` if they are dense."""

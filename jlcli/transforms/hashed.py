@@ -1,0 +1,87 @@
+"""Sparse sign maps. Their columns are hashed when needed, so the input dimension costs nothing."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from jlcli.blocks import Array, Block
+from jlcli.bounds import fits, laws, sparsity
+from jlcli.bounds.goal import Goal
+from jlcli.errors import JLError
+from jlcli.kernels import numeric
+from jlcli.parallel import ordered_map
+from jlcli.transforms.base import Operator, Sketching
+
+
+class _Hashed(Sketching):
+    nested = False
+
+    def edges(self) -> Array:
+        """Where the parts of the output begin and end. A column has one entry in each."""
+        return np.array([0, self.output_dim], np.int32)
+
+    def operator(self, dtype: np.dtype[Any], threads: int = 1) -> Operator:
+        key, edges = self.key("entries"), self.edges()
+
+        def apply(rows: Block) -> Array:
+            out = np.empty((len(rows), self.output_dim), dtype)
+            numeric.loops.hash_columns(numeric.raw(rows), key, edges, out)
+            return out
+
+        return apply
+
+    def add_sketch(
+        self, out: Array, rows: Block, first_row: int, shift: Array | None, threads: int
+    ) -> None:
+        common = (numeric.raw(rows), self.key("entries"), self.edges(), first_row, shift)
+
+        def add_stripe(lane: int) -> None:
+            low, high = (self.output_dim * end // threads for end in (lane, lane + 1))
+            numeric.loops.hash_rows(*common, low, high, out)
+
+        list(ordered_map(add_stripe, range(threads), threads))
+
+
+@dataclass(frozen=True)
+class Sparse(_Hashed):
+    """Kane and Nelson's map: each column has ±1/√s in each of s = `nonzeros` parts."""
+
+    nonzeros: int
+
+    method = "sparse"
+    law = laws.SPARSE
+    fit_law = fits.GAUSSIAN_LIKE_FIT
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 1 <= self.nonzeros <= self.output_dim:
+            raise JLError(f"nonzeros must be from 1 to {self.output_dim}, not {self.nonzeros}.")
+
+    @classmethod
+    def planned(cls, input_dim: int, output_dim: int, seed: int, goal: Goal) -> Self:
+        law_holds = laws.SPARSE.fits(output_dim, input_dim, goal)
+        nonzeros = (
+            sparsity.nonzeros_for(output_dim, goal)
+            if law_holds or goal.rank
+            else sparsity.rough_nonzeros(output_dim, goal.eps)
+        )
+        return cls(input_dim, output_dim, seed, nonzeros)
+
+    def meets(self, goal: Goal) -> bool:
+        if not super().meets(goal):
+            return False
+        if goal.rank is not None:
+            return self.nonzeros >= sparsity.subspace_nonzeros(self.output_dim, goal.rank)
+        return sparsity.flat_vectors_fit(self.output_dim, self.nonzeros, goal)
+
+    def edges(self) -> Array:
+        return (np.arange(self.nonzeros + 1) * self.output_dim // self.nonzeros).astype(np.int32)
+
+
+class CountSketch(_Hashed):
+    """Each column has a single ±1."""
+
+    method = "countsketch"
+    law = laws.COUNTSKETCH
+    fit_law = fits.COUNTSKETCH_FIT
