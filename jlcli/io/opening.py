@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from typing import Any
 
 from jlcli.errors import JLError
@@ -24,7 +25,7 @@ def open_source(spec: Any, options: ReadOptions = ReadOptions()) -> Source:  # n
 
         source = _select(from_object(spec, options), options)
     try:
-        if options.transpose:
+        if options.transpose and not source.applies_transpose:
             from jlcli.io.transpose import transpose
 
             source = transpose(source)
@@ -53,12 +54,13 @@ def _open_named(spec: str, options: ReadOptions) -> Source:
     if any(mark in spec for mark in "*?["):
         from jlcli.io.shards import open_shards
 
-        return open_shards(spec, lambda path, key: open_file(path, key, options))
+        upright = replace(options, transpose=False)
+        return open_shards(spec, lambda path, key: open_file(path, key, upright))
     raise JLError(f"{spec or 'A file with an empty name'} does not exist.\nCheck the path.")
 
 
 def open_file(path: str, key: str | None, options: ReadOptions) -> Source:
-    """One file, with every option applied but `transpose`."""
+    """One file, with every option applied but, unless its reader chose to, `transpose`."""
     data = Input(path)
     try:
         entry = _recognise(data)

@@ -33,7 +33,7 @@ class RandomAccess:
         import tempfile
 
         with _temporary_space():
-            return cls(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
+            return cls(tempfile.TemporaryFile(buffering=0))
 
     def size(self) -> int:
         with self._lock:

@@ -63,6 +63,7 @@ class Source(ABC):
     details: dict[str, str] = field(default_factory=dict)  # how the file is read, for `jl info`
     anndata_path: str | None = None  # the AnnData file whose cells are exactly these rows
     applies_exclude: bool = False  # whether its reader has already left out the excluded columns
+    applies_transpose: bool = False  # whether its reader has already swapped the axes
 
     @abstractmethod
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:

@@ -88,7 +88,7 @@ class Sink:
     def _stream(self) -> BinaryIO:
         if self.destination.path == "-":
             return sys.stdout.buffer
-        return self._own(open(self.destination.path, "ab", buffering=0))  # noqa: SIM115
+        return self._own(open(self.destination.path, "ab", buffering=0))
 
     def _inherit(self, staged: str) -> None:
         """Take over the owner and mode of the file that is replaced, before any data is in."""

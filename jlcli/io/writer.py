@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jlcli.blocks import as_dtype, dense
+from jlcli.blocks import Array, as_dtype, dense
 from jlcli.errors import JLError
 from jlcli.io.checks import require_dense_width
 from jlcli.io.replay import Spool
@@ -119,3 +119,10 @@ def dense_parts(chunk: Chunk, layout: Layout) -> Iterator[Chunk]:
     require_dense_width("The output", layout.cols)
     for part in split(chunk, rows_per(PART_BYTES, layout.cols * layout.dtype.itemsize)):
         yield replace(part, values=dense(part.values))
+
+
+def require_float64(name: str, values: Array) -> None:
+    """For formats that hold nothing wider."""
+    with np.errstate(all="ignore"):
+        if values.itemsize > 8 and not np.array_equal(values, values.astype("f8"), equal_nan=True):
+            raise JLError(f"{name} cannot hold {values.dtype} values exactly.\nWrite .npy or .h5.")

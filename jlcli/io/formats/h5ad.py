@@ -1,0 +1,90 @@
+"""Writing AnnData files: an embedding in a copy of the input, or else a new file with X."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import h5py
+import numpy as np
+
+from jlcli.errors import JLError
+from jlcli.io.formats.hdf5_layouts import attribute, is_anndata
+from jlcli.io.formats.hdf5_output import Hdf5Writer, StagedFile, existing_file, mark
+from jlcli.io.source import Chunk
+from jlcli.io.staging import Sink
+from jlcli.io.writer import Layout
+
+EMBEDDING = "X_jl"
+
+
+class AnnDataWriter(Hdf5Writer):
+    def __init__(self, layout: Layout, sink: Sink) -> None:
+        super().__init__(layout, sink)
+        origin, key = layout.origin, sink.destination.key
+        same_rows = origin is not None and layout.rows in (None, origin.rows)
+        # A key adds to the file that is there, as it does for any HDF5 output.
+        self._base = existing_file(sink) or (origin.anndata_path if origin and same_rows else None)
+        if self._base:
+            self.key = f"obsm/{(key or EMBEDDING).removeprefix('obsm/')}"
+            self.staged = StagedFile(sink, self._base)
+        elif key not in (None, "X"):
+            raise JLError(
+                f"{sink.name}:{key} needs an AnnData file to go into, and the input is not one.\n"
+                "Leave out the key to write a new file with the matrix as X."
+            )
+        self._labels: list[str] = []
+
+    def begin(self) -> None:
+        with self.staged.editing() as file:
+            if self._base:
+                self._require_cells(file)
+            else:
+                mark(file, "anndata", "0.1.0")
+            if "obsm" not in file:
+                mark(file.create_group("obsm"), "dict", "0.1.0")
+        super().begin()
+        if not self.layout.sparse:
+            with self.staged.editing():
+                mark(self.node, "array", "0.2.0")
+
+    def _require_cells(self, file: Any) -> None:
+        if not is_anndata(file) or "obs" not in file:
+            raise JLError(f"{self._base} is not an AnnData file.\nWrite to .h5, or a new file.")
+        obs = file["obs"]
+        if isinstance(obs, h5py.Dataset):
+            raise JLError(
+                f"{self._base} is in the layout of anndata before 0.7, which jl only reads.\n"
+                "Save it again with a newer anndata, or write the result to .npy or .h5."
+            )
+        index = obs[attribute(obs, "_index")]
+        cells = len(index["values"] if isinstance(index, h5py.Group) else index)
+        if cells != self.layout.rows:
+            raise JLError(
+                f"{self._base} has {cells:,} cells, but the output has {self.layout.rows:,} rows.\n"
+                "Write to a new file."
+            )
+
+    def put(self, chunk: Chunk) -> None:
+        super().put(chunk)
+        if not self._base:
+            self._labels += chunk.labels or ()
+
+    def end(self) -> None:
+        if not self._base:
+            with self.staged.editing() as file:
+                _write_index(file, "obs", self._labels or range(self.written))
+                _write_index(file, "var", self.layout.column_names or range(self.layout.cols))
+        super().end()
+
+
+def _write_index(file: Any, axis: str, names: Sequence[object]) -> None:
+    frame = file.create_group(axis)
+    mark(frame, "dataframe", "0.2.0")
+    frame.attrs.update({"_index": "_index", "column-order": np.empty(0)})
+    texts = np.array([str(name).replace("\0", "") for name in names], object)
+    mark(
+        frame.create_dataset("_index", data=texts, dtype=h5py.string_dtype()),
+        "string-array",
+        "0.2.0",
+    )

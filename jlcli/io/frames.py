@@ -1,0 +1,32 @@
+"""Parts of different types that have to become one matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jlcli.blocks import Array
+from jlcli.io.source import Source
+
+
+def common_dtype(dtypes: Sequence[np.dtype[Any]]) -> np.dtype[Any]:
+    return np.result_type(*set(dtypes))
+
+
+def rounding_notice(name: str) -> str:
+    return f"{name} has whole numbers of 2^53 or more, which float64 may round."
+
+
+def note_rounding(source: Source, values: Array) -> None:
+    """Before these values are converted to the source's type."""
+    at_risk = source.dtype.kind == "f" and values.dtype.kind in "iu" and values.size
+    if at_risk and max(int(values.max()), -int(values.min())) > 2**53:
+        source.notice(rounding_notice(source.name))
+
+
+def joined_columns(source: Source, parts: Sequence[Array]) -> Array:
+    for part in parts:
+        note_rounding(source, part)
+    return np.concatenate(parts, axis=1, dtype=source.dtype, casting="unsafe")
