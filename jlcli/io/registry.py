@@ -23,6 +23,8 @@ class Format(NamedTuple):
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HDF5 = rb"\x89HDF|MATLAB 7\.3 MAT"
+# Version 4 has no signature, but starts with five small integers, the first a type code.
+_MAT = rb"MATLAB 5\.0 MAT|(?s:[\0\2\x0a\x14\x1e\x28\x32]\0{3}.{8}[\0\1]\0{3})"
 _MTX = rb"(?i)\s*%+\s*matrix\s*market"
 
 # An input is of the first format whose signature it bears.
@@ -32,7 +34,7 @@ FORMATS = (
     Format("hdf5", (".h5", ".hdf5"), _HDF5, "hdf5.read", "hdf5_output.Hdf5Writer",
            "hdf5_output.write_arrays", container=True, streams=False),
     Format("h5ad", (".h5ad",), write="h5ad.AnnDataWriter", container=True, streams=False),
-    Format("mat", (), rb"MATLAB 5\.0 MAT", "matlab.read", container=True),
+    Format("mat", (), _MAT, "matlab.read", container=True),
     Format("parquet", (".parquet",), rb"PAR1[\x00-\x08\x15]", "parquet.read",
            "parquet_output.ParquetWriter", container=True),
     Format("mtx", (".mtx",), _MTX, "mtx.read", "mtx_output.MtxWriter", text=True),

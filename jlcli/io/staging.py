@@ -131,9 +131,6 @@ class Sink:
             self.file.flush()
         return len(data)
 
-    def flush(self) -> None:
-        """Nothing is ever held back; libraries that write here expect the method."""
-
     def finish(self) -> None:
         """Only now does a compressed stream get its trailer, so a failed one looks truncated."""
         if self._compressor:

@@ -57,13 +57,17 @@ class AnnDataWriter(Hdf5Writer):
                 f"{self._base} is in the layout of anndata before 0.7, which jl only reads.\n"
                 "Save it again with a newer anndata, or write the result to .npy or .h5."
             )
-        index = obs[attribute(obs, "_index")]
-        cells = len(index["values"] if isinstance(index, h5py.Group) else index)
+        cells = len(_cell_names(file))
         if cells != self.layout.rows:
             raise JLError(
                 f"{self._base} has {cells:,} cells, but the output has {self.layout.rows:,} rows.\n"
                 "Write to a new file."
             )
+        origin = self.layout.origin.anndata_path if self.layout.origin else None
+        if origin and origin != self._base:
+            with h5py.File(origin, "r") as other:
+                if not np.array_equal(_cell_names(other)[:], _cell_names(file)[:]):
+                    raise JLError(f"{self._base} has other cells than {origin}.\nName a new file.")
 
     def put(self, chunk: Chunk) -> None:
         super().put(chunk)
@@ -76,6 +80,11 @@ class AnnDataWriter(Hdf5Writer):
                 _write_index(file, "obs", self._labels or range(self.written))
                 _write_index(file, "var", self.layout.column_names or range(self.layout.cols))
         super().end()
+
+
+def _cell_names(file: Any) -> Any:
+    index = file["obs"][attribute(file["obs"], "_index")]
+    return index["values"] if isinstance(index, h5py.Group) else index
 
 
 def _write_index(file: Any, axis: str, names: Sequence[object]) -> None:

@@ -116,7 +116,8 @@ class _MatrixMarket(Source):
         if len(sides) > 1:
             self.notice(
                 f"{self.name} is marked symmetric but has entries on both sides of the diagonal. "
-                "Each is mirrored, so one that is listed twice counts twice; if so, mark it general."
+                "Each is mirrored, so one that is listed twice counts twice; if so, mark it "
+                "general."
             )
 
     def _mirrored(self, values: Array, off: Array) -> Array:

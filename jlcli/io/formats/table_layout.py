@@ -1,0 +1,250 @@
+"""Which of a table's first lines are titles, header and data, and what each column is."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from jlcli.errors import JLError
+from jlcli.io.checks import printable, require_rows
+from jlcli.io.formats.table_cells import (
+    cell_text,
+    is_comment,
+    is_number,
+    is_quoted,
+    split_cells,
+    unquote,
+)
+from jlcli.io.formats.table_sample import Row, commonest, sample_rows
+from jlcli.io.source import ReadOptions
+from jlcli.kernels.text import EMPTY, LABEL, NUMBER
+
+_INDEX_NAME = re.compile(r"|Unnamed: 0|(?i:index|id|(sample|row|.*[_ .-])id)|.*[a-z]I[dD]")
+_LABEL_NAME = re.compile(r"(?i)(name|label|sample|gene|country|region|city|word|date|item)s?")
+_QUANTITY = re.compile(r"[-+(]?[$€£¥]\s*-?[\d.,]+\)?|[-+]?[\d.,]+\s*[%$€£¥]|\([\d.,]+\)")
+_ASK_HEADER = "Give --header or --no-header."
+
+
+@dataclass
+class TableLayout:
+    skip: int  # lines before the data
+    roles: bytearray
+    names: list[str] | None  # of every column, the labels' too
+    rows: list[Row]  # the data among the first lines
+    promised: int | None = None  # rows, as word2vec's first line counts them
+    notices: list[str] = field(default_factory=list)
+
+
+def _whole_numbers(cells: list[str]) -> list[int] | None:
+    texts = [unquote(cell) for cell in cells]
+    plain = texts and all(re.fullmatch(r"0|[1-9][0-9]{0,17}", text) for text in texts)
+    return [*map(int, texts)] if plain else None
+
+
+def _counts_up(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
+    numbers = _whole_numbers(cells)
+    return any(numbers == [*range(start, start + len(cells))] for start in starts)
+
+
+def find_layout(name: str, sample: list[str], delimiter: str, options: ReadOptions) -> TableLayout:
+    return _Finder(name, sample, delimiter, options).layout()
+
+
+class _Finder:
+    def __init__(self, name: str, sample: list[str], delimiter: str, options: ReadOptions) -> None:
+        self.name, self.sample, self.delimiter, self.options = name, sample, delimiter, options
+        self.rows = sample_rows(sample, delimiter)
+        self.notices: list[str] = []
+        self.skip = int(bool(sample) and not sample[0])
+        self.promised = self._take_word2vec_line()
+        body = [row for row in self.rows if "n" in row.kinds]
+        if not body:
+            require_rows(name, len(self.rows[1:]))
+            raise JLError(
+                f"{name} has no numbers in its first lines; line {self.rows[1].line} is "
+                f"'{printable(sample[self.rows[1].line - 1])}'.\n"
+                "Give a table with one point a line, and its --delimiter if that is unusual."
+            )
+        self.length = commonest(len(row.cells) for row in body)
+        body = [row for row in body if len(row.cells) == self.length]
+        self.width = max(row.filled for row in body)
+        columns = zip(*(row.kinds for row in body[len(body) // 3 :]), strict=True)
+        self.numeric = [i for i, kinds in enumerate(columns) if kinds.count("n") > kinds.count("t")]
+
+    def _take_word2vec_line(self) -> int | None:
+        sizes = _whole_numbers(self.rows[0].cells) if len(self.rows) > 1 else None
+        if self.delimiter != " " or not sizes or len(sizes) != 2 or sizes[1] < 2:
+            return None
+        rest = self.rows[1:]
+        if len(rest[0].cells) != sizes[1] + 1 or all(row.kinds[0] == "n" for row in rest):
+            return None
+        self.skip, self.rows = self.rows[0].line, rest
+        return sizes[0]
+
+    def layout(self) -> TableLayout:
+        header, start = self._find_header()
+        titles = [row for row in self.rows[:start] if row is not header]
+        if titles:
+            self.notices.append(
+                f"Skipped {len(titles)} title line{'s' * (len(titles) > 1)} of {self.name}, from "
+                f"line {titles[0].line}: '{printable(self.sample[titles[0].line - 1].strip())}'."
+            )
+        data = self.rows[start:]
+        require_rows(self.name, len(data))
+        skip = self.rows[start - 1].last_line if start else self.skip
+        names = self._names(header, data[0])
+        width = max(self.width, len(names or ()))
+        names = names and names + [""] * (width - len(names))
+        roles = bytearray([NUMBER]) * width
+        lead = 0
+        for column in range(width):
+            unnamed = not names[column] if names else column == lead
+            if unnamed and not any("".join(row.cells[column : column + 1]) for row in data):
+                roles[column] = EMPTY
+                lead += column == lead
+                self.notices.append(f"Column {column + 1} of {self.name} is empty and is skipped.")
+        if self._has_labels(data, lead, names[lead] if names else None, roles.count(NUMBER)):
+            roles[lead] = LABEL
+        return TableLayout(skip, roles, names, data, self.promised, self.notices)
+
+    def _fits(self, row: Row) -> bool:
+        return len(row.cells) == self.length or row.filled == self.width
+
+    def _in_numeric(self, row: Row) -> str:
+        return "".join(row.kinds[column : column + 1] or "m" for column in self.numeric)
+
+    def _is_title(self, row: Row) -> bool:
+        numbers, texts = row.kinds.count("n"), row.kinds.count("t")
+        if not texts or (self._fits(row) and numbers + texts >= min(self.width, 2 + numbers)):
+            return False
+        set_apart = not "".join(self.sample[row.last_line :][:1]).strip(f" \t\r{self.delimiter}")
+        return not numbers or (texts >= numbers and (set_apart or self.delimiter == " "))
+
+    def _is_header(self, row: Row) -> bool:
+        """Words where the data has numbers."""
+        if row.filled == self.width - 1 == len(row.cells) and "n" not in row.kinds:
+            return self._names_rows_as_r_does(row)
+        too_wide = row.filled > self.length and self.delimiter != " " and "n" not in row.kinds
+        if not (self._fits(row) or too_wide) or (row.filled == 1 and self.width > 1):
+            return False
+        kinds = self._in_numeric(row)
+        words, numbers = kinds.count("t"), kinds.count("n")
+        numbered = [cell for cell, kind in zip(row.cells, row.kinds, strict=True) if kind == "n"]
+        if words and numbers > 1 and _counts_up(numbered, (0,)):
+            return True
+        return words > numbers and 2 * words >= len(kinds)
+
+    def _names_rows_as_r_does(self, header: Row) -> bool:
+        """R leaves the column of row names out of the header."""
+        first = [row.cells[0] for row in self.rows if row.line > header.line]
+        named = all(is_quoted(cell) or not is_number(cell) for cell in first)
+        if header.filled > 1 or is_quoted(header.cells[0]):
+            return named or (len(first) > 1 and _counts_up(first))
+        commas = self.delimiter == "," and not (self.options.delimiter or self.options.decimal)
+        below = (self.sample[row.line - 1].strip() for row in self.rows if row.line > header.line)
+        if commas and all(re.fullmatch(r"[+-]?\d+(,\d+)?", line) for line in below):
+            raise JLError(
+                f"{self.name} is ambiguous: it has one name on line {header.line}, so its commas "
+                "may be decimal marks.\nGive --decimal , for one column, or --delimiter , for two."
+            )
+        return False
+
+    def _find_header(self) -> tuple[Row | None, int]:
+        """The header, if any, and the place in `rows` where the data starts."""
+        found = None
+        for index, row in enumerate(self.rows if self.options.header is not False else ()):
+            if self._is_header(row):
+                # In a narrow table, words right below the header are as likely a bad cell.
+                adjacent = found is not None and self.rows[found].last_line + 1 == row.line
+                if adjacent and len(self.numeric) < 2:
+                    break
+                found = index
+            elif (found is not None and not self._is_title(row)) or 2 * row.kinds.count("n") > len(row.kinds) - row.kinds.count("m") or (self._fits(row) and set(self._in_numeric(row)) == {"n"}):
+                break
+        if found is not None:
+            if "n" in self.rows[found].kinds:
+                self._note_header(self.rows[found])
+            return self.rows[found], found + 1
+        start = next((i for i, row in enumerate(self.rows) if not self._is_title(row)), 0)
+        header = self.options.header
+        if header is None:
+            header = self._numbers_are_names(self.rows[start], self.rows[start + 1 :])
+        return (self.rows[start], start + 1) if header else (None, start)
+
+    def _note_header(self, row: Row) -> bool:
+        self.notices.append(
+            f"Line {row.line} of {self.name} is read as column names; --no-header makes it data."
+        )
+        return True
+
+    def _numbers_are_names(self, row: Row, rows_below: list[Row]) -> bool:
+        """Such as the 0, 1, 2 that pandas writes, or years."""
+        below = [other for other in rows_below if len(other.cells) == len(row.cells)]
+        if not below or self.promised is not None:
+            return False
+        corner, first = unquote(row.cells[0]), [other.cells[0] for other in below]
+        lead = int(row.kinds[0] != "n")
+        cells = row.cells[lead : row.filled]
+        values = [cell for other in below for cell in other.cells[lead : row.filled]]
+        if not cells or "n" * len(cells) != row.kinds[lead : row.filled]:
+            return False
+        if all(map(is_quoted, cells)) and not any(map(is_quoted, values)):
+            return True
+        numbers = _whole_numbers(cells)
+        if lead:
+            labelled = 0 not in self.numeric
+            if (
+                not corner
+                and any(first)
+                and (labelled or _counts_up(first) or _counts_up(cells, (0,)))
+            ):
+                return True
+            named = _INDEX_NAME.fullmatch(corner) or _LABEL_NAME.fullmatch(corner)
+            if corner and named and numbers and (labelled or _counts_up(first)):
+                return self._note_header(row)
+        if not numbers or len(numbers) < 2 or any(a >= b for a, b in pairwise(numbers)):
+            return False
+        fractions = sum(not re.fullmatch(r"[+-]?\d+", value) for value in values)
+        if _counts_up(cells, (0,)):
+            if 2 * fractions > len(values):
+                return self._note_header(row)
+            self.notices.append(
+                f"Line {row.line} of {self.name} counts 0, 1, ... and is read as data. If these "
+                "are column names, as pandas writes them, give --header."
+            )
+        elif fractions == len(values) >= 6:
+            raise JLError(
+                f"{self.name} is ambiguous: line {row.line} has ascending whole numbers above rows "
+                f"of fractions, so it may be a header or data.\n{_ASK_HEADER}"
+            )
+        return False
+
+    def _names(self, header: Row | None, first: Row) -> list[str] | None:
+        if header:
+            cells = header.cells[: max(header.filled, self.width)]
+            cells = [""] * (len(cells) == self.width - 1) + cells
+            return [cell_text(cell if is_quoted(cell) else cell.strip()) for cell in cells]
+        # NumPy's savetxt writes the header as a comment.
+        above = self.sample[first.line - 2] if first.line > 1 else ""
+        if self.options.header is False or not is_comment(above) or self.width < 2:
+            return None
+        cells = split_cells(above.lstrip().removeprefix("#"), self.delimiter)
+        named = len(cells) == self.width and not any(map(is_number, cells))
+        return [*map(cell_text, cells)] if named else None
+
+    def _has_labels(self, data: list[Row], column: int, heading: str | None, columns: int) -> bool:
+        if self.options.labels is not None or columns < 2:
+            return bool(self.options.labels)
+        rows = [row for row in data if len(row.cells) > column + 1]
+        cells = [row.cells[column] for row in rows]
+        kinds = [row.kinds[column] for row in rows]
+        if any(_QUANTITY.fullmatch(unquote(cell)) for cell in cells):
+            return False
+        if self.promised is not None or kinds.count("t") > kinds.count("n"):
+            return True
+        if all(map(is_quoted, cells)) and not any(is_quoted(row.cells[-1]) for row in rows):
+            return bool(cells) and not any("," in cell for cell in cells)
+        if heading is None or not _INDEX_NAME.fullmatch(heading):
+            return False
+        return not heading or all(re.fullmatch(r"[\w-]+", unquote(cell)) for cell in cells)
