@@ -95,6 +95,11 @@ def dense(block: Block, dtype: DTypeLike | None = None) -> Array:
     return array
 
 
+def operand(block: Block) -> Any:
+    """The block as an array or a SciPy sparse array, either of which can be multiplied."""
+    return block.to_scipy() if isinstance(block, Csr) else block
+
+
 def stored_values(block: Block) -> Array:
     return block.data if isinstance(block, Csr) else block
 

@@ -58,3 +58,14 @@ def normals(key: int, indices: Array, count: int) -> Array:
 def permutation(key: int, size: int) -> Array:
     """A uniformly random order of range(size). One stream's words never tie."""
     return np.argsort(random_words(key, np.arange(size)))
+
+
+def distinct_draws(key: int, size: int, count: int) -> Array:
+    """The first `count` distinct numbers of a uniform stream below `size`, which may be huge."""
+    draws = 2 * count
+    while True:
+        stream = random_words(key, np.arange(draws)) % np.uint64(size)
+        firsts = np.sort(np.unique(stream, return_index=True)[1])
+        if len(firsts) >= count:
+            return stream[firsts[:count]].astype(np.int64)
+        draws *= 2

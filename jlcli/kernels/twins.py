@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr
+from jlcli.blocks import Array, Block, Csr, operand
 from jlcli.kernels.bits import word_table
 
 # A dense array, or (data, indices, indptr, cols).
@@ -130,8 +130,7 @@ def pair_distances(
     for start in range(0, len(out), step):
         some = slice(start, start + step)
         a, b = (
-            (rows.to_scipy() if isinstance(rows, Csr) else rows).astype(np.float64)
-            for rows in (one[first[some]], other[second[some]])
+            operand(rows).astype(np.float64) for rows in (one[first[some]], other[second[some]])
         )
         with np.errstate(over="ignore"):
             gaps = a - b

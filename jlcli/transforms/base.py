@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -40,8 +40,7 @@ class Transform(ABC):
     def __post_init__(self) -> None:
         require_count("The input dimension", self.input_dim)
         require_count("-k", self.output_dim)
-        if not 0 <= self.seed < 2**64:
-            raise JLError(f"--seed must be from 0 to 2^64 - 1, not {self.seed}.")
+        require_count("--seed", self.seed, least=0)
         if self.output_dim >= 2**31:
             raise JLError(
                 f"{self.method} would need {self.output_dim:,} dimensions, past the limit of 2^31."
@@ -75,7 +74,7 @@ class Transform(ABC):
         return law is not None and law.fits(self.output_dim, self.input_dim, goal)
 
     def recipe(self) -> dict[str, Any]:
-        return {"method": self.method, **asdict(self)}
+        return {"method": self.method, **{name: int(value) for name, value in vars(self).items()}}
 
     def key(self, purpose: str) -> int:
         return stream_key(self.seed, f"{self.method}/{purpose}")

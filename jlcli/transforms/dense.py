@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr
+from jlcli.blocks import Array, Block, Csr, operand
 from jlcli.bounds import fits, laws
 from jlcli.kernels import bits
 from jlcli.parallel import ordered_map
@@ -16,7 +16,7 @@ from jlcli.transforms.base import Operator, Sketching
 # The images of the given input coordinates, one per row, in float64.
 Entries = Callable[[Array], Array]
 
-STORED_BYTES = 256 << 20  # a larger matrix is generated panel by panel, each time it is needed
+STORED_BYTES = 512 << 20  # a larger matrix is generated panel by panel, each time it is needed
 PANEL_ENTRIES = 1 << 21
 _TILE_ENTRIES = 1 << 15  # keeps the generator's temporaries in cache
 
@@ -37,7 +37,7 @@ def generate(
 
 
 def times(rows: Block, matrix: Array) -> Array:
-    return np.asarray((rows.to_scipy() if isinstance(rows, Csr) else rows) @ matrix)
+    return np.asarray(operand(rows) @ matrix)
 
 
 def times_panels(entries: Entries, width: int, rows: Block) -> Array:
@@ -83,9 +83,7 @@ class IndependentEntries(Sketching):
             some = rows[start : start + step]
             indices = first_row + start + np.arange(len(some))
             panel = generate(entries, indices, self.output_dim, out.dtype)
-            if isinstance(some, Csr):
-                return panel.T @ some.to_scipy()
-            return panel.T @ (some if shift is None else some - shift)
+            return panel.T @ (operand(some) if shift is None else operand(some) - shift)
 
         for part in ordered_map(share, range(0, len(rows), step), threads):
             out += part
@@ -123,4 +121,6 @@ class Achlioptas(IndependentEntries):
     def draw(self, key: int, indices: Array) -> Array:
         words = bits.word_table(key, indices, self.output_dim)
         sixth = 2**64 // 6
-        return np.sqrt(3) * ((words < sixth).view(np.int8) - (words >= 5 * sixth).view(np.int8))
+        return np.asarray(
+            np.sqrt(3) * ((words < sixth).view(np.int8) - (words >= 5 * sixth).view(np.int8))
+        )

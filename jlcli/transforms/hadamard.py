@@ -89,7 +89,7 @@ class Srht(Sketching):
         picks = bits.random_words(self.key("picks"), np.arange(self.output_dim))
         tile, stop = laws.padded(len(rows)), first_row + len(rows)
         within = (picks % np.uint64(tile)).astype(np.intp)
-        columns = rows.to_scipy().tocsc() if isinstance(rows, Csr) else rows
+        columns: Any = rows.to_scipy().tocsc() if isinstance(rows, Csr) else rows
         step = max(1, 4 * _DENSIFIED_ENTRIES // max(tile, self.output_dim))
         tiles = []
         for start in range(first_row - first_row % tile, stop, tile):

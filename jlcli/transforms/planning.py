@@ -1,7 +1,7 @@
 """From a goal and an input to one map, with the guarantee that it really has."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any
 
 from jlcli.bounds.goal import Goal, least_eps, require_count
 from jlcli.errors import JLError
@@ -13,8 +13,7 @@ from jlcli.transforms.orthogonal import Orthogonal
 
 _SMALL_DIM = 128  # up to here the proven map takes no longer than reading the data
 _WIDE_DIM = 4096
-
-Family = TypeVar("Family", bound=Transform)
+_POINTS_PLANNED_FOR = 10**6
 
 
 @dataclass(frozen=True)
@@ -50,8 +49,8 @@ def plan_projection(
     family = automatic_family(input_dim, sparse, goal, k) if automatic else family_named(method)
     require_applicable(family, name, input_dim, k)
     if k is not None:
-        transform, guarantee = sized(family, input_dim, k, seed, goal)
-        return Plan(transform, guarantee, "given")
+        transform = sized(family, input_dim, k, seed, goal)
+        return Plan(transform, restated(transform, goal), "as given")
     needed, law = family.needed_dim(input_dim, goal), family.law_at(input_dim)
     if needed is None or law is None:
         where = f" below {family.least_input_dim} dimensions" if family.law else ""
@@ -67,13 +66,12 @@ def plan_projection(
     return Plan(transform, guarantee_record(goal, goal.eps, law.basis), reason)
 
 
-def sized(
-    family: type[Family], input_dim: int, k: int, seed: int, goal: Goal
-) -> tuple[Family, dict[str, Any]]:
-    """The map with k dimensions, and the guarantee that they buy."""
-    eps, law = family.bought_eps(input_dim, k, goal), family.law_at(input_dim)
-    transform = family.planned(input_dim, k, seed, replace(goal, eps=eps or 0.9999))
-    return transform, guarantee_record(goal, eps, law.basis if law and eps else "none")
+def sized(family: type[Transform], input_dim: int, k: int, seed: int, goal: Goal) -> Transform:
+    """The map for a given k. It must not depend on how many rows one shard happens to have."""
+    if goal.kind == "all-pairs":
+        goal = replace(goal, points=_POINTS_PLANNED_FOR)
+    eps = family.bought_eps(input_dim, k, goal)
+    return family.planned(input_dim, k, seed, replace(goal, eps=eps or 0.9999))
 
 
 def require_applicable(family: type[Transform], name: str, input_dim: int, k: int | None) -> None:
@@ -100,19 +98,10 @@ def guarantee_record(goal: Goal, eps: float | None, basis: str) -> dict[str, Any
 
 def restated(transform: Transform, goal: Goal) -> dict[str, Any]:
     """The guarantee that an existing map gives in place of the goal's ε."""
-    eps = least_eps(lambda eps: transform.meets(replace(goal, eps=eps)))
+    eps = transform.bought_eps(transform.input_dim, transform.output_dim, goal)
+    if eps and not transform.meets(replace(goal, eps=eps)):
+        eps = least_eps(lambda eps: transform.meets(replace(goal, eps=eps)))
     return guarantee_record(goal, eps, transform.law.basis if transform.law and eps else "none")
-
-
-def transform_from_recipe(recipe: dict[str, Any]) -> Transform:
-    family = family_named(str(recipe.get("method")))
-    values = {field.name: recipe.get(field.name) for field in fields(family)}
-    for name, value in values.items():
-        if type(value) is not int:
-            raise JLError(f"The transform's {name} must be a whole number, not {value!r}.")
-    transform = family(**values)  # type: ignore[arg-type]
-    require_applicable(family, "its input", transform.input_dim, transform.output_dim)
-    return transform
 
 
 def _no_reduction(family: type[Transform], name: str, d: int, needed: int, goal: Goal) -> str:

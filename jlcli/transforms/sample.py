@@ -15,18 +15,9 @@ class Sample(Transform):
     method = "sample"
     law = None
 
-    def _picks(self) -> Array:
-        """The first k distinct numbers of a uniform stream, which costs nothing for a large d."""
-        key, draws = self.key("picks"), 2 * self.output_dim
-        while True:
-            stream = bits.random_words(key, np.arange(draws)) % np.uint64(self.input_dim)
-            firsts = np.sort(np.unique(stream, return_index=True)[1])
-            if len(firsts) >= self.output_dim:
-                return stream[firsts[: self.output_dim]].astype(np.int64)
-            draws *= 2
-
     def operator(self, dtype: np.dtype[Any], threads: int = 1) -> Operator:
-        picks, scale = self._picks(), (self.input_dim / self.output_dim) ** 0.5
+        picks = bits.distinct_draws(self.key("picks"), self.input_dim, self.output_dim)
+        scale = (self.input_dim / self.output_dim) ** 0.5
         order = np.argsort(picks)
 
         def apply(rows: Block) -> Array:

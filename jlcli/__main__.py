@@ -1,0 +1,3 @@
+from jlcli.cli.main import main
+
+main()

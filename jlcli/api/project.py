@@ -1,0 +1,164 @@
+"""Reduce the dimension of points."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from jlcli.api.common import Data, Path, Result, Run, output_dtype
+from jlcli.blocks import Array
+from jlcli.bounds.goal import DEFAULT_EPS, Goal, require_count
+from jlcli.distortion.all_pairs import pair_count
+from jlcli.distortion.watch import RowSample, usual_pairs
+from jlcli.errors import JLError
+from jlcli.io import ReadOptions, Source
+from jlcli.reports.saved import Report, judged_eps, load_report, member
+from jlcli.solvers.projection import Project, WriteInPlace
+from jlcli.streaming import float_dtype
+from jlcli.transforms.base import Transform
+from jlcli.transforms.planning import Plan, guarantee_record, plan_projection, restated
+from jlcli.transforms.saved import saved_goal, saved_transform
+
+
+def project(
+    points: Data,
+    output: Path | None = None,
+    *,
+    eps: float | None = None,
+    delta: float | None = None,
+    k: int | None = None,
+    method: str = "auto",
+    guarantee: str | None = None,
+    seed: int | None = None,
+    transform: Path | Mapping[str, Any] | None = None,
+    pairs: int | None = None,
+    rank: int | None = None,
+    n: int | None = None,
+    dtype: DTypeLike | None = None,
+    to: str | None = None,
+    report: Path | bool = True,
+    html: Path | None = None,
+    reading: ReadOptions | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+) -> Result[Array]:
+    """Map the rows of `points` to fewer dimensions, and measure the distortion on a sample.
+
+    With probability 1 - delta, every ratio ‖f(x) - f(y)‖²/‖x - y‖² lies in [1 - eps, 1 + eps].
+    The defaults are eps 0.1, delta 0.01, seed 0 and the all-pairs guarantee, or those of
+    `transform`, a report whose map is applied again. A given `k` decides eps instead.
+    """
+    require_count("--pairs", pairs, least=0)
+    saved = None if transform is None else load_report(transform)
+    goal = saved_goal(saved or {})
+    goal = Goal(
+        guarantee or goal.kind,
+        goal.eps if eps is None else eps,
+        goal.delta if delta is None else delta,
+        goal.points if n is None else n,
+        goal.rank if rank is None and guarantee in (None, "subspace") else rank,
+    )
+    with Run("project", threads) as run:
+        source = run.open(points, reading)
+        also_read = [] if transform is None or isinstance(transform, Mapping) else [transform]
+        outputs = run.prepare(output, to, report, html, also_read)
+        if goal.kind == "all-pairs" and source.rows is None and not (k or n or saved):
+            (source,) = run.make_replayable()
+        planned = replace(goal, points=max(goal.points or 1, source.rows or 1))
+        if saved is None:
+            plan = plan_projection(
+                source.name, source.cols, source.sparse, method, planned, k, seed or 0
+            )
+        else:
+            plan = _saved_plan(saved, source, planned, method=method, output_dim=k, seed=seed)
+        width, result_dtype = plan.transform.output_dim, output_dtype(dtype, source)
+        working_dtype = np.result_type(result_dtype, float_dtype(source.dtype))
+        row_bytes = source.row_bytes + 8 * width
+        pairs = usual_pairs(row_bytes) if pairs is None else pairs
+        runner = run.runner(scheduler)
+        deliver: Any
+        if scheduler is None:
+            layout = {"label_name": source.label_name, "origin": source}
+            deliver = run.writer(source.rows, width, result_dtype, **layout).write
+        else:
+            deliver = WriteInPlace(*outputs.shared_npy(source.rows or 0, width, result_dtype))
+        verified = member(saved or {}, "guarantee", "fingerprint", str)
+        job = Project(
+            source.name,
+            plan.transform,
+            working_dtype,
+            result_dtype,
+            RowSample.for_pairs(pairs, source.rows, plan.transform.seed),
+            bool(verified) and source.rows in (None, goal.points),
+            deliver,
+        )
+        done = runner.total("Projecting", job, job.chunk_rows(source))
+        rows = done.sample.seen
+        run.describe_output(rows=rows, cols=width, dtype=result_dtype.name)
+
+        promise = plan.guarantee
+        if goal.kind == "all-pairs" and rows > (planned.points or 0):
+            promise = restated(plan.transform, replace(goal, points=rows))
+        if goal.kind == "all-pairs" and rows > (goal.points or rows) and not verified:
+            run.notices.append(
+                f"The plan was for {goal.points:,} points, but there are {rows:,}. "
+                "The guarantee is stated for them all."
+            )
+        if saved and verified == f"{done.fingerprint:016x}" and result_dtype == working_dtype:
+            promise = saved["guarantee"]
+        elif verified:
+            run.notices.append("The map was verified on other points, which says nothing of these.")
+        if eps is None:
+            eps = judged_eps(saved or {}) or promise["eps"] or DEFAULT_EPS
+        distortion = None
+        if pairs:
+            tally = done.sample.tally(pairs, eps, row_bytes, run.threads)
+            distortion = tally.record(exhaustive=tally.pairs == pair_count(rows))
+            distortion |= {"scatter": tally.scatter()} if html else {}
+        run.warnings += _warnings(promise, distortion, result_dtype)
+        record = run.finish(
+            rows,
+            transform=plan.transform.recipe(),
+            reason=plan.reason,
+            guarantee=promise,
+            distortion=distortion,
+        )
+    return Result(run.collected, record)
+
+
+def _saved_plan(saved: Report, source: Source, goal: Goal, **asked: Any) -> Plan:
+    transform: Transform = saved_transform(saved)
+    for name, value in asked.items():
+        if value not in (None, "auto", kept := transform.recipe()[name]):
+            flag = "-k" if name == "output_dim" else f"--{name}"
+            raise JLError(f"{flag} is {value}, but the saved map has {kept}.\nLeave out {flag}.")
+    if source.cols != transform.input_dim:
+        raise JLError(
+            f"The saved map takes {transform.input_dim:,} dimensions, but {source.name} has "
+            f"{source.cols:,}.\nGive points with the same columns, using --transpose or --exclude "
+            "as when the map was made."
+        )
+    if transform.law and transform.meets(goal) and member(saved, "guarantee", "eps", float):
+        promise = guarantee_record(goal, goal.eps, transform.law.basis)
+    else:
+        promise = restated(transform, goal)
+    return Plan(transform, promise, "from the saved map")
+
+
+def _warnings(promise: Report, distortion: Report | None, dtype: np.dtype[Any]) -> list[str]:
+    if not distortion or not distortion["violations"]:
+        return []
+    warning = (
+        f"eps {distortion['eps']:g} is exceeded by {distortion['violations']:,} of the "
+        f"{distortion['pairs']:,} pairs checked."
+    )
+    if promise["eps"] is None or promise["eps"] > distortion["eps"]:
+        return [f"{warning} Raise -k, or let --eps choose it."]
+    if promise["kind"] != "all-pairs":
+        return [f"{warning} The {promise['kind']} guarantee allows that; all-pairs does not."]
+    rounding = " If the points are far from the origin, use --dtype float64." * (
+        dtype == np.float32
+    )
+    return [f"{warning} Try another --seed.{rounding}"]

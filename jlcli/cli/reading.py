@@ -1,0 +1,38 @@
+"""The options that say how to read an input. They reach a command as one `reading` argument."""
+
+from dataclasses import fields
+from functools import wraps
+from typing import Any
+
+import click
+
+from jlcli.cli.options import Command, together
+from jlcli.io import ReadOptions
+
+
+def _gather(command: Command) -> Command:
+    @wraps(command)
+    def run(**options: Any) -> Any:
+        names = {field.name for field in fields(ReadOptions)} & set(options) - {"threads"}
+        return command(
+            reading=ReadOptions(**{name: options.pop(name) for name in names}), **options
+        )
+
+    return run
+
+
+read_options = together(
+    click.option("--transpose", is_flag=True, help="Swap the input's axes: columns are points."),
+    click.option(
+        "--exclude",
+        multiple=True,
+        metavar="COLUMN",
+        help="Leave out a column, by name or number (from 0; -1 is the last). Repeatable.",
+    ),
+    _gather,
+)
+
+# Only regress takes this; put it above `read_options`.
+drop_incomplete = click.option(
+    "--drop-incomplete", is_flag=True, help="Skip rows with an empty, non-numeric or NaN cell."
+)

@@ -1,0 +1,1 @@
+"""Measuring what a reduction did to the distances between points."""

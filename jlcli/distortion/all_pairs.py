@@ -1,0 +1,74 @@
+"""Every pair, tile by tile."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from jlcli.distortion.distances import STRIP_ENTRIES, Points, squared_distances
+from jlcli.distortion.tally import Tally
+from jlcli.parallel import ordered_map
+from jlcli.progress import stage
+
+# Gives the points from a first one to a last, at most so many at a time: (size, start, stop).
+Reader = Callable[[int, int, int], Iterator[Points]]
+
+_TILE_ROWS = 1024
+_TILE_BYTES = 48 << 20
+_BAND_BYTES = 160 << 20
+
+
+def pair_count(points: int) -> int:
+    return points * (points - 1) // 2
+
+
+def tile_rows(row_bytes: int) -> int:
+    return max(2, min(_TILE_ROWS, _TILE_BYTES // row_bytes))
+
+
+def reader_of(points: Points) -> Reader:
+    return lambda size, start, stop: (
+        points[first : min(first + size, stop)] for first in range(start, stop, size)
+    )
+
+
+def tally_all_pairs(tally: Tally, read: Reader, rows: int, row_bytes: int, threads: int) -> None:
+    """Hold one band of rows at a time, and stream the later rows past it."""
+    size = tile_rows(row_bytes)
+    band_rows = size * max(1, min(8, _BAND_BYTES // (size * row_bytes)))
+    with stage("Checking all pairs", pair_count(rows)) as advance:
+        for start in range(0, rows, band_rows):
+            stop = min(start + band_rows, rows)
+            band = list(read(size, start, stop))
+            centres = band[0].centres()
+            band = [tile.about(centres) for tile in band]
+            later = read(size, stop, rows) if stop < rows else []
+            # The largest tasks go first, so that the threads end together.
+            tasks = chain(
+                ((band, tile.about(centres)) for tile in later),
+                ((band[: end + 1], band[end]) for end in reversed(range(len(band)))),
+            )
+            for part in ordered_map(partial(_tally_against, tally), tasks, threads):
+                tally.merge(part)
+                advance(part.pairs)
+
+
+def _tally_against(model: Tally, task: tuple[list[Points], Points]) -> Tally:
+    tally = model.blank()
+    band, right = task
+    for left in band:
+        before = squared_distances(left.original, right.original)
+        after = squared_distances(left.reduced, right.reduced)
+        step = max(1, STRIP_ENTRIES // len(right))
+        for start in range(0, len(left), step):
+            stop = min(start + step, len(left))
+            beyond = 0
+            if left is right:  # only the pairs above the diagonal
+                beyond = stop
+                first, second = (start + side for side in np.triu_indices(stop - start, 1))
+                tally.add(left, right, first, second, before[first, second], after[first, second])
+            first, second = np.arange(start, stop)[:, None], np.arange(beyond, len(right))
+            strip = np.s_[start:stop, beyond:]
+            tally.add(left, right, first, second, before[strip], after[strip])
+    return tally

@@ -1,0 +1,173 @@
+"""Squared distances that are right to nine digits, at nearly the speed of a Gram product."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jlcli.blocks import Array, Block, Csr, as_dtype, dense, stack
+from jlcli.kernels import numeric
+from jlcli.streaming import float_dtype
+
+TOLERANCE = 1e-9
+# Outside this range a sum of squares may have lost digits to underflow or overflow.
+SMALLEST, LARGEST = 1e-280, 1e280
+STRIP_ENTRIES = 1 << 15  # elementwise work goes strip by strip, to stay in cache
+
+
+class Tile:
+    """Rows, with what their Gram products need. Tiles that meet must share a centre."""
+
+    def __init__(self, block: Block, centre: Array | None = None) -> None:
+        self.values = as_dtype(block, float_dtype(block.dtype))
+        self.centre = centre
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def centred(self) -> Block:
+        if isinstance(self.values, Csr) or self.centre is None:
+            return as_dtype(self.values, np.float64)
+        with np.errstate(all="ignore"):
+            return np.asarray(self.values - self.centre)
+
+    @cached_property
+    def centred_norms(self) -> Array:
+        return squared_norms(self.centred)
+
+    @cached_property
+    def norms(self) -> Array:
+        return squared_norms(self.values)
+
+    @property
+    def terms(self) -> int:
+        """The most terms in any of its sums."""
+        if isinstance(self.values, Csr):
+            return int(np.diff(self.values.indptr).max())
+        return int(self.values.shape[1])
+
+
+@dataclass(frozen=True)
+class Points:
+    """The same points before and after a reduction, with their row numbers."""
+
+    rows: Array
+    original: Tile
+    reduced: Tile
+
+    @classmethod
+    def of(cls, rows: Array, original: Block, reduced: Block) -> "Points":
+        return cls(rows, Tile(original), Tile(reduced))
+
+    @classmethod
+    def joined(cls, parts: list["Points"]) -> "Points":
+        return cls.of(
+            np.concatenate([part.rows for part in parts]),
+            stack([part.original.values for part in parts]),
+            stack([part.reduced.values for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, some: slice | Array) -> "Points":
+        return Points.of(self.rows[some], self.original.values[some], self.reduced.values[some])
+
+    def centres(self) -> tuple[Array | None, Array | None]:
+        return centre_of(self.original.values), centre_of(self.reduced.values)
+
+    def about(self, centres: tuple[Array | None, Array | None]) -> "Points":
+        original, reduced = self.original.values, self.reduced.values
+        return Points(self.rows, Tile(original, centres[0]), Tile(reduced, centres[1]))
+
+
+def centre_of(block: Block) -> Array | None:
+    """A point near the rows. Measuring from it keeps the Gram shortcut accurate far from 0."""
+    if isinstance(block, Csr):
+        return None
+    with np.errstate(all="ignore"):
+        return np.asarray(block[:: max(1, len(block) // 32)].mean(axis=0, dtype=np.float64))
+
+
+def squared_norms(block: Block) -> Array:
+    with np.errstate(all="ignore"):
+        if isinstance(block, Csr):
+            squares = np.square(block.data, dtype=np.float64)
+            return np.bincount(block.entry_rows(), squares, len(block)).astype(np.float64)
+        return np.asarray(np.einsum("ij,ij->i", block, block, dtype=np.float64))
+
+
+def direct_distances(left: Tile, right: Tile, first: Array, second: Array) -> Array:
+    """Squared distances of the listed pairs, from their differences."""
+    out = np.empty(len(first))
+    pairs = (np.ascontiguousarray(side, np.int64) for side in (first, second))
+    numeric.loops.pair_distances(numeric.raw(left.values), numeric.raw(right.values), *pairs, out)
+    return out
+
+
+def squared_distances(left: Tile, right: Tile) -> Array:
+    """Every pair's squared distance. It is 0 for identical rows alone.
+
+    ‖x‖² + ‖y‖² - 2⟨x, y⟩ is off by at most (terms + 4)·2⁻⁵²·(‖x‖² + ‖y‖²). Wherever that is not
+    negligible beside the result, the distance is computed again from the difference.
+    """
+    floor = min(0.25, (max(left.terms, right.terms) + 4) * 2.0**-52 / TOLERANCE)
+    step = max(1, STRIP_ENTRIES // len(right))
+    with np.errstate(all="ignore"):
+        distances = _inner_products(left.centred, right.centred)
+        for start in range(0, len(left), step):
+            strip = distances[start : start + step]
+            lengths = left.centred_norms[start : start + step, None] + right.centred_norms
+            strip *= -2
+            strip += lengths
+            if strip.min() > floor * lengths.max() + SMALLEST and strip.max() < LARGEST:
+                continue
+            first, second = np.nonzero(~((strip > floor * lengths + SMALLEST) & (strip < LARGEST)))
+            strip[first, second] = direct_distances(left, right, start + first, second)
+    if left is right:
+        np.fill_diagonal(distances, 0)
+    return distances
+
+
+def rescaled_ratio(left: Points, right: Points, first: int, second: int) -> float:
+    """The ratio of one pair whose squared distances are too large or too small for float64."""
+    lengths = []
+    for a, b in ((left.original, right.original), (left.reduced, right.reduced)):
+        x, y = _on_common_columns(a.values[first : first + 1], b.values[second : second + 1])
+        halved = int(max(np.abs(x).max(initial=0), np.abs(y).max(initial=0)) > 1e307)
+        gaps = np.ldexp(x, -halved) - np.ldexp(y, -halved)
+        exponent = int(np.frexp(np.abs(gaps).max(initial=0))[1])
+        lengths.append((np.square(np.ldexp(gaps, -exponent)).sum(), exponent + halved))
+    (before, before_exponent), (after, after_exponent) = lengths
+    with np.errstate(all="ignore"):
+        return float(np.ldexp(after / before, 2 * (after_exponent - before_exponent)))
+
+
+def _on_common_columns(a: Block, b: Block) -> tuple[Array, Array]:
+    if isinstance(a, Csr) and isinstance(b, Csr):
+        columns = np.union1d(a.indices, b.indices)
+        a, b = _on_columns(a, columns), _on_columns(b, columns)
+    return dense(a, np.float64), dense(b, np.float64)
+
+
+def _on_columns(block: Csr, columns: Array) -> Csr:
+    """The block with only these columns, which are sorted."""
+    places = np.searchsorted(columns, block.indices)
+    kept = np.append(columns, -1)[places] == block.indices
+    indptr = np.concatenate([[0], np.cumsum(kept)])[block.indptr]
+    return Csr(indptr, places[kept], block.data[kept], len(columns))
+
+
+def _inner_products(left: Block, right: Block) -> Array:
+    """left rightᵀ, except that a sparse block's products of a row with itself may be wrong."""
+    if not isinstance(left, Csr) or not isinstance(right, Csr):
+        return np.asarray(dense(left) @ dense(right).T)
+    columns, counts = np.unique(left.indices, return_counts=True)
+    shared = columns[counts > 1 if left is right else np.isin(columns, right.indices)]
+    a, b = _on_columns(left, shared), _on_columns(right, shared)
+    entries = (len(a) + len(b)) * len(shared)
+    # BLAS does about a hundred products in the time of one sparse product.
+    if entries < 1 << 20 or (entries < 1 << 24 and entries < 10 * (len(a.data) + len(b.data))):
+        return np.asarray(dense(a) @ dense(b).T)
+    return np.asarray((a.to_scipy() @ b.to_scipy().T).toarray(order="C"))

@@ -1,0 +1,77 @@
+"""Watching a projection: a uniform sample of its rows, gathered in the same pass."""
+
+import math
+from dataclasses import dataclass, field, replace
+from operator import itemgetter
+
+import numpy as np
+
+from jlcli.blocks import Array, Block
+from jlcli.distortion.all_pairs import pair_count, reader_of, tally_all_pairs
+from jlcli.distortion.distances import Points
+from jlcli.distortion.tally import Tally
+from jlcli.kernels import bits
+
+_USUAL_ROWS = 256
+_FEWEST_ROWS = 8
+_SAMPLE_BYTES = 64 << 20
+
+
+def usual_pairs(row_bytes: int) -> int:
+    """All pairs of 256 rows, or of fewer if they are so wide that memory would suffer."""
+    return pair_count(max(_FEWEST_ROWS, min(_USUAL_ROWS, _SAMPLE_BYTES // row_bytes)))
+
+
+def _priorities(seed: int, start: int, stop: int) -> Array:
+    """The rows with the lowest of these are a uniform sample, however the rows were divided up."""
+    return bits.uniforms(bits.random_words(bits.stream_key(seed, "rows"), np.arange(start, stop)))
+
+
+@dataclass(frozen=True)
+class RowSample:
+    """The `size` rows of lowest priority so far. Samples of separate rows add up."""
+
+    seed: int
+    size: int
+    bar: float  # no row with a higher priority can end up in the sample
+    seen: int = 0
+    members: list[tuple[float, Points]] = field(default_factory=list)
+
+    @classmethod
+    def for_pairs(cls, pairs: int, rows: int | None, seed: int) -> "RowSample":
+        size = math.isqrt(2 * pairs) if pairs else 0
+        while pair_count(size) < pairs:
+            size += 1
+        # Knowing the count saves copying rows that later ones would displace. Fewer than `size`
+        # fall under this bar with a chance below 1e-13.
+        return cls(seed, size, (size + 8 * math.sqrt(size) + 64) / rows if rows else 1.0)
+
+    def of(self, start: int, original: Block, reduced: Array) -> "RowSample":
+        """A sample like this one, of the given rows alone."""
+        priority = _priorities(self.seed, start, start + len(reduced))
+        low = np.flatnonzero(priority <= self.bar)
+        low = low[np.argsort(priority[low])[: self.size]]
+        members = [
+            (float(priority[row[0]]), Points.of(start + row, original[row], reduced[row]))
+            for row in low[:, None]
+        ]
+        return replace(self, seen=len(reduced), members=members)
+
+    def __add__(self, other: "RowSample") -> "RowSample":
+        members = sorted(self.members + other.members, key=itemgetter(0))[: self.size]
+        bar = members[-1][0] if members and len(members) == self.size else self.bar
+        return replace(self, bar=bar, seen=self.seen + other.seen, members=members)
+
+    def tally(self, pairs: int, eps: float, row_bytes: int, threads: int) -> Tally:
+        """The statistics of `pairs` pairs of the sampled rows, or of all if there are fewer."""
+        rows = len(self.members)
+        pairs = min(pairs, pair_count(rows))
+        tally = Tally(eps, pairs)
+        if pairs:
+            points = Points.joined([member for _, member in self.members])
+            if pairs < pair_count(rows):  # the last row meets only as many as make up the number
+                rows -= 1
+                partners = np.arange(pairs - pair_count(rows))
+                tally.add_pairs(points, points, partners, np.full_like(partners, rows))
+            tally_all_pairs(tally, reader_of(points), rows, row_bytes, threads)
+        return tally

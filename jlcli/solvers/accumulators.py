@@ -1,0 +1,112 @@
+"""Small stand-ins for a tall matrix, built as its rows stream by."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from jlcli.blocks import Array, Block, as_dtype, dense, stored_values
+from jlcli.errors import JLError
+from jlcli.io import Chunk, require_finite
+from jlcli.limits import require_holdable
+from jlcli.streaming import Step
+from jlcli.transforms.base import Sketching
+
+SKETCH_CHUNK_BYTES = 16 << 20
+_ROWS_PER_FOLD = 128  # times the sketch's height
+_FACTOR_ENTRIES = 1 << 21
+
+
+class SketchSum:
+    """SA. Rows are summed in runs, so that rounding error grows very slowly with their number."""
+
+    def __init__(self, transform: Sketching, cols: int, dtype: Any) -> None:
+        require_holdable(
+            "The sketch", transform.output_dim, cols, "Raise --eps, or set a lower -k."
+        )
+        self._transform = transform
+        self._run = np.zeros((transform.output_dim, cols), dtype)
+        self._earlier: Array | None = None
+        self._rows_in_run = 0
+
+    def add(self, rows: Block, first_row: int, threads: int, shift: Array | None = None) -> None:
+        if self._rows_in_run >= _ROWS_PER_FOLD * len(self._run):
+            self._earlier, self._run, self._rows_in_run = self.value(), np.zeros_like(self._run), 0
+        with np.errstate(all="ignore"):
+            self._transform.add_sketch(self._run, rows, first_row, shift, threads)
+        self._rows_in_run += len(rows)
+
+    def value(self) -> Array:
+        return self._run if self._earlier is None else self._earlier + self._run
+
+
+class TriangularFactor:
+    """R of a QR factorisation: it has the same column lengths and angles as all the rows given."""
+
+    def __init__(self) -> None:
+        self._pending: list[Array] = []
+
+    def add(self, rows: Block) -> None:
+        cols = rows.shape[1]
+        enough = max(4 * cols, _FACTOR_ENTRIES // cols)
+        for start in range(0, len(rows), enough):
+            some = rows[start : start + enough]
+            held = sum(map(len, self._pending)) + len(some)
+            require_holdable("The direct solve's matrix", held, cols, "Reduce the columns first.")
+            self._pending.append(dense(some, np.float64))
+            if held >= enough:
+                self._pending = [self.value()]
+
+    def value(self) -> Array:
+        return triangular_factor(np.concatenate(self._pending))
+
+
+def triangular_factor(matrix: Array) -> Array:
+    require_no_overflow(matrix)
+    return require_no_overflow(np.asarray(np.linalg.qr(matrix, mode="r")))
+
+
+def finite_values(name: str, chunk: Chunk, dtype: Any) -> tuple[Block, float]:
+    """The chunk's values in this type, with the sum of their squares, which proves them finite."""
+    with np.errstate(all="ignore"):
+        block = as_dtype(chunk.values, dtype)
+        squares = sum_of_squares(block)
+    if not np.isfinite(squares):
+        require_finite(name, chunk)
+    return block, squares
+
+
+def sum_of_squares(block: Block) -> float:
+    values = stored_values(block).ravel()
+    with np.errstate(all="ignore"):
+        # Short runs keep a float32 sum accurate.
+        runs = (values[start : start + (1 << 17)] for start in range(0, len(values), 1 << 17))
+        total = sum(float(run @ run) for run in runs)
+        if values.dtype == np.float32 and not 1e-20 < total < 1e36:
+            total = float(np.einsum("i,i", values, values, dtype=np.float64))
+    return float(total)
+
+
+def column_lengths(matrix: Array) -> Array:
+    """Euclidean lengths, safe from overflow and underflow."""
+    largest = np.abs(matrix).max(axis=0, initial=0)
+    return np.asarray(largest * np.linalg.norm(matrix / np.where(largest, largest, 1), axis=0))
+
+
+def require_no_overflow(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        wider = ", or use --dtype float64" if values.dtype == np.float32 else ""
+        raise JLError(f"The result overflows {values.dtype}.\nRescale the data{wider}.")
+    return values
+
+
+def look_ahead(steps: Iterable[Step], rows: int) -> tuple[bool, Iterator[Step]]:
+    """Whether a stream has more than so many rows, and the whole stream again."""
+    rest, head = iter(steps), []
+    for step in rest:
+        head.append(step)
+        if step[0].stop > rows:
+            # Popping lets go of each step once it has been used.
+            return True, chain((head.pop(0) for _ in range(len(head))), rest)
+    return False, iter(head)

@@ -1,0 +1,101 @@
+"""The main job: map each block of rows, deliver it, and watch what happens to distances."""
+
+import os
+import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jlcli.blocks import Block, Csr, as_dtype, dense
+from jlcli.distortion.watch import RowSample
+from jlcli.errors import JLError
+from jlcli.io import Chunk, Source, require_finite
+from jlcli.io.source import rows_per
+from jlcli.kernels import bits
+from jlcli.parallel import ordered_map
+from jlcli.streaming import Step
+from jlcli.transforms.base import Transform
+
+_CHUNK_BYTES = 16 << 20
+_LARGEST_CHUNK_BYTES = 128 << 20
+
+
+@dataclass(frozen=True)
+class Projected:
+    sample: RowSample
+    fingerprint: int
+
+    def __add__(self, other: "Projected") -> "Projected":
+        return Projected(self.sample + other.sample, (self.fingerprint + other.fingerprint) % 2**64)
+
+
+@dataclass(frozen=True)
+class Project:
+    name: str
+    transform: Transform
+    working_dtype: np.dtype[Any]
+    output_dtype: np.dtype[Any]
+    sample: RowSample
+    fingerprinted: bool
+    deliver: Callable[[Chunk], None]
+
+    def chunk_rows(self, source: Source) -> int:
+        row_bytes = source.row_bytes + 8 * self.transform.output_dim
+        batch = min(self.transform.batch, rows_per(_LARGEST_CHUNK_BYTES, row_bytes))
+        return max(batch, rows_per(_CHUNK_BYTES, row_bytes))
+
+    def __call__(self, steps: Iterable[Step], threads: int) -> Projected:
+        apply = self.transform.operator(self.working_dtype, threads)
+        total = Projected(self.sample, 0)
+
+        def work(step: Step) -> tuple[Chunk, Projected]:
+            (chunk,) = step
+            with np.errstate(all="ignore"):
+                values = as_dtype(chunk.values, self.working_dtype)
+                reduced = apply(values).astype(self.output_dtype, copy=False)
+                flat = reduced.ravel()
+                # A map that mixes carries any NaN into its output, which is smaller to search.
+                finite = np.isfinite(flat @ flat) or np.isfinite(flat).all()
+            if not finite or self.transform.law is None:
+                require_finite(self.name, chunk)
+            if not finite:
+                row = chunk.start + int(np.isfinite(reduced).all(axis=1).argmin())
+                wider = ", or use --dtype float64" if self.output_dtype == np.float32 else ""
+                raise JLError(
+                    f"Row {row} of {self.name} overflows {self.output_dtype} when projected.\n"
+                    f"Rescale the data{wider}."
+                )
+            mark = fingerprint(values, chunk.start) if self.fingerprinted else 0
+            watched = Projected(total.sample.of(chunk.start, values, reduced), mark)
+            return Chunk(chunk.start, reduced, chunk.labels), watched
+
+        for chunk, watched in ordered_map(work, steps, threads):
+            self.deliver(chunk)
+            total += watched
+        return total
+
+
+@dataclass(frozen=True)
+class WriteInPlace:
+    """Puts each chunk at its place in a shared file. Doing so twice is harmless."""
+
+    path: str
+    offset: int
+
+    def __call__(self, chunk: Chunk) -> None:
+        values = dense(chunk.values)
+        with open(os.open(self.path, os.O_WRONLY), "wb") as file:
+            file.seek(self.offset + chunk.start * values[0].nbytes)
+            file.write(values.data)
+
+
+def fingerprint(block: Block, start: int) -> int:
+    """A checksum of rows and their numbers. Those of separate rows add up, modulo 2⁶⁴."""
+    if isinstance(block, Csr):
+        rows = (block[row : row + 1] for row in range(len(block)))
+        sums = [zlib.crc32(row.data.data, zlib.crc32(row.indices.data)) for row in rows]
+    else:
+        sums = [zlib.crc32(row.data) for row in block]
+    return int(bits.random_words(np.array(sums), start + np.arange(len(sums))).sum())
