@@ -29,10 +29,19 @@ read_options = together(
         metavar="COLUMN",
         help="Leave out a column, by name or number (from 0; -1 is the last). Repeatable.",
     ),
+    click.option(
+        "--header/--no-header", default=None, help="Whether a table's first row names the columns."
+    ),
+    click.option(
+        "--labels/--no-labels", default=None, help="Whether a table's first column names the rows."
+    ),
+    click.option("--delimiter", metavar="CHAR", help="A table's delimiter, or tab or space."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark."),
+    click.option("--encoding", metavar="NAME", help="Encoding of text, such as shift_jis."),
     _gather,
 )
 
-# Only regress takes this; put it above `read_options`.
+# Only regress and convert take this; put it above `read_options`.
 drop_incomplete = click.option(
     "--drop-incomplete", is_flag=True, help="Skip rows with an empty, non-numeric or NaN cell."
 )

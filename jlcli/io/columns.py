@@ -12,6 +12,8 @@ from jlcli.errors import JLError
 from jlcli.io.checks import printable
 from jlcli.io.source import Chunk, Derived, Source, split
 
+DROP_HINT = "skip such rows (--drop-incomplete, in regress and convert)"
+
 
 def column_index(name: str, column: str | int, names: Sequence[str] | None, cols: int) -> int:
     """Find a column by its name, or else by its number from 0 (negative from the end)."""

@@ -34,12 +34,14 @@ def open_shards(spec: str, open_file: Opener) -> Source:
         # A pattern such as part* also matches the reports beside the shards.
         paths = [path for path in matches if not (path.endswith(".json") and is_report(path))]
         if paths:
-            key = spec[end + 1 :] or None
-            if len(paths) == 1:
-                return open_file(paths[0], key)
-            return _Shards(spec, sorted(paths, key=natural_order), lambda at: open_file(at, key))
+            break
         end = spec.rfind(":", 0, end)
-    raise JLError(f"No file matches {spec}.\nCheck the pattern and the folder.")
+    else:
+        raise JLError(f"No file matches {spec}.\nCheck the pattern and the folder.")
+    key = spec[end + 1 :] or None
+    if len(paths) == 1:
+        return open_file(paths[0], key)
+    return _Shards(spec, sorted(paths, key=natural_order), lambda path: open_file(path, key))
 
 
 class _Facts(NamedTuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
@@ -61,6 +61,8 @@ class Source(ABC):
     paths: list[str] = field(default_factory=list)  # the regular files that it reads
     notices: list[str] = field(default_factory=list)  # may grow while it is read
     details: dict[str, str] = field(default_factory=dict)  # how the file is read, for `jl info`
+    # Lists the shapes of the arrays in its file, if that is a container.
+    contents: Callable[[], Mapping[str, Sequence[int]]] = field(default_factory=lambda: dict)
     anndata_path: str | None = None  # the AnnData file whose cells are exactly these rows
     applies_exclude: bool = False  # whether its reader has already left out the excluded columns
     applies_transpose: bool = False  # whether its reader has already swapped the axes

@@ -93,7 +93,7 @@ def format_rows(values: Array, delimiter: str, places: tuple[Array, Array] | Non
     kind = "u" if values.dtype.kind == "b" else values.dtype.kind
     with np.errstate(invalid="ignore"):
         wide = np.ascontiguousarray(values, _TYPES[kind])
-    rows, cols = (np.ascontiguousarray(place, np.int64) for place in places or ([], []))
+    rows, cols = (np.ascontiguousarray(place, np.int64) for place in places or np.empty((2, 0)))
     text: bytes = backend.write_rows(
         wide, kind.encode(), wide.shape[1], delimiter.encode(), rows, cols
     )

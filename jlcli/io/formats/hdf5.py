@@ -13,7 +13,7 @@ from jlcli.blocks import Array
 from jlcli.errors import JLError, import_extra
 from jlcli.io.checks import AGAIN, library_errors, matrix_shape, real_dtype
 from jlcli.io.compressed import open_compressed
-from jlcli.io.formats.hdf5_layouts import Matrix, find_matrix
+from jlcli.io.formats.hdf5_layouts import Matrix, find_matrix, list_shapes
 from jlcli.io.grid import Grid
 from jlcli.io.raw import STRIDE_BYTES
 from jlcli.io.source import ReadOptions, Source, rows_per
@@ -47,6 +47,7 @@ def read(data: Input, key: str | None, options: ReadOptions) -> Source:
             file.close()
             raise
     source.notices += matrix.notices
+    source.contents = lambda: list_shapes(data.name, file)
     source.details |= {"key": matrix.key, "layout": matrix.layout}
     if matrix.cells and by_name:
         source.anndata_path = data.paths[0]

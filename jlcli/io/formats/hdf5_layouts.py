@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from jlcli.errors import JLError
-from jlcli.io.checks import choose_key, listing, printable, real_dtype
+from jlcli.io.checks import choose_key, library_errors, listing, printable, real_dtype
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 _MAX_DEPTH = 32
@@ -74,6 +74,13 @@ def find_matrix(name: str, file: Any, key: str | None) -> Matrix:
     return matrix
 
 
+def list_shapes(name: str, file: Any) -> dict[str, tuple[int, ...]]:
+    """The file's numeric arrays, matrices first."""
+    with library_errors(name, "HDF5"):
+        found = sorted(_search(file, "", set()), key=lambda item: len(item[1].shape) < 2)
+    return {path: matrix.shape for path, matrix in found if matrix.shape}
+
+
 def _resolve(name: str, file: Any, key: str | None) -> tuple[str, Matrix]:
     node = file.get(key) if key else file
     if node is not None:
@@ -83,10 +90,9 @@ def _resolve(name: str, file: Any, key: str | None) -> tuple[str, Matrix]:
         if isinstance(node, h5py.Dataset):
             _refuse_dataset(f"{name}:{key}", node)
     if not isinstance(node, h5py.Group):
-        shapes = {path: matrix.shape for path, matrix in _search(file, "", set())}
         raise JLError(
             f"{name} has no numeric array named {printable(str(key))}.\n"
-            f"It holds: {listing(shapes) or 'none'}."
+            f"It holds: {listing(list_shapes(name, file)) or 'none'}."
         )
     found = dict(_search(node, f"{key}/" if key else "", set()))
     if not found:

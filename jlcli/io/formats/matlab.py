@@ -51,6 +51,7 @@ def read(data: Input, key: str | None, options: ReadOptions) -> Source:
     else:
         source = from_sparse(name, "mat", matrix)
     source.details["key"], source.seekable = key, False
+    source.contents = lambda: shapes
     return source
 
 

@@ -87,7 +87,7 @@ def read(data: Input, key: str | None, options: ReadOptions) -> Source:
         shapes = numeric or {name: item.shape for name, item in members.items()}
         key = choose_key(data.name, key, shapes)
     source = from_stream(name, "npz", members[key].header, members[key].open, data.close)
-    source.details["key"] = key
+    source.details["key"], source.contents = key, lambda: numeric
     return source
 
 

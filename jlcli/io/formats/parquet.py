@@ -10,7 +10,7 @@ import numpy as np
 from jlcli.blocks import Array
 from jlcli.errors import JLError, import_extra
 from jlcli.io.checks import AGAIN, library_errors, matrix_shape, printable, require_rows
-from jlcli.io.columns import column_index, dropped_notice, excluded_columns
+from jlcli.io.columns import DROP_HINT, column_index, dropped_notice, excluded_columns
 from jlcli.io.frames import common_dtype, joined_columns
 from jlcli.io.replay import replayable
 from jlcli.io.source import Chunk, ReadOptions, Source, rows_per, split
@@ -147,7 +147,7 @@ class _Parquet(Source):
                 raise JLError(
                     f"{self.name} has a missing value at row {first + int(missing.argmax())} "
                     f"(counting from 0), column '{printable(name)}'.\n"
-                    "Fill it in, or skip such rows with --drop-incomplete."
+                    f"Fill it in, or {DROP_HINT}."
                 )
         return batch.filter(self._arrow.array(~missing)) if missing.any() else batch
 

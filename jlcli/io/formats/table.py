@@ -17,7 +17,7 @@ import numpy as np
 from jlcli.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io.checks import AGAIN, printable, require_rows
-from jlcli.io.columns import dropped_notice, excluded_columns
+from jlcli.io.columns import DROP_HINT, dropped_notice, excluded_columns
 from jlcli.io.formats import table_cells as cells_of
 from jlcli.io.formats.table_layout import find_layout
 from jlcli.io.formats.table_sample import find_delimiter, take_sample, without_remark
@@ -28,6 +28,7 @@ from jlcli.io.streams import Input
 from jlcli.kernels.text import EMPTY, LABEL, NUMBER, SKIPPED, ParsedRows, count_lines, parse_rows
 
 _LINE = re.compile(rb"[^\n]*\n")
+_TOTAL = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
 _DELIMITER_NAMES = {" ": "whitespace", "\t": "tab"}
 
 
@@ -73,7 +74,7 @@ class _Table(Source):
         self.details |= {
             "encoding": self._lines.encoding,
             "delimiter": _DELIMITER_NAMES.get(delimiter, delimiter),
-            "data starts": f"line {layout.rows[0].line}",
+            "first_row": f"line {layout.rows[0].line}",
         }
 
     def _assign_roles(self, options: ReadOptions) -> None:
@@ -95,10 +96,11 @@ class _Table(Source):
                 )
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
-        state, rows = _Pass(self._layout.skip + 1), 0
+        state, rows, last_label = _Pass(self._layout.skip + 1), 0, ""
         for _ in self._read_pieces(state):
             values = state.values[0] if len(state.values) == 1 else np.concatenate(state.values)
             chunk = Chunk(rows, values, None if self.label_name is None else state.labels)
+            last_label = "".join(state.labels[-1:])
             state.values, state.labels, rows = [], [], chunk.stop
             yield from split(chunk, size, start, stop)
             if stop is not None and rows >= stop:
@@ -108,6 +110,8 @@ class _Table(Source):
         require_rows(self.name, rows)
         if (promised := self._layout.promised) not in (None, rows + state.dropped):
             raise JLError(f"{self.name} promises {promised} rows, but holds {rows}.\n{AGAIN}")
+        if _TOTAL.fullmatch(last_label):
+            self.notice(f"The last row of {self.name}, '{last_label}', is read as a point too.")
         if state.dropped:
             self.notice(dropped_notice(self.name, state.dropped))
 
@@ -206,8 +210,8 @@ class _Table(Source):
         for column, (role, cell) in enumerate(zip(self._roles, cells, strict=False)):
             if role == EMPTY and cells_of.unquote(cell):
                 raise JLError(
-                    f"{self.name}, line {state.line}, column {column + 1} has a value, but is empty "
-                    f"in the first rows.\nFill it in, or leave it out with --exclude {column}."
+                    f"{self.name}, line {state.line}, column {column + 1} has a value, but is "
+                    f"empty in the first rows.\nFill it in, or give --exclude {column}."
                 )
         if len(cells) < len(self._roles.rstrip(bytes([EMPTY]))):
             return self._incomplete(state, self._width_error(state.line, len(cells)))
@@ -232,7 +236,7 @@ class _Table(Source):
         return None
 
     def _note_decimal(self) -> None:
-        self.details["decimal mark"] = self._decimal.mark or "."
+        self.details["decimal_mark"] = self._decimal.mark or "."
         if self._decimal.doubt:
             self.notice(self._decimal.doubt)
 
@@ -261,7 +265,7 @@ class _Table(Source):
         exclude = printable(shlex.quote(name)) if name else f"{column} (which counts from 0)"
         steps = ["Fill in a number", f"leave the column out with --exclude {exclude}"]
         if cells_of.is_missing(cell):
-            steps.append("skip such rows with --drop-incomplete")
+            steps.append(DROP_HINT)
         elif not self._names and line == self._layout.rows[0].line:
             steps.append("give --header if this line names the columns")
         elif column == 0:

@@ -113,6 +113,12 @@ def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell)) or readings(cell) != (None, None)
 
 
+def several_numbers(cell: str) -> bool:
+    """The sign of a line that has another delimiter than the rest."""
+    parts = re.split(r"[\s;|]+|,\s*", cell.strip())
+    return len(parts) > 1 and not is_number(cell) and all(map(is_number, parts))
+
+
 class DecimalMark:
     """Settled by the first cells that show it, wherever in the file they are."""
 
@@ -126,7 +132,7 @@ class DecimalMark:
         """Learn from cells, each with its line number."""
         if self._sure:
             return
-        votes, unclear = {".": 0, ",": 0}, {}
+        votes, unclear = {".": 0, ",": 0}, dict[str, tuple[int, str]]()
         for line, cell in cells:
             if "." in cell or "," in cell:
                 point, comma = readings(cell)
@@ -141,9 +147,10 @@ class DecimalMark:
         elif unclear and not self.mark:
             self.mark = "," if "," in unclear else "."
             line, cell = unclear[self.mark]
-            if self.mark == "," and (self._delimiter != ";" or "." in unclear):
+            # Semicolons go with decimal commas, and other delimiters with points.
+            if len(unclear) > 1 or (self.mark == ",") != (self._delimiter == ";"):
                 raise self.error(line, cell)
-            if self._delimiter == ";":
+            if self.mark == ",":
                 self.doubt = (
                     f"{self._name}, line {line}: '{printable(cell)}' is read with '{self.mark}' as "
                     "the decimal mark. If it groups thousands, give the other mark with --decimal."

@@ -13,6 +13,7 @@ from jlcli.io.formats.table_cells import (
     is_comment,
     is_number,
     is_quoted,
+    several_numbers,
     split_cells,
     unquote,
 )
@@ -47,6 +48,11 @@ def _counts_up(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
     return any(numbers == [*range(start, start + len(cells))] for start in starts)
 
 
+def _is_quantity(cell: str) -> bool:
+    """Not a number as it stands, but more likely a feature than a label."""
+    return bool(_QUANTITY.fullmatch(unquote(cell))) or several_numbers(cell)
+
+
 def find_layout(name: str, sample: list[str], delimiter: str, options: ReadOptions) -> TableLayout:
     return _Finder(name, sample, delimiter, options).layout()
 
@@ -69,7 +75,7 @@ class _Finder:
         self.length = commonest(len(row.cells) for row in body)
         body = [row for row in body if len(row.cells) == self.length]
         self.width = max(row.filled for row in body)
-        columns = zip(*(row.kinds for row in body[len(body) // 3 :]), strict=True)
+        columns = zip(*(row.kinds for row in body[(len(body) + 1) // 3 :]), strict=True)
         self.numeric = [i for i, kinds in enumerate(columns) if kinds.count("n") > kinds.count("t")]
 
     def _take_word2vec_line(self) -> int | None:
@@ -114,8 +120,14 @@ class _Finder:
     def _in_numeric(self, row: Row) -> str:
         return "".join(row.kinds[column : column + 1] or "m" for column in self.numeric)
 
+    def _is_data(self, row: Row) -> bool:
+        mostly_numbers = row.kinds.count("n") > row.kinds.count("t")
+        return mostly_numbers or (self._fits(row) and set(self._in_numeric(row)) == {"n"})
+
     def _is_title(self, row: Row) -> bool:
         numbers, texts = row.kinds.count("n"), row.kinds.count("t")
+        if several_numbers(row.cells[0]):
+            return False
         if not texts or (self._fits(row) and numbers + texts >= min(self.width, 2 + numbers)):
             return False
         set_apart = not "".join(self.sample[row.last_line :][:1]).strip(f" \t\r{self.delimiter}")
@@ -123,6 +135,8 @@ class _Finder:
 
     def _is_header(self, row: Row) -> bool:
         """Words where the data has numbers."""
+        if several_numbers(row.cells[0]):
+            return False
         if row.filled == self.width - 1 == len(row.cells) and "n" not in row.kinds:
             return self._names_rows_as_r_does(row)
         too_wide = row.filled > self.length and self.delimiter != " " and "n" not in row.kinds
@@ -160,7 +174,7 @@ class _Finder:
                 if adjacent and len(self.numeric) < 2:
                     break
                 found = index
-            elif (found is not None and not self._is_title(row)) or 2 * row.kinds.count("n") > len(row.kinds) - row.kinds.count("m") or (self._fits(row) and set(self._in_numeric(row)) == {"n"}):
+            elif self._is_data(row) or (found is not None and not self._is_title(row)):
                 break
         if found is not None:
             if "n" in self.rows[found].kinds:
@@ -239,7 +253,7 @@ class _Finder:
         rows = [row for row in data if len(row.cells) > column + 1]
         cells = [row.cells[column] for row in rows]
         kinds = [row.kinds[column] for row in rows]
-        if any(_QUANTITY.fullmatch(unquote(cell)) for cell in cells):
+        if 2 * sum(map(_is_quantity, cells)) > len(cells):
             return False
         if self.promised is not None or kinds.count("t") > kinds.count("n"):
             return True

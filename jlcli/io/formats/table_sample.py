@@ -15,6 +15,7 @@ from jlcli.io.formats.table_cells import (
     is_missing,
     is_number,
     opens_quote,
+    several_numbers,
     split_cells,
     unquote,
     without_trailing_blanks,
@@ -126,9 +127,8 @@ def _divides(sample: list[str], delimiter: str, options: ReadOptions) -> bool:
         return bool(rows)
     if delimiter == "\t":
         # Tabs that only indent, or that alternate with spaces, are whitespace.
-        words = (cell.split() for row in rows for cell in row.cells if not is_number(cell))
-        mixed = any(len(parts) > 1 and all(map(is_number, parts)) for parts in words)
-        return not mixed
+        cells = (cell for row in sample_rows(sample, "\t") for cell in row.cells if " " in cell)
+        return not any(map(several_numbers, cells))
     if options.decimal == "," and not any('"' in cell for row in rows for cell in row.cells):
         return False
     # In "1,5 2,5" the commas are decimal marks, unless a header has as many.

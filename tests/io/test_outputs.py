@@ -1,0 +1,134 @@
+"""Outputs are one transaction, and no report describes another output."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from jlcli.errors import JLError
+from jlcli.io import Chunk, Outputs, default_report_path, report_beside
+
+MATRIX = np.arange(6.0).reshape(3, 2)
+REPORT = json.dumps({"format": 1, "transform": {}})
+
+
+def folder():
+    return {path.name: path.read_bytes() for path in Path().iterdir()}
+
+
+def run(output, rows=3, fault=None, **arguments):
+    with Outputs(output, **arguments) as outputs:
+        outputs.matrix(rows, 2, "f8").write(Chunk(0, MATRIX))
+        for path in filter(None, [arguments.get("report"), *arguments.get("companions", ())]):
+            outputs.text(path, REPORT)
+        if fault:
+            raise fault
+
+
+@pytest.mark.parametrize("output", ["a.npy", "a.npz", "a.h5", "a.h5:k", "a.mtx", "a.csv.gz"])
+def test_a_failure_changes_nothing(write, output):
+    write(MATRIX.T, output)
+    Path(report := default_report_path(output)).write_text(REPORT + " ")
+    before = folder()
+    with pytest.raises(KeyboardInterrupt):
+        run(output, fault=KeyboardInterrupt, report=report, companions=["a.html"])
+    with pytest.raises(JLError, match="was to have 4 rows"):
+        run(output, rows=4, report=report)
+    assert folder() == before
+
+
+def test_a_failed_rename_puts_the_old_report_back(monkeypatch):
+    run("a.npy", report="a.npy.json")
+    before, replace = folder(), os.replace
+
+    def refuse_the_matrix(source, target):
+        if target.endswith(".npy"):
+            raise PermissionError(1, "Operation not permitted")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", refuse_the_matrix)
+    with pytest.raises(JLError, match="not permitted"):
+        run("a.npy", report="a.npy.json")
+    assert folder() == before
+
+
+def test_stale_reports_go_and_other_json_stays():
+    run("a.npy", report="a.npy.json")
+    assert report_beside("a.npy") == "a.npy.json"
+    run("a.npy", report="elsewhere.json", companions=["a.html"])
+    assert {*folder()} == {"a.npy", "elsewhere.json", "a.html"}
+    Path("a.npy.json").write_text('{"format": "mine"}')
+    run("a.npy")
+    assert Path("a.npy.json").exists()
+    assert report_beside("a.npy") is None
+
+
+def test_each_key_has_its_own_report():
+    for output in ("a.h5", "a.h5:one", "a.h5:/g/two"):
+        run(output, report=default_report_path(output))
+    found = [report_beside(f"a.h5:{key}") for key in ("X", "/one", "g/two", "other")]
+    assert found == ["a.h5.json", "a.h5:one.json", "a.h5:g%2Ftwo.json", None]
+    run("a.h5:one")
+    assert {*folder()} == {"a.h5", "a.h5.json", "a.h5:g%2Ftwo.json"}
+    run("a.h5")
+    assert {*folder()} == {"a.h5"}
+    assert default_report_path("-") is default_report_path(os.devnull) is None
+
+
+@pytest.mark.parametrize(
+    ("output", "arguments", "words"),
+    [
+        ("a.xyz", {}, "does not tell which format"),
+        ("a.h5.gz", {}, "inside .gz"),
+        ("a.npz:key", {}, "takes no key"),
+        ("missing/a.npy", {}, "does not exist"),
+        ("a.npy", {"report": "missing/a.json"}, "does not exist"),
+        (".", {}, "is a folder"),
+        ("in.h5:new", {}, "also an input"),
+        ("hard.h5", {}, "also an input"),
+        ("a.npy", {"companions": ["soft.h5"]}, "also an input"),
+        ("a.npy", {"report": "./a.npy"}, "two outputs"),
+    ],
+)
+def test_refused_before_any_work(output, arguments, words):
+    Path("in.h5").touch()
+    os.link("in.h5", "hard.h5")
+    os.symlink("in.h5", "soft.h5")
+    with pytest.raises(JLError, match=words):
+        Outputs(output, inputs=["in.h5"], **arguments)
+
+
+def test_links_are_written_through_and_modes_kept():
+    Path("real.npy").touch(0o600)
+    os.symlink("real.npy", "link.npy")
+    run("link.npy")
+    assert os.path.islink("link.npy")
+    assert os.stat("real.npy").st_mode & 0o777 == 0o600
+    np.testing.assert_array_equal(np.load("real.npy"), MATRIX)
+
+
+def test_other_processes_can_fill_a_staged_npy():
+    with Outputs("a.npy") as outputs:
+        path, offset = outputs.shared_npy(3, 2, "f8")
+        with open(path, "r+b") as file:
+            os.pwrite(file.fileno(), MATRIX.tobytes(), offset)
+        assert not Path("a.npy").exists()
+    np.testing.assert_array_equal(np.load("a.npy"), MATRIX)
+    with pytest.raises(JLError, match=r"plain \.npy"):
+        Outputs("a.npy.gz").shared_npy(3, 2, "f8")
+
+
+def test_a_vector_is_one_dimensional_and_npy_holds_only_one():
+    with Outputs("x.npy") as outputs:
+        with pytest.raises(JLError, match="several arrays"):
+            outputs.arrays({"U": MATRIX})
+        outputs.matrix(None, 1, "f4", vector=True).write(Chunk(0, MATRIX[:, :1]))
+    assert np.load("x.npy").tolist() == [0, 2, 4]
+
+
+def test_an_output_that_cannot_fit_is_refused_at_once():
+    with pytest.raises(JLError, match="has space for"), Outputs("a.npy") as outputs:
+        outputs.matrix(10**10, 10**8, "f8")
+    assert not folder()
