@@ -15,7 +15,7 @@ from jlcli.distortion.all_pairs import tile_rows
 from jlcli.distortion.distances import LARGEST, SMALLEST, Tile, centre_of, squared_distances
 from jlcli.errors import JLError
 from jlcli.parallel import ordered_map
-from jlcli.transforms.base import Transform
+from jlcli.transforms.base import Transform, apply_in_blocks
 
 _WITNESSES_PER_TILE = 64
 # Room for another CPU's rounding of the same map.
@@ -54,9 +54,8 @@ class Judge:
         return np.divide(1, distances, out=distances, where=judged)
 
     def image(self, transform: Transform, rows: Block) -> Array:
-        apply, size = transform.operator(rows.dtype, self.threads), max(self._size, transform.batch)
-        blocks = (rows[start : start + size] for start in range(0, len(rows), size))
-        return np.concatenate(list(ordered_map(apply, blocks, self.threads)))
+        operator = transform.operator(rows.dtype, self.threads)
+        return apply_in_blocks(transform, operator, rows, self.threads)
 
     def worst_pairs(self, transform: Transform) -> tuple[float, Array]:
         """The worst error over all pairs, and bad pairs as rows of (row, row, 1/distance²)."""

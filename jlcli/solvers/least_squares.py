@@ -1,6 +1,6 @@
 """Least squares: compress in one pass, solve, and then measure or refine the fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from jlcli.blocks import Array
 from jlcli.io.source import rows_per
 from jlcli.solvers.accumulators import SKETCH_CHUNK_BYTES, require_no_overflow
 from jlcli.solvers.factorization import factorize
-from jlcli.solvers.problem import Compress, Problem, Residual, Sweep
+from jlcli.solvers.problem import Compress, Problem
 from jlcli.solvers.refinement import refine
+from jlcli.solvers.sweep import Residual, Sweep
 from jlcli.streaming import Runner, known_rows
 from jlcli.transforms.base import Sketching
 
@@ -48,11 +49,13 @@ def solve(runner: Runner, problem: Problem, transform: Sketching | None, precise
     del compressed
     require_no_overflow(factors.preconditioner)
 
-    def evaluate(x: Array, weights: Array) -> Residual:
-        sweep = Sweep(problem, shift, x, weights)
+    def evaluate(x: Array, weights: Array, careful: bool = False) -> Residual:
+        lengths = (factors.lengths, factors.residuals) if careful else None
+        sweep = Sweep(problem, shift, x, weights, lengths)
         residual = runner.total("Measuring", sweep, rows_per(_SWEEP_CHUNK_BYTES, row_bytes))
-        penalty = problem.ridge * np.vstack([0 * x[0], x[1:]])
-        return replace(residual, gradient=require_no_overflow(residual.gradient - penalty))
+        residual.gradient_parts[0, 1:] -= problem.ridge * x[1:]
+        require_no_overflow(residual.gradient_parts)
+        return residual
 
     x, residual, iterations, backward_error = factors.x, None, 0, None
     residuals, spreads, excess = factors.residuals, factors.spreads, np.ones(problem.targets)

@@ -1,4 +1,4 @@
-"""A least-squares problem as a stream, and the two kinds of pass that are made over it."""
+"""A least-squares problem as a stream, and the pass that compresses it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -6,8 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, as_dtype, dense
-from jlcli.kernels import numeric, twins
+from jlcli.blocks import Array, Block, Csr, dense
 from jlcli.parallel import ordered_map
 from jlcli.solvers.accumulators import (
     SketchSum,
@@ -18,8 +17,6 @@ from jlcli.solvers.accumulators import (
 )
 from jlcli.streaming import Step
 from jlcli.transforms.base import Sketching
-
-_MOST_FUSED_TARGETS = 8  # past this many, BLAS is faster than the fused loop
 
 
 @dataclass(frozen=True)
@@ -103,7 +100,7 @@ class Compress:
             beside = np.column_stack(
                 [np.full(len(b), float(problem.intercept)), b - shift[problem.cols :]]
             )
-            table, remaining = _shifted_if_sparse(table, table_shift)
+            table, remaining = shifted_if_sparse(table, table_shift)
             if transform:
                 main.add(table, start, threads, remaining if problem.intercept else None)
                 side.add(beside, start, 1)
@@ -120,56 +117,6 @@ class Compress:
         return step[0].start, table, self.problem.right_side(table, step)
 
 
-@dataclass(frozen=True)
-class Residual:
-    """Sums over the rows, with a column per target. r is the residual."""
-
-    gradient: Array  # [1, A]ᵀr
-    squares: Array  # ‖r‖²
-    target_sum: Array
-    target_squares: Array
-
-    def __add__(self, other: "Residual") -> "Residual":
-        return Residual(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
-
-
-@dataclass(frozen=True)
-class Sweep:
-    """One fused pass for r = weights·b - [1, A]x and its gradient, all in shifted terms."""
-
-    problem: Problem
-    shift: Array
-    x: Array  # its first row is the intercept, or 0
-    weights: Array
-
-    def __call__(self, steps: Iterable[Step], threads: int) -> Residual:
-        problem, features = self.problem, self.problem.features
-        vectors = np.zeros((problem.targets, problem.cols))
-        vectors[:, features] = -self.x[1:].T
-
-        def share(step: Step) -> Residual:
-            table = as_dtype(step[0].values, np.float64)
-            b = (problem.right_side(table, step) - self.shift[problem.cols :]) * self.weights
-            residuals, gradient = np.array((b - self.x[0]).T, order="C"), np.zeros_like(vectors)
-            table, shift = _shifted_if_sparse(table, self.shift[: problem.cols])
-            if isinstance(table, Csr):
-                matrix = table.to_scipy()
-                residuals += (matrix @ vectors.T).T
-                gradient = (matrix.T @ residuals.T).T
-            else:
-                loops = numeric.loops if problem.targets <= _MOST_FUSED_TARGETS else twins
-                loops.fused_product(table, table, shift, vectors, residuals, gradient)
-            ones = residuals.sum(axis=1) * problem.intercept
-            squares = np.square(residuals).sum(axis=1)
-            stacked = np.vstack([ones, gradient[:, features].T])
-            return Residual(stacked, squares, b.sum(axis=0), np.square(b).sum(axis=0))
-
-        shares = ordered_map(share, steps, threads)
-        return sum(shares, next(shares))
-
-
 def _typical_row(block: Block) -> Array:
     """A value from within each column. Sparse columns get one only if they are full."""
     if not isinstance(block, Csr):
@@ -179,7 +126,7 @@ def _typical_row(block: Block) -> Array:
     return np.where(full, dense(block[:1])[0], 0)
 
 
-def _shifted_if_sparse(table: Block, shift: Array) -> tuple[Block, Array | None]:
+def shifted_if_sparse(table: Block, shift: Array) -> tuple[Block, Array | None]:
     """The rows, and the shift still to be applied: the loops shift dense rows as they go."""
     if not isinstance(table, Csr):
         return table, shift

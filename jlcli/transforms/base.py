@@ -7,15 +7,18 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from jlcli.blocks import Array, Block
+from jlcli.blocks import Array, Block, as_dtype
 from jlcli.bounds.fits import FitLaw
 from jlcli.bounds.goal import Goal, least_eps, least_k, require_count
 from jlcli.bounds.laws import Law
 from jlcli.errors import JLError
 from jlcli.kernels.bits import stream_key
+from jlcli.parallel import ordered_map
 
 # Maps a block of rows, of the dtype that it was built for. Threads may share it.
 Operator = Callable[[Block], Array]
+
+_BLOCK_BYTES = 8 << 20
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,18 @@ class Transform(ABC):
     @abstractmethod
     def operator(self, dtype: np.dtype[Any], threads: int = 1) -> Operator:
         """Prepare to map rows of float32 or float64, using up to `threads` to get ready."""
+
+
+def apply_in_blocks(transform: Transform, operator: Operator, rows: Block, threads: int) -> Array:
+    """Map rows that are all in memory."""
+    out = np.empty((len(rows), transform.output_dim), rows.dtype)
+    size = max(transform.batch, _BLOCK_BYTES * len(rows) // (rows.nbytes + out.nbytes))
+
+    def fill(start: int) -> None:
+        out[start : start + size] = operator(as_dtype(rows[start : start + size], rows.dtype))
+
+    list(ordered_map(fill, range(0, len(rows), size), threads if size < len(rows) else 1))
+    return out
 
 
 class Sketching(Transform):
