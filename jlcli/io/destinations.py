@@ -115,17 +115,17 @@ def require_writable(destination: Destination) -> None:
         raise JLError(f"Cannot write {path}: permission denied.\nChoose another place.")
 
 
-def identity(path: str, standard: int = 1) -> object:
+def identity(path: str) -> object:
     """Equal for two names of one file. None for a device, which any number may share."""
     try:
-        status = os.fstat(standard) if path == "-" else os.stat(path)
+        status = os.fstat(1) if path == "-" else os.stat(path)
     except OSError:
         return os.path.realpath(path)
     return None if stat.S_ISCHR(status.st_mode) else (status.st_dev, status.st_ino)
 
 
 def require_distinct(destinations: Iterable[Destination], inputs: Iterable[str]) -> None:
-    read = {identity(path, standard=0) for path in inputs if path != "-"}
+    read = {identity(path) for path in inputs if path != "-"}
     written: set[object] = set()
     for destination in destinations:
         if (file := identity(destination.path)) is None:

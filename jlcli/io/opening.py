@@ -73,7 +73,8 @@ def open_file(path: str, key: str | None, options: ReadOptions) -> Source:
     except BaseException:
         data.close()
         raise
-    source.paths = data.paths
+    # Standard input may be a redirected file, which must not be overwritten either.
+    source.paths = data.paths or ["/dev/stdin"] * data.rereadable
     source.seekable &= data.plain and bool(data.paths)
     if data.compression:
         source.details["compression"] = data.compression

@@ -41,7 +41,8 @@ class Layout:
 
     def names(self) -> list[str]:
         """Names for the columns, for formats that must have some."""
-        return self.column_names or [f"x{index}" for index in range(self.cols)]
+        names = self.column_names or [""] * self.cols
+        return [name or f"x{index}" for index, name in enumerate(names)]
 
 
 class Writer(ABC):

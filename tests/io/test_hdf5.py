@@ -53,6 +53,13 @@ def test_refusals(refusal):
     assert "truncated" in refusal(Path(path).read_bytes()[:-10])
 
 
+def test_a_heap_on_which_hdf5_would_hang_is_refused(refusal):
+    data = bytearray(Path(make({"X": MATRIX}, {"/": {"encoding-type": "x"}})).read_bytes())
+    first_item = data.index(b"GCOL") + 16
+    data[first_item : first_item + 16] = bytes(16)
+    assert "a heap of strings" in refusal(bytes(data))
+
+
 def test_values_that_were_never_written(read, refusal):
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("huge", (10**9, 10**6), "f4", chunks=(1, 8))[0, 0] = 1

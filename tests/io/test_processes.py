@@ -82,6 +82,13 @@ def test_a_truncated_stream_fails_and_leaves_nothing(jl):
     assert not os.listdir()
 
 
+def test_a_redirected_input_is_not_overwritten():
+    Path("a.csv").write_text("1,2\n")
+    with open("a.csv") as file:
+        done = subprocess.run([*JL, "convert", "-", "-o", "a.csv"], stdin=file, capture_output=True)
+    assert (done.returncode, b"also an input" in done.stderr) == (2, True)
+
+
 def test_rows_flow_before_the_stream_ends_and_a_closed_pipe_is_no_error():
     with subprocess.Popen([*JL, "convert", "-", "--to", "tsv", "-q"], bufsize=0, **PIPES) as run:
         run.stdin.write(b"1,2\n" * 30)

@@ -121,7 +121,8 @@ def test_a_named_encoding(read, refusal):
         ("1,5;2\n3,5;4.25\n", "--decimal"),
         ("1;2.500\n", "--decimal"),
         ("x\n1,5\n2,25\n", "--decimal"),
-        ("400,410,420\n.1,.2,.3\n.4,.5,.6\n", "--no-header"),
+        ("400,410,420\n" + ".1,.2,.3\n" * 4, "--no-header"),
+        ("0,1\n0.1,0.995\n", "--no-header"),
         ("3 2\nthe 1 2\nof 3 4\n", "promises 3 rows, but holds 2"),
         ("1;2\n3,4\n5,6\n7,8\n", "line 1 has 1 column"),
         ("a,b\n", "no rows"),
@@ -147,7 +148,7 @@ def test_refusals_name_the_place(refusal, text, words):
         ("1:2\n3:4\n", {"delimiter": ":"}, [[1, 2], [3, 4]]),
         ("0,1\n2,3\n", {}, [[0, 1], [2, 3]]),
         ("0,1\n2,3\n", {"header": True}, [[2, 3]]),
-        ("0,1\n.2,.3\n", {}, [[0.2, 0.3]]),
+        ("0,1,2\n.2,.3,4\n", {}, [[0.2, 0.3, 4]]),
         ("0,1\n.2,.3\n", {"header": False}, [[0, 1], [0.2, 0.3]]),
         ("0,1,y\n2,3,4\n", {}, [[2, 3, 4]]),
         ("id,a\n1,2\n", {"labels": False}, [[1, 2]]),
@@ -196,7 +197,12 @@ def test_transposing_trades_labels_and_names(read):
 
 @pytest.mark.parametrize("output", ["out.csv", "out.tsv"])
 @pytest.mark.parametrize(
-    "labels", [["=1+1", "@x", "-a", "+b", "'=c", "#d", ' e,"f"', "g\nh", ""], ["10", "-2", "3"]]
+    "labels",
+    [
+        ["=1+1", "@x", "-a", "+b", "'=c", "#d", ' e,"f"', "g\nh", ""],
+        ["10", "-2", "3"],
+        ["a", "1", "2", "3 4"],
+    ],
 )
 def test_labels_survive_and_are_never_formulas(read, write, output, labels):
     with open("in.csv", "w", newline="") as file:

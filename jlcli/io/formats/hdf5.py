@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -16,14 +18,17 @@ from jlcli.io.compressed import open_compressed
 from jlcli.io.formats.hdf5_layouts import Matrix, find_matrix, list_shapes
 from jlcli.io.grid import Grid
 from jlcli.io.raw import STRIDE_BYTES
+from jlcli.io.registry import HDF5_SIGNATURE
 from jlcli.io.source import ReadOptions, Source, rows_per
 from jlcli.io.streams import Input
 
 _KIND = "HDF5"
+_HEAP_SEARCH_BYTES = 1 << 20
 
 
 def read(data: Input, key: str | None, options: ReadOptions) -> Source:
     with library_errors(data.name, _KIND):
+        _require_sound_heaps(data)
         by_name = data.plain and data.paths
         try:
             # Reads follow the chunks, so HDF5's own cache would only add a copy.
@@ -52,6 +57,24 @@ def read(data: Input, key: str | None, options: ReadOptions) -> Source:
     if matrix.cells and by_name:
         source.anndata_path = data.paths[0]
     return source
+
+
+def _require_sound_heaps(data: Input) -> None:
+    """HDF5 loops for ever, deaf to Ctrl-C, on a heap of strings in which an item has no size.
+
+    The heap of a file's attributes is nearly always close to its start, so that is searched.
+    """
+    start = bytearray(_HEAP_SEARCH_BYTES)
+    del start[data.random_access().read_into(memoryview(start), 0) :]
+    if start[:9] != HDF5_SIGNATURE + b"\0" or start[14] != 8:  # first superblock, 8-byte sizes
+        return
+    for heap in re.finditer(rb"(?s)GCOL\x01\0\0\0(.{8})", start):
+        at, end = heap.end(), heap.start() + int.from_bytes(heap[1], "little")
+        while at + 16 <= min(end, len(start)):
+            index, size = struct.unpack_from("<H6xQ", start, at)
+            if size > end - at or not (index or size):
+                raise ValueError("a heap of strings has an item of impossible size")
+            at += 16 + size + -size % 8 if index else size
 
 
 def _open(name: str, matrix: Matrix, close: Callable[[], None]) -> Source:

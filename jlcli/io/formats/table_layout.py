@@ -24,7 +24,7 @@ from jlcli.kernels.text import EMPTY, LABEL, NUMBER
 _INDEX_NAME = re.compile(r"|Unnamed: 0|(?i:index|id|(sample|row|.*[_ .-])id)|.*[a-z]I[dD]")
 _LABEL_NAME = re.compile(r"(?i)(name|label|sample|gene|country|region|city|word|date|item)s?")
 _QUANTITY = re.compile(r"[-+(]?[$€£¥]\s*-?[\d.,]+\)?|[-+]?[\d.,]+\s*[%$€£¥]|\([\d.,]+\)")
-_ASK_HEADER = "Give --header or --no-header."
+_TELLING_CELLS = 12  # so many fractions below whole numbers are unlikely to be chance
 
 
 @dataclass
@@ -53,6 +53,19 @@ def _is_quantity(cell: str) -> bool:
     return bool(_QUANTITY.fullmatch(unquote(cell))) or several_numbers(cell)
 
 
+def _read_quotes_as_text(rows: list[Row]) -> None:
+    """Where numbers go without quotes, "12" is a name. "1,5" needs its quotes either way."""
+    last = rows[-1] if rows else None
+    if last and last.kinds[last.filled - 1] == "n" and not is_quoted(last.cells[last.filled - 1]):
+        for row in rows:
+            pairs = zip(row.cells, row.kinds, strict=True)
+            row.kinds = "".join("t" if _is_quoted_name(cell) else kind for cell, kind in pairs)
+
+
+def _is_quoted_name(cell: str) -> bool:
+    return is_quoted(cell) and "," not in cell and is_number(cell)
+
+
 def find_layout(name: str, sample: list[str], delimiter: str, options: ReadOptions) -> TableLayout:
     return _Finder(name, sample, delimiter, options).layout()
 
@@ -64,6 +77,7 @@ class _Finder:
         self.notices: list[str] = []
         self.skip = int(bool(sample) and not sample[0])
         self.promised = self._take_word2vec_line()
+        _read_quotes_as_text(self.rows)
         body = [row for row in self.rows if "n" in row.kinds]
         if not body:
             require_rows(name, len(self.rows[1:]))
@@ -203,9 +217,8 @@ class _Finder:
         values = [cell for other in below for cell in other.cells[lead : row.filled]]
         if not cells or "n" * len(cells) != row.kinds[lead : row.filled]:
             return False
-        if all(map(is_quoted, cells)) and not any(map(is_quoted, values)):
-            return True
-        numbers = _whole_numbers(cells)
+        numbers = _whole_numbers(cells) or []
+        steps = {(a < b) - (a > b) for a, b in pairwise(numbers)}
         if lead:
             labelled = 0 not in self.numeric
             if (
@@ -215,22 +228,25 @@ class _Finder:
             ):
                 return True
             named = _INDEX_NAME.fullmatch(corner) or _LABEL_NAME.fullmatch(corner)
-            if corner and named and numbers and (labelled or _counts_up(first)):
+            in_order = steps in ({1}, {-1}) or len(numbers) == 1
+            if corner and named and in_order and (labelled or _counts_up(first)):
                 return self._note_header(row)
-        if not numbers or len(numbers) < 2 or any(a >= b for a, b in pairwise(numbers)):
+        if steps != {1}:
             return False
         fractions = sum(not re.fullmatch(r"[+-]?\d+", value) for value in values)
-        if _counts_up(cells, (0,)):
-            if 2 * fractions > len(values):
-                return self._note_header(row)
+        counting, unlike = _counts_up(cells, (0,)), 2 * fractions > len(values)
+        # A curve may well start at the point 0, 1; a longer count is no accident.
+        if counting and unlike and len(cells) > 2:
+            return self._note_header(row)
+        if (counting and unlike) or fractions == len(values) >= _TELLING_CELLS:
+            raise JLError(
+                f"{self.name} is ambiguous: line {row.line} has ascending whole numbers above rows "
+                "of fractions, so it may be a header or data.\nGive --header or --no-header."
+            )
+        if counting:
             self.notices.append(
                 f"Line {row.line} of {self.name} counts 0, 1, ... and is read as data. If these "
                 "are column names, as pandas writes them, give --header."
-            )
-        elif fractions == len(values) >= 6:
-            raise JLError(
-                f"{self.name} is ambiguous: line {row.line} has ascending whole numbers above rows "
-                f"of fractions, so it may be a header or data.\n{_ASK_HEADER}"
             )
         return False
 
@@ -257,8 +273,6 @@ class _Finder:
             return False
         if self.promised is not None or kinds.count("t") > kinds.count("n"):
             return True
-        if all(map(is_quoted, cells)) and not any(is_quoted(row.cells[-1]) for row in rows):
-            return bool(cells) and not any("," in cell for cell in cells)
         if heading is None or not _INDEX_NAME.fullmatch(heading):
             return False
-        return not heading or all(re.fullmatch(r"[\w-]+", unquote(cell)) for cell in cells)
+        return not heading or all(re.fullmatch(r'[\w-]+|".*"', cell) for cell in cells)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from jlcli.blocks import dense
-from jlcli.io.formats.table_cells import FORMULA, is_missing, is_number
+from jlcli.io.formats.table_cells import FORMULA, is_missing, is_number, several_numbers
 from jlcli.io.source import Chunk, rows_per, split
 from jlcli.io.writer import Writer, dense_parts, require_float64
 from jlcli.kernels.text import format_rows
@@ -51,7 +51,7 @@ class CsvWriter(Writer):
             text = _CONTROLS.sub("\ufffd", text)
         if FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text):
             text = f"'{text}"
-        if _NEEDS_QUOTES.search(text) or is_number(text):
+        if _NEEDS_QUOTES.search(text) or is_number(text) or several_numbers(text):
             text = '"' + text.replace('"', '""') + '"'
         return text.encode(errors="replace")
 
