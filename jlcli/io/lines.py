@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import io
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
@@ -15,7 +16,7 @@ from jlcli.parallel import ordered_map, thread_count
 
 Result = TypeVar("Result")
 
-PIECE_BYTES = 2 << 20
+PIECE_BYTES = 4 << 20
 MAX_LINE_BYTES = 1 << 30
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -79,7 +80,10 @@ class Lines:
             yield rest + b"\n"
 
     def map(self, parse: Callable[[memoryview], Result], skip: int) -> Iterator[Result]:
-        """Parse every piece after the first `skip` lines, in order."""
+        """Parse every piece after the first `skip` lines, in order.
+
+        A piece's text is valid only until the next result is asked for.
+        """
         return ordered_map(parse, _without_lines(self._pieces(), skip), self._threads)
 
     def _pieces(self) -> Iterator[memoryview]:
@@ -87,9 +91,14 @@ class Lines:
         if self.encoding != "utf-8" or self._old_mac:
             stream = _Decoded(stream, self._decoder())
         rest, ended = b"", False
+        # Fresh memory costs more than the read, so buffers go round: more than are ever in use.
+        ring = deque(bytearray() for _ in range(self._threads + 4))
         while not ended:
             self._require_short(len(rest))
-            buffer = bytearray(2 * len(rest) + PIECE_BYTES + 1)
+            ring.rotate()
+            if len(ring[0]) < max(PIECE_BYTES, 2 * len(rest) + 2):
+                ring[0] = bytearray(max(PIECE_BYTES, 3 * len(rest) + 2))
+            buffer = ring[0]
             view, size = memoryview(buffer), len(rest)
             view[:size] = rest
             while size < len(buffer) - 1:
