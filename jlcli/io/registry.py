@@ -26,7 +26,7 @@ _HDF5 = rb"\x89HDF|MATLAB 7\.3 MAT"
 # Version 4 has no signature, but starts with five small integers, the first a type code.
 _MAT = rb"MATLAB 5\.0 MAT|(?s:[\0\2\x0a\x14\x1e\x28\x32]\0{3}(?!\0{8}).{8}[\0\1]\0{3})"
 # Anywhere near the start: a Matrix Market file taken for a table would be misread.
-_MTX = rb"(?is).*%\s*matrix\s*market\s"
+_MTX = rb"(?is).*%\s*matrix\s*market"
 
 # An input is of the first format whose signature it bears.
 FORMATS = (

@@ -98,6 +98,7 @@ def test_a_late_fraction_under_an_integer_header(read, little_memory, form):
 def test_a_displaced_banner_never_makes_it_a_table(read, refusal):
     data = mtx("matrix coordinate real general", "2 1 1/1 1 5")
     assert read(b"\n " + data).values.tolist() == [[5], [0]]
+    assert read(data.replace(b" ", "\xa0".encode(), 1)).values.tolist() == [[5], [0]]
     assert "header" in refusal(b"% a note\n" + data)
 
 
