@@ -68,5 +68,5 @@ def race(entries, repeats, judge=None):
         }
         print(f"  {entry.name}: {results[entry.name]}", file=sys.stderr)
         if entry.output:
-            entry.output.unlink()
+            entry.output.unlink(missing_ok=True)
     return results

@@ -37,10 +37,9 @@ class ClusterRunner:
         volume = rows * sum(source.row_bytes for source in self.sources)
         slots = max(1, sum(self.client.nthreads().values()))
         count = min(rows, max(_RANGES_PER_SLOT * slots, volume // _LARGEST_RANGE_BYTES))
-        # Sent once rather than with every task, and recomputable if the worker that has it dies.
-        shared = self.client.submit(_unchanged, job, pure=False)
+        # The job goes with each task. As a shared future it would draw them all to one worker.
         level = [
-            self.client.submit(_run_range, shared, self.openings, rows, size, *ends, pure=False)
+            self.client.submit(_run_range, job, self.openings, rows, size, *ends, pure=False)
             for ends in pairwise(rows * part // count for part in range(count + 1))
         ]
         while len(level) > 1:
@@ -85,10 +84,6 @@ def connect(
                 f"The scheduler at {address} has no workers.\nStart one with: dask worker {address}"
             ) from error
         yield ClusterRunner(sources, openings, client)
-
-
-def _unchanged(job: Job[Total]) -> Job[Total]:
-    return job
 
 
 def _run_range(

@@ -1,10 +1,14 @@
 """Fixtures shared by every test."""
 
+import os
 import subprocess
 
 import pytest
 from hypothesis import HealthCheck, settings
 from support import JL
+
+# The tests run side by side, so BLAS threads would only fight. This must precede importing NumPy.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",

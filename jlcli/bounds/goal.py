@@ -10,6 +10,7 @@ from jlcli.errors import JLError
 DEFAULT_EPS = 0.1
 DEFAULT_DELTA = 0.01
 GUARANTEES = ("all-pairs", "per-pair", "subspace")
+_ROUNDING_EPS = 1e-4  # no less is claimed, even of a rotation, since float32 rounds
 _LARGEST_K = 2**256
 
 
@@ -81,6 +82,6 @@ def least_eps(fits: Callable[[float], bool]) -> float | None:
     """The least ε below 1 at which a rising condition holds, rounded up to four digits."""
     if not fits(0.9999):
         return None
-    eps = max(least_real(fits, 0.9999), 1e-6)
+    eps = least_real(lambda eps: eps >= _ROUNDING_EPS and fits(eps), 0.9999)
     unit = 10 ** (3 - math.floor(math.log10(eps)))
     return float(math.ceil(eps * unit - 1e-7) / unit)

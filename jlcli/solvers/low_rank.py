@@ -26,6 +26,8 @@ from jlcli.streaming import float_dtype
 Share = TypeVar("Share")
 
 _CHUNK_BYTES = 8 << 20
+# A squared error below this share of the total is lost when taken as a difference of totals.
+_CANCELLATION = {"float32": 1e-3, "float64": 1e-7}
 _NOISE = 1e-14  # singular values below this share of the largest are set to 0
 
 
@@ -169,7 +171,7 @@ def decompose(
     flips = np.sign(right[np.arange(rank), np.abs(right).argmax(axis=1)])[:, None]
     right *= flips
     missed, passes = squares - float(values @ values), iterations + 3
-    if missed < 1e4 * np.finfo(matrix.dtype).eps * (matrix.scale**2 if source.sparse else squares):
+    if missed < _CANCELLATION[matrix.dtype.name] * (matrix.scale**2 if source.sparse else squares):
         missed, passes = _missed_squares(matrix, right), passes + 1
     to_scores = (rotation[:rank] * flips).T * matrix.scale
     total = max(squares, 0) ** 0.5

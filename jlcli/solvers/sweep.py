@@ -50,6 +50,7 @@ class Sweep:
 
     def __call__(self, steps: Iterable[Step], threads: int) -> Residual:
         problem, features = self.problem, self.problem.features
+        table_shift = self.shift[: problem.cols].copy()  # aligned, as one that was sent may not be
         vectors = np.zeros((problem.targets, problem.cols))
         vectors[:, features] = -self.x[1:].T
         column_lengths = np.ones(problem.cols)
@@ -60,7 +61,7 @@ class Sweep:
         def share(step: Step) -> Residual:
             table = as_dtype(step[0].values, np.float64)
             b = (problem.right_side(table, step) - self.shift[problem.cols :]) * self.weights
-            table, shift = shifted_if_sparse(table, self.shift[: problem.cols])
+            table, shift = shifted_if_sparse(table, table_shift)
             residuals = np.array((b - self.x[0]).T, order="C")
             if self.lengths:
                 lengths = column_lengths, self.lengths[1][:, None]

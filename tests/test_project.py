@@ -1,0 +1,238 @@
+import io
+import json
+
+import h5py
+import numpy as np
+import pytest
+from reference import FALSE_ALARM, normal, ratios
+from scipy import sparse, stats
+from scipy.io import mmread, mmwrite
+
+import jlcli
+from jlcli import JLError
+from jlcli.distortion.watch import RowSample
+from jlcli.solvers import projection
+
+
+@pytest.fixture
+def points(tmp_path):
+    values = normal(0, 60, 500).astype(np.float32)
+    np.save(tmp_path / "x.npy", values)
+    return values
+
+
+def test_every_format_gives_the_same_points(jl, tmp_path, points):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file["train"] = points
+    mmwrite(tmp_path / "x.mtx", sparse.coo_array(points.astype(float)))
+    done = jl("project", "x.npy", "-o", "y.npy", "--eps", 0.4)
+    wanted = np.load(tmp_path / "y.npy")
+    assert done.stdout == b""
+    assert wanted.shape == (60, jlcli.target_dim(60, 500, eps=0.4))
+    jl("project", "x.h5:train", "-o", "y.mtx", "--eps", 0.4)
+    jl("project", "x.mtx", "-o", "y.h5:out", "--eps", 0.4)
+    piped = jl("project", "-", "--eps", 0.4, "-q", stdin=(tmp_path / "x.npy").read_bytes())
+    assert piped.stderr == ""
+    with h5py.File(tmp_path / "y.h5") as file:
+        for found in (
+            file["out"][:],
+            mmread(tmp_path / "y.mtx"),
+            np.load(io.BytesIO(piped.stdout)),
+        ):
+            np.testing.assert_allclose(found, wanted, atol=1e-5)
+
+
+def test_report_describes_the_values_as_written(tmp_path):
+    points = 1e5 + normal(0, 50, 300)
+    jlcli.project(points, tmp_path / "y.npy", eps=0.4, dtype="float32")
+    report = json.loads((tmp_path / "y.npy.json").read_text())
+    wanted = ratios(points, np.load(tmp_path / "y.npy"))
+    found = report["distortion"]
+    assert report["guarantee"] == {
+        "kind": "all-pairs",
+        "eps": 0.4,
+        "delta": 0.01,
+        "basis": "calibrated",
+        "points": 50,
+    }
+    assert found["pairs"] == sum(found["histogram"]["counts"]) == len(wanted)
+    figures = found["min_ratio"], found["quantiles"]["0.25"], found["max_ratio"]
+    assert figures == pytest.approx(np.quantile(wanted, [0, 0.25, 1]), rel=1e-9)
+
+
+def test_one_hot_points_in_a_million_dimensions():
+    points = sparse.csr_array(
+        (np.ones(2000), np.arange(2000) * 500, np.arange(2001)), (2000, 10**6)
+    )
+    result = jlcli.project(points, eps=0.2)
+    assert result.report["transform"]["method"] == "sparse"
+    gram = result.values @ result.values.T
+    np.testing.assert_allclose(np.diag(gram), 1)
+    assert abs(gram - np.eye(2000)).max() <= 0.2
+
+
+@pytest.mark.parametrize(
+    ("d", "stored", "method"),
+    [
+        (100, np.array, "orthogonal"),
+        (5000, np.array, "fjlt"),
+        (500, sparse.csr_array, "fjlt"),
+        (5000, sparse.csr_array, "sparse"),
+    ],
+)
+def test_auto(d, stored, method):
+    assert jlcli.project(stored(np.eye(20, d)), eps=0.5).report["transform"]["method"] == method
+
+
+@pytest.mark.parametrize(
+    ("given", "wanted"),
+    [
+        ("f8", "f8"),
+        ("i4", "f8"),
+        ("u8", "f8"),
+        ("f4", "f4"),
+        ("f2", "f4"),
+        ("i2", "f4"),
+        ("?", "f4"),
+    ],
+)
+def test_output_type(given, wanted):
+    assert jlcli.project(np.eye(5, 9, dtype=given), k=3).values.dtype == wanted
+
+
+def test_k_reports_the_eps_that_it_buys(points):
+    eps = jlcli.project(points, k=200).report["guarantee"]["eps"]
+    assert jlcli.target_dim(60, 500, eps=eps) == 200
+    assert jlcli.project(points, k=2).report["guarantee"]["basis"] == "none"
+
+
+def test_k_and_seed_give_one_map_for_shards_of_any_size():
+    rows = sparse.random_array((3000, 10**5), density=1e-4, rng=0, format="csr")
+    np.testing.assert_array_equal(
+        jlcli.project(rows[:5], k=900).values, jlcli.project(rows, k=900).values[:5]
+    )
+
+
+def test_excess_is_warned_of_and_copies_are_counted_apart(jl, tmp_path):
+    np.save(tmp_path / "x.npy", np.eye(30)[[*range(30), 0, 0]])
+    done = jl("project", "x.npy", "-o", "y.npy", "--method", "sample", "-k", 5)
+    found = json.loads((tmp_path / "y.npy.json").read_text())["distortion"]
+    assert (found["identical"], found["identical_apart"]) == (3, 0)
+    assert f"Warning: eps 0.1 is exceeded by {found['violations']}" in done.said
+
+
+@pytest.mark.parametrize("pairs", [1, 2, 100, 1000])
+def test_sample_has_the_size_asked_for_however_rows_arrive(pairs, points, monkeypatch):
+    whole = jlcli.project(points, k=99, pairs=pairs).report["distortion"]
+    monkeypatch.setattr(projection.Project, "chunk_rows", lambda *_: 7)
+    assert jlcli.project(points, k=99, pairs=pairs, threads=3).report["distortion"] == whole
+    assert (whole["pairs"], whole["exhaustive"]) == (pairs, False)
+
+
+def test_sample_is_uniform():
+    rows, counts = np.zeros((500, 1)), np.zeros(10)
+    for seed in range(300):
+        for _, member in RowSample.for_pairs(45, 500, seed).of(0, rows, rows).members:
+            counts[member.rows[0] // 50] += 1
+    assert counts.sum() == 3000
+    assert stats.chisquare(counts).pvalue > FALSE_ALARM
+
+
+def test_saved_map_applies_to_shards(jl, tmp_path, points):
+    np.save(tmp_path / "shard.npy", points[40:])
+    jl(
+        "project",
+        "x.npy",
+        "-o",
+        "y.npy",
+        "--eps",
+        0.5,
+        "--seed",
+        7,
+        "--method",
+        "gaussian",
+        "-n",
+        99,
+    )
+    jl("project", "shard.npy", "-o", "z.npy", "--transform", "y.npy.json")
+    np.testing.assert_allclose(
+        np.load(tmp_path / "z.npy"), np.load(tmp_path / "y.npy")[40:], atol=1e-5
+    )
+    first, second = (json.loads((tmp_path / f"{name}.npy.json").read_text()) for name in "yz")
+    assert first["guarantee"] == second["guarantee"]
+    assert first["guarantee"]["points"] == 99
+
+
+def test_saved_guarantee_is_restated_for_more_points(points):
+    saved = jlcli.project(points[:5], eps=0.4).report
+    promise = jlcli.project(points, transform=saved).report["guarantee"]
+    assert promise["points"] == 60
+    assert jlcli.target_dim(60, 500, eps=promise["eps"]) == saved["transform"]["output_dim"]
+
+
+def test_stream_longer_than_planned_gets_a_true_guarantee(jl, tmp_path, points):
+    np.savetxt(text := io.BytesIO(), points)
+    done = jl("project", "-", "-n", 5, "--eps", 0.4, "-o", "y.npy", stdin=text.getvalue())
+    promise = json.loads((tmp_path / "y.npy.json").read_text())["guarantee"]
+    assert promise["points"] == 60
+    assert promise["eps"] > 0.4
+    assert "plan was for 5 points" in done.said
+
+
+RECIPE = {"method": "fjlt", "input_dim": 500, "output_dim": 9, "seed": 0}
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"eps": 1}, "between 0 and 1"),
+        ({"eps": float("nan")}, "between 0 and 1"),
+        ({"delta": 0}, "between 0 and 1"),
+        ({"k": 501}, "only 500"),
+        ({"k": 0}, "-k must"),
+        ({"seed": -1}, "--seed"),
+        ({"method": "sample"}, "Set -k"),
+        ({"method": "gaussian", "eps": 0.2}, r"needs 1,\d+ .* only 500.\nUse --method fjlt \(\d+"),
+        ({"eps": 0.001}, "--eps to at least"),
+        ({"guarantee": "subspace"}, "--rank"),
+        ({"transform": {"format": 2, "transform": RECIPE}}, "format version 2"),
+        ({"transform": {"format": 1, "transform": RECIPE | {"input_dim": 499}}}, "499 .* 500"),
+        ({"transform": {"format": 1, "transform": RECIPE | {"seed": "0"}}}, "damaged"),
+        ({"transform": {"format": 1, "transform": RECIPE | {"method": "sparse"}}}, "no nonzeros"),
+        ({"transform": {"format": 1, "transform": RECIPE}, "k": 8}, "saved map has 9"),
+        ({"transform": {"format": 1, "transform": RECIPE, "command": "sketch"}}, "no map"),
+    ],
+)
+def test_bad_options(points, options, words):
+    with pytest.raises(JLError, match=words):
+        jlcli.project(points, **options)
+
+
+@pytest.mark.parametrize("method", ["fjlt", "gaussian", "achlioptas", "sparse", "sample"])
+@pytest.mark.parametrize("stored", [np.array, sparse.csr_array])
+@pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (-np.inf, "infinity")])
+def test_non_finite_values_are_named(points, method, stored, value, word):
+    points[57, 3] = value
+    with pytest.raises(JLError, match=f"{word} at row 57, column 3"):
+        jlcli.project(stored(points), method=method, k=1)
+
+
+@pytest.mark.parametrize("scale", [1e200, 1e-200])
+def test_values_whose_squares_leave_the_range(scale):
+    points = normal(0, 12, 200)
+    wanted = jlcli.project(points, k=50).report["distortion"]
+    found = jlcli.project(points * scale, k=50).report["distortion"]
+    assert found["quantiles"] == pytest.approx(wanted["quantiles"])
+    with pytest.raises(JLError, match="overflows float32"):
+        jlcli.project(points * 1e200, k=50, dtype="float32")
+
+
+def test_failed_run_leaves_earlier_files(jl, tmp_path, points):
+    jl("project", "x.npy", "-o", "y.npy", "-k", 9)
+    points[-1, -1] = np.nan
+    np.save(tmp_path / "bad.npy", points)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert "row 59" in jl("project", "bad.npy", "-o", "y.npy", "-k", 9, status=2).said
+    assert "also an input" in jl("project", "x.npy", "-o", "x.npy", "-k", 9, status=2).said
+    assert "does not exist" in jl("project", "no.npy", "-o", "y.npy", status=2).said
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}

@@ -1,0 +1,63 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from reference import normal, ratios
+from scipy import sparse
+from sklearn.linear_model import RidgeClassifier
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
+
+import jlcli
+from jlcli.sklearn import JLProjection
+from jlcli.transforms import METHODS
+
+X = normal(0, 90, 300)
+
+
+def test_passes_scikit_learn_s_own_checks():
+    results = check_estimator(JLProjection(n_components=1), on_skip=None)
+    assert sum(result["status"] == "passed" for result in results) > 40
+
+
+def test_automatic_dimension_keeps_distances_and_float32():
+    reduced = JLProjection(eps=0.4, random_state=0).fit_transform(X.astype(np.float32))
+    assert (reduced.shape[1], reduced.dtype) == (jlcli.target_dim(90, 300, eps=0.4), np.float32)
+    assert abs(ratios(X, reduced) - 1).max() <= 0.4
+
+
+def test_grid_search_prefers_enough_dimensions():
+    labels = np.arange(90) % 2
+    pipeline = make_pipeline(JLProjection(random_state=0), RidgeClassifier(100))
+    search = GridSearchCV(pipeline, {"jlprojection__n_components": [1, 150]}, cv=3)
+    assert search.fit(X + 0.5 * labels[:, None], labels).best_params_ == {
+        "jlprojection__n_components": 150
+    }
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_inverse_and_pickle(method):
+    fitted = JLProjection(20, method=method, random_state=1).fit(X)
+    reduced = fitted.transform(sparse.csr_array(X))
+    np.testing.assert_allclose(
+        fitted.transform(fitted.inverse_transform(reduced)), reduced, atol=1e-10
+    )
+    assert len(saved := pickle.dumps(fitted)) < 600
+    np.testing.assert_allclose(pickle.loads(saved).transform(X), reduced, atol=1e-12)
+
+
+def test_data_frames():
+    frame = pd.DataFrame(X).add_prefix("gene")
+    reduced = JLProjection(2).set_output(transform="pandas").fit_transform(frame)
+    assert list(reduced.columns) == ["jlprojection0", "jlprojection1"]
+
+
+def test_exchanges_maps_with_the_command(jl, tmp_path):
+    np.save(tmp_path / "x.npy", X)
+    fitted = JLProjection(eps=0.5, method="sparse").fit(X)
+    fitted.save_report(tmp_path / "map.json")
+    jl("project", "x.npy", "-o", "y.npy", "--transform", "map.json")
+    for transformer in (fitted, JLProjection.from_report(tmp_path / "y.npy.json")):
+        np.testing.assert_allclose(transformer.transform(X), np.load(tmp_path / "y.npy"))
