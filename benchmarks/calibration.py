@@ -6,6 +6,7 @@ maps. Run alone, this prints the table.
 """
 
 import argparse
+import json
 
 import numpy as np
 from scipy import stats
@@ -101,4 +102,6 @@ def tables(results):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--vectors", type=float, default=1e9, help="for each row of the table")
-    print(tables(measure(parser.parse_args().vectors)))
+    parser.add_argument("--json", action="store_true")
+    options = parser.parse_args()
+    print((json.dumps if options.json else tables)(measure(options.vectors)))

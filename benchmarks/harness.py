@@ -11,12 +11,23 @@ HERE = Path(__file__).resolve().parent
 
 # A child inherits its parent's peak memory, so a nearly empty process does the measuring.
 _LAUNCHER = """
-import os, sys, time
+import os, sys, threading, time
+own = 0
+def watch():
+    global own
+    while True:
+        try:
+            with open(f"/proc/{child}/status") as status:
+                own = max(own, int(status.read().split("RssAnon:")[1].split()[0]))
+        except (OSError, IndexError):
+            return
+        time.sleep(0.02)
 began = time.perf_counter()
 quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
 child = os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=quiet)
+threading.Thread(target=watch, daemon=True).start()
 _, status, usage = os.wait4(child, 0)
-print(time.perf_counter() - began, usage.ru_maxrss, os.waitstatus_to_exitcode(status))
+print(time.perf_counter() - began, usage.ru_maxrss, own, os.waitstatus_to_exitcode(status))
 """
 
 
@@ -38,17 +49,21 @@ def peer(*arguments):
 
 
 def run_once(entry):
-    """Seconds and peak resident MiB, mapped file pages included."""
+    """Seconds, peak resident MiB, and that without mapped file pages (sampled, on Linux)."""
     if entry.output:
         entry.output.unlink(missing_ok=True)
     os.sync()  # so that one run's writing back does not slow the next
     done = subprocess.run(
         [sys.executable, "-S", "-c", _LAUNCHER, *entry.command], capture_output=True, text=True
     )
-    seconds, peak, status = done.stdout.split()
+    seconds, peak, own, status = done.stdout.split()
     if int(status):
         raise SystemExit(f"{' '.join(entry.command)} failed:\n{done.stderr}")
-    return float(seconds), int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
+    return (
+        float(seconds),
+        int(peak) / 2 ** (20 if sys.platform == "darwin" else 10),
+        int(own) / 1024,
+    )
 
 
 def race(entries, repeats, judge=None):
@@ -59,11 +74,12 @@ def race(entries, repeats, judge=None):
             runs[entry.name].append(run_once(entry))
     results = {}
     for entry in entries:
-        times, peaks = zip(*runs[entry.name], strict=True)
+        times, peaks, owns = zip(*runs[entry.name], strict=True)
         quality = judge(entry.output) if judge and entry.output else None
         results[entry.name] = {
             "seconds": statistics.median(times),
             "mib": max(peaks),
+            "own_mib": max(owns),
             "quality": quality,
         }
         print(f"  {entry.name}: {results[entry.name]}", file=sys.stderr)

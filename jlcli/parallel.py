@@ -3,7 +3,8 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -37,3 +38,23 @@ def ordered_map(
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def run_lanes(work: Callable[[int], None], lanes: int) -> None:
+    """Run work(0) to work(lanes - 1) at once, on threads that are kept for the next call."""
+    others = [_lane_pool().submit(work, lane) for lane in range(1, lanes)]
+    try:
+        work(0)
+    finally:
+        wait(others)
+    for other in others:
+        other.result()
+
+
+@cache
+def _lane_pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(thread_count())
+
+
+if hasattr(os, "register_at_fork"):  # a forked child has the pool, but none of its threads
+    os.register_at_fork(after_in_child=_lane_pool.cache_clear)

@@ -88,8 +88,22 @@ def test_hashing(loops, dtype, k, parts):
         assert_twins_agree(loops, "hash_columns", (rows, key, edges), [np.ones((131, k), dtype)])
         shifts = [None] if isinstance(rows, tuple) else [None, normal(1, 77).astype(dtype)]
         for shift in shifts:
-            arguments = rows, key, edges, 2**39, shift, k // 3, k
-            assert_twins_agree(loops, "hash_rows", arguments, [np.ones((k, 77), dtype)])
+            assert_sketches_agree(loops, (rows, key, edges, 2**39, shift), np.ones((k, 77), dtype))
+
+
+def assert_sketches_agree(loops, arguments, start):
+    assert_twins_agree(loops, "hash_rows", (*arguments, 0, 1), [start])
+    whole, shared = start.copy(), start.copy()
+    loops.hash_rows(*arguments, 0, 1, whole)
+    for lane in range(5):
+        loops.hash_rows(*arguments, lane, 5, shared)
+    np.testing.assert_array_equal(shared, whole)
+
+
+@pytest.mark.parametrize(("rows", "cols"), [(13_001, 65), (6_143, 64), (900, 7)])
+def test_sketching_in_batches_and_tiles(loops, dtype, rows, cols):
+    arguments = normal(0, rows, cols).astype(dtype), 1, np.arange(9, dtype=np.int32) * 40, 0, None
+    assert_sketches_agree(loops, arguments, np.zeros((320, cols), dtype))
 
 
 @pytest.mark.parametrize(

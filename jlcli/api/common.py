@@ -22,6 +22,7 @@ from jlcli.io import (
     open_source,
     replayable,
 )
+from jlcli.io.retained import Retained
 from jlcli.kernels.numeric import slow_path_notices
 from jlcli.parallel import thread_count
 from jlcli.reports.saved import FORMAT, Report, to_json
@@ -85,9 +86,11 @@ class Run(ExitStack):
         self._options.append(options)
         return self.sources[-1]
 
-    def make_replayable(self) -> list[Source]:
+    def make_replayable(self, many_passes: bool = False) -> list[Source]:
         """Spool any input that cannot be read twice or does not know its length."""
         self.sources = [self.enter_context(replayable(source)) for source in self.sources]
+        if many_passes:
+            self.sources = [self.enter_context(Retained(source)) for source in self.sources]
         return self.sources
 
     def runner(self, scheduler: str | None = None) -> Runner:

@@ -52,7 +52,7 @@ def matmul(
         transform = None if exact else CountSketch(ENDLESS, height, seed)
         names, cols = (left.name, right.name), (left.cols, right.cols)
         job = Multiply(names, cols, output_dtype(dtype, left, right), transform, rows is None)
-        size = rows_per(4 * SKETCH_CHUNK_BYTES, left.row_bytes + right.row_bytes)
+        size = rows_per(2 * SKETCH_CHUNK_BYTES, left.row_bytes + right.row_bytes)
         product = run.runner().total("Multiplying", job, size)
         run.write(product.matrix, left.column_names, column_names=right.column_names)
 

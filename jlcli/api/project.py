@@ -74,7 +74,6 @@ def project(
         else:
             plan = _saved_plan(saved, source, planned, method=method, output_dim=k, seed=seed)
         width, result_dtype = plan.transform.output_dim, output_dtype(dtype, source)
-        working_dtype = np.result_type(result_dtype, float_dtype(source.dtype))
         row_bytes = source.row_bytes + 8 * width
         pairs = usual_pairs(row_bytes) if pairs is None else pairs
         runner = run.runner(scheduler)
@@ -88,7 +87,6 @@ def project(
         job = Project(
             source.name,
             plan.transform,
-            working_dtype,
             result_dtype,
             RowSample.for_pairs(pairs, source.rows, plan.transform.seed),
             bool(verified) and source.rows in (None, goal.points),
@@ -106,7 +104,11 @@ def project(
                 f"The plan was for {goal.points:,} points, but there are {rows:,}. "
                 "The guarantee is stated for them all."
             )
-        if saved and verified == f"{done.fingerprint:016x}" and result_dtype == working_dtype:
+        if (
+            saved
+            and verified == f"{done.fingerprint:016x}"
+            and result_dtype == float_dtype(source.dtype)
+        ):
             promise = saved["guarantee"]
         elif verified:
             run.notices.append("The map was verified on other points, which says nothing of these.")

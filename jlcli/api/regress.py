@@ -21,7 +21,7 @@ from jlcli.streaming import known_rows
 from jlcli.transforms import sketch_family_named
 from jlcli.transforms.base import Sketching
 
-_PRECISE_ROWS_PER_UNKNOWN = 12
+_PRECISE_ROWS_PER_UNKNOWN = 16  # each iteration then cuts the error to a quarter
 _FEWEST_PRECISE_ROWS = 1000
 _MOST_REPORTED = 10_000  # coefficients
 
@@ -64,7 +64,7 @@ def regress(
         problem, terms, targets = _problem(run.sources, target, intercept, float(ridge))
         goal = Goal("subspace", eps, delta, rank=problem.unknowns)
         if precise:
-            run.make_replayable()
+            run.make_replayable(many_passes=True)
         rows = known_rows(run.sources)
         k, promise = _size(family, problem, goal, k, precise)
         transform = None if k >= (rows or 2**31) else family.planned(ENDLESS, k, seed, goal)

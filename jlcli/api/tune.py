@@ -100,7 +100,7 @@ def tune(
             "points": rows,
         }
         if used == rows:
-            guarantee["fingerprint"] = f"{fingerprint(block, 0):016x}"
+            guarantee["fingerprint"] = f"{fingerprint(block, 0, block.dtype):016x}"
         else:
             guarantee |= {"delta": None, "basis": "none"}
             run.warnings.append(

@@ -13,12 +13,12 @@ from jlcli.distortion.tally import Tally
 from jlcli.kernels import bits
 
 _USUAL_ROWS = 256
-_FEWEST_ROWS = 8
-_SAMPLE_BYTES = 64 << 20
+_FEWEST_ROWS = 16
+_SAMPLE_BYTES = 24 << 20
 
 
 def usual_pairs(row_bytes: int) -> int:
-    """All pairs of 256 rows, or of fewer if they are so wide that memory would suffer."""
+    """All pairs of 256 rows, or of fewer if they are so wide that it would be slow."""
     return pair_count(max(_FEWEST_ROWS, min(_USUAL_ROWS, _SAMPLE_BYTES // row_bytes)))
 
 

@@ -90,14 +90,17 @@ def hash_rows(
     edges: Array,
     first_row: int,
     shift: Array | None,
-    low: int,
-    high: int,
+    lane: int,
+    lanes: int,
     out: Array,
 ) -> None:
-    """out[low:high] += (S (rows - shift))[low:high], from column `first_row` of S on."""
+    """out += S (rows - shift), from column `first_row` of S on, once every lane has been run.
+
+    The lanes write to separate entries, so they may run at the same time.
+    """
     from scipy.sparse import csc_array
 
-    block = _block(rows)
+    block, low, high = _block(rows), len(out) * lane // lanes, len(out) * (lane + 1) // lanes
     step = max(1, 4 * _WORKING_ENTRIES // len(edges))
     for start in range(0, len(block), step):
         some = block[start : start + step]

@@ -17,6 +17,7 @@ from jlcli.solvers.accumulators import (
     finite_values,
     look_ahead,
     require_no_overflow,
+    sum_of_squares,
 )
 from jlcli.streaming import Step
 from jlcli.transforms.hashed import CountSketch
@@ -103,6 +104,8 @@ class Multiply:
 
 
 def _length(matrix: Array) -> float:
+    if 1e-280 < (squares := sum_of_squares(matrix)) < 1e280:
+        return math.sqrt(squares)
     return float(column_lengths(matrix.reshape(-1, 1).astype(float))[0])
 
 

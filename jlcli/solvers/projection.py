@@ -35,8 +35,7 @@ class Projected:
 class Project:
     name: str
     transform: Transform
-    working_dtype: np.dtype[Any]
-    output_dtype: np.dtype[Any]
+    dtype: np.dtype[Any]
     sample: RowSample
     fingerprinted: bool
     deliver: Callable[[Chunk], None]
@@ -47,14 +46,13 @@ class Project:
         return max(batch, rows_per(_CHUNK_BYTES, row_bytes))
 
     def __call__(self, steps: Iterable[Step], threads: int) -> Projected:
-        apply = self.transform.operator(self.working_dtype, threads)
+        apply = self.transform.operator(self.dtype, threads)
         total = Projected(self.sample, 0)
 
         def work(step: Step) -> tuple[Chunk, Projected]:
             (chunk,) = step
             with np.errstate(all="ignore"):
-                values = as_dtype(chunk.values, self.working_dtype)
-                reduced = apply(values).astype(self.output_dtype, copy=False)
+                reduced = apply(as_dtype(chunk.values, self.dtype))
                 flat = reduced.ravel()
                 # A map that mixes carries any NaN into its output, which is smaller to search.
                 finite = np.isfinite(flat @ flat) or np.isfinite(flat).all()
@@ -62,13 +60,13 @@ class Project:
                 require_finite(self.name, chunk)
             if not finite:
                 row = chunk.start + int(np.isfinite(reduced).all(axis=1).argmin())
-                wider = ", or use --dtype float64" if self.output_dtype == np.float32 else ""
+                wider = ", or use --dtype float64" if self.dtype == np.float32 else ""
                 raise JLError(
-                    f"Row {row} of {self.name} overflows {self.output_dtype} when projected.\n"
+                    f"Row {row} of {self.name} overflows {self.dtype} when projected.\n"
                     f"Rescale the data{wider}."
                 )
-            mark = fingerprint(values, chunk.start) if self.fingerprinted else 0
-            watched = Projected(total.sample.of(chunk.start, values, reduced), mark)
+            mark = fingerprint(chunk.values, chunk.start, self.dtype) if self.fingerprinted else 0
+            watched = Projected(total.sample.of(chunk.start, chunk.values, reduced), mark)
             return Chunk(chunk.start, reduced, chunk.labels), watched
 
         for chunk, watched in ordered_map(work, steps, threads):
@@ -91,8 +89,9 @@ class WriteInPlace:
             file.write(values.data)
 
 
-def fingerprint(block: Block, start: int) -> int:
-    """A checksum of rows and their numbers. Those of separate rows add up, modulo 2⁶⁴."""
+def fingerprint(block: Block, start: int, dtype: np.dtype[Any]) -> int:
+    """A checksum of rows as they are mapped. Those of separate rows add up, modulo 2⁶⁴."""
+    block = as_dtype(block, dtype)
     if isinstance(block, Csr):
         rows = (block[row : row + 1] for row in range(len(block)))
         sums = [zlib.crc32(row.data.data, zlib.crc32(row.indices.data)) for row in rows]

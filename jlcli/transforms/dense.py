@@ -10,7 +10,7 @@ import numpy as np
 from jlcli.blocks import Array, Block, Csr, operand
 from jlcli.bounds import fits, laws
 from jlcli.kernels import bits
-from jlcli.parallel import ordered_map
+from jlcli.parallel import ordered_map, run_lanes
 from jlcli.transforms.base import Operator, Sketching
 
 # The images of the given input coordinates, one per row, in float64.
@@ -32,7 +32,7 @@ def generate(
         for start in range(lane * step, len(indices), threads * step):
             panel[start : start + step] = entries(indices[start : start + step])
 
-    list(ordered_map(fill, range(threads), threads))
+    run_lanes(fill, threads)
     return panel
 
 

@@ -10,7 +10,7 @@ from jlcli.bounds import fits, laws, sparsity
 from jlcli.bounds.goal import Goal
 from jlcli.errors import JLError
 from jlcli.kernels import numeric
-from jlcli.parallel import ordered_map
+from jlcli.parallel import run_lanes
 from jlcli.transforms.base import Operator, Sketching
 
 
@@ -36,11 +36,10 @@ class _Hashed(Sketching):
     ) -> None:
         common = (numeric.raw(rows), self.key("entries"), self.edges(), first_row, shift)
 
-        def add_stripe(lane: int) -> None:
-            low, high = (self.output_dim * end // threads for end in (lane, lane + 1))
-            numeric.loops.hash_rows(*common, low, high, out)
+        def add_lane(lane: int) -> None:
+            numeric.loops.hash_rows(*common, lane, threads, out)
 
-        list(ordered_map(add_stripe, range(threads), threads))
+        run_lanes(add_lane, threads)
 
 
 @dataclass(frozen=True)

@@ -111,6 +111,13 @@ static void TYPED(hadamard)(Block x, const void *signs, void *out) {
     }
 }
 
+/* Moved as integers: plain loads and stores beat both gather instructions and vector inserts. */
+static void TYPED(permute)(REAL *out, const REAL *in, const int32_t *from, ptrdiff_t count) {
+    typedef INDEX __attribute__((may_alias)) Bits;
+    _Pragma("GCC unroll 8") for (ptrdiff_t i = 0; i < count; i++)
+        ((volatile Bits *)out)[i] = ((const Bits *)in)[from[i]];
+}
+
 INLINE void TYPED(gather)(REAL *restrict out, const REAL *restrict in, const int32_t *from,
                           ptrdiff_t count, REAL scale) {
     for (ptrdiff_t i = 0; i < count; i++) out[i] = in[from[i]] * scale;
@@ -135,7 +142,7 @@ static int TYPED(mix_rounds)(Block x, Rounds plan, void *out) {
         for (ptrdiff_t round = 0; round < plan.rounds; round++) {
             if (round && plan.permutations) {
                 REAL *other = work == scratch ? scratch + padded : scratch;
-                TYPED(gather)(other, work, plan.permutations + (round - 1) * width, width, 1);
+                TYPED(permute)(other, work, plan.permutations + (round - 1) * width, width);
                 in = work = other;
             }
             const REAL *upcoming = round == plan.rounds - 1 ? next : work;

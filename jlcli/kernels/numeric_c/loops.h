@@ -36,8 +36,8 @@ typedef struct {
     void (*hadamard)(Block, const void *signs, void *out);
     int (*mix_rounds)(Block, Rounds, void *out);
     int (*hash_columns)(Block, Hashing, void *out);
-    int (*hash_rows)(Block, Hashing, uint64_t first_row, const void *shift, ptrdiff_t low,
-                     ptrdiff_t high, void *out);
+    int (*hash_rows)(Block, Hashing, uint64_t first_row, const void *shift, ptrdiff_t lane,
+                     ptrdiff_t lanes, void *out);
     int (*fused_product)(Block left, Block right, const void *shift, const void *vectors,
                          ptrdiff_t count, void *inner, void *outer);
     void (*pair_distances)(Block left, Block right, const int64_t *first, const int64_t *second,

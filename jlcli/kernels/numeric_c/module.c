@@ -117,19 +117,20 @@ static PyObject *hash_columns(PyObject *self, PyObject *args) {
 static PyObject *hash_rows(PyObject *self, PyObject *args) {
     PyObject *rows, *edges, *shift, *out;
     unsigned long long key, first_row;
-    Py_ssize_t low, high;
-    if (!PyArg_ParseTuple(args, "OKOKOnnO", &rows, &key, &edges, &first_row, &shift, &low, &high,
+    Py_ssize_t lane, lanes;
+    if (!PyArg_ParseTuple(args, "OKOKOnnO", &rows, &key, &edges, &first_row, &shift, &lane, &lanes,
                           &out))
         return NULL;
     Arguments arguments = {0};
     const Block x = take_block(&arguments, rows);
     const Hashing map = take_hashing(&arguments, key, edges);
+    require(&arguments, 0 <= lane && lane < lanes && lanes <= INT32_MAX, "lane out of range");
     if (!require(&arguments, shift == Py_None || !x.indptr, "sparse rows cannot be shifted"))
         return finish(&arguments, 0);
     const void *centre = shift == Py_None ? NULL : take_shaped(&arguments, shift, REALS, 0, 1, x.cols);
     void *result = take_shaped(&arguments, out, REALS, PyBUF_WRITABLE, map.edges[map.parts], x.cols);
     int status = 0;
-    RUN(status = loops->hash_rows(x, map, first_row, centre, low, high, result));
+    RUN(status = loops->hash_rows(x, map, first_row, centre, lane, lanes, result));
     return finish(&arguments, status);
 }
 
