@@ -28,8 +28,8 @@ METHOD = """\
 Each time is the median of at least {repeats} whole processes, run in turns, from file to file with
 the report on and the input in the page cache. The peers are the scripts in
 [peers.py](../benchmarks/peers.py). The floor only reads the input and writes an output of the same
-size. Times on this machine vary by 10 to 20% from run to run, so a ratio near its target can fall on
-either side.
+size. Times on this machine vary by 10 to 20% from run to run, so a ratio near its target can fall
+on either side.
 
 ![Time of each job for jl and its peer](benchmarks.svg)
 """
@@ -37,9 +37,8 @@ either side.
 RACE_NOTES = """\
 "Resident" is peak memory with mapped file pages, which the system can take back; "own" is without.
 The worst distortion is over all pairs of the first 1,000 points. The error of x is relative to the
-true coefficients: plain `jl regress` bounds only the residual, and on an ill-conditioned problem its
-coefficients mean nothing. The sparse points have random positions, which is easy for scikit-learn's
-map; [methods.md](methods.md) tells where it fails."""
+true coefficients: plain `jl regress` bounds only the residual, and on an ill-conditioned problem
+its coefficients mean nothing."""
 
 CALIBRATION_NOTES = """\
 Each `fjlt` cell is the number of vectors outside the Beta law's two-sided tail at that level,

@@ -38,7 +38,7 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
     """Stands in for `GaussianRandomProjection` and `SparseRandomProjection`.
 
     With `n_components="auto"`, fitting picks the least dimension at which, with probability
-    1 - `delta`, (1 - eps)‖x - y‖² ≤ ‖f(x) - f(y)‖² ≤ (1 + eps)‖x - y‖² for all pairs of the samples.
+    1 - `delta`, (1 - eps)‖x - y‖² ≤ ‖f(x) - f(y)‖² ≤ (1 + eps)‖x - y‖² for all pairs of samples.
     `method` is one of `jl project`'s, and an integer `random_state` is its `--seed`.
 
     Fitting uses only the shape of X and whether it is sparse. It sets `n_components_`,

@@ -17,8 +17,6 @@ from reference import normal
 import jlcli
 from jlcli import JLError
 
-pytestmark = pytest.mark.xdist_group("cluster")
-
 
 def wait_until(condition):
     deadline = time.monotonic() + 90

@@ -44,7 +44,8 @@ def test_inverse_and_pickle(method):
     np.testing.assert_allclose(
         fitted.transform(fitted.inverse_transform(reduced)), reduced, atol=1e-10
     )
-    assert len(saved := pickle.dumps(fitted)) < 600
+    saved = pickle.dumps(fitted)
+    assert len(saved) < 600
     np.testing.assert_allclose(pickle.loads(saved).transform(X), reduced, atol=1e-12)
 
 
