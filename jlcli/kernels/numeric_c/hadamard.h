@@ -54,6 +54,7 @@ INLINE void TYPED(leaf)(REAL *out, const REAL *in, const REAL *signs, const REAL
     VECTOR v[LEAF];
     UNROLL for (int i = 0; i < count; i++) {
         if (i * VECTOR_BYTES % CACHE_LINE == 0) __builtin_prefetch(upcoming + i * LANES, 0, 2);
+        __builtin_prefetch(in + (2 * count + i) * LANES, 0, 3); /* two leaves ahead */
         v[i] = TYPED(within_vector)(AT(in + i * LANES) * AT(signs + i * LANES));
     }
     TYPED(across_vectors)(v, count);
@@ -63,7 +64,7 @@ INLINE void TYPED(leaf)(REAL *out, const REAL *in, const REAL *signs, const REAL
 /* Joins `count` finished transforms of length `stride` into one. */
 INLINE void TYPED(join)(REAL *x, ptrdiff_t stride, const int count) {
     for (ptrdiff_t at = 0; at < stride; at += LANES) {
-        VECTOR v[8];
+        VECTOR v[LEAF];
         UNROLL for (int i = 0; i < count; i++) v[i] = AT(x + at + i * stride);
         TYPED(across_vectors)(v, count);
         UNROLL for (int i = 0; i < count; i++) AT(x + at + i * stride) = v[i];
@@ -94,10 +95,11 @@ static void TYPED(transform)(REAL *out, const REAL *in, const REAL *signs, const
     else if (vectors == 0) TYPED(shorter_than_vector)(out, in, signs, n);
     else {
         ptrdiff_t leaves = vectors / LEAF;
-        ptrdiff_t count = leaves == 16 ? 4 : leaves < 8 ? leaves : 8, stride = n / count;
+        ptrdiff_t count = leaves <= LEAF ? leaves : leaves == 2 * LEAF ? 4 : 8, stride = n / count;
         for (ptrdiff_t at = 0; at < n; at += stride)
             TYPED(transform)(out + at, in + at, signs + at, upcoming + at, stride);
-        if (count == 8) TYPED(join)(out, stride, 8);
+        if (count == LEAF) TYPED(join)(out, stride, LEAF);
+        else if (count == 8) TYPED(join)(out, stride, 8);
         else if (count == 4) TYPED(join)(out, stride, 4);
         else TYPED(join)(out, stride, 2);
     }
