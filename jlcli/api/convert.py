@@ -22,13 +22,19 @@ def convert(
     with Run("convert", threads) as run:
         source = run.open(matrix, reading)
         outputs = run.prepare(output, to, report)
+        names = source.column_names
+        if outputs.format == "h5ad" and source.gene_names:
+            genes = source.gene_names() or []
+            names = genes if len(genes) == source.cols else names
+        source.anndata_path = None  # the matrix is to be X of a new file, not an embedding
         writer = run.writer(
             source.rows,
             source.cols,
             source.dtype,
             sparse=source.sparse,
-            column_names=source.column_names,
+            column_names=names,
             label_name=source.label_name,
+            origin=source,
         )
         rows = 0
         with stage("Converting", source.rows) as advance:

@@ -1,4 +1,4 @@
-"""Naming columns, and leaving out columns or incomplete rows."""
+"""Naming columns, and leaving some out."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr
+from jlcli.blocks import Block, Csr
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
-from jlcli.io.source import Chunk, Derived, Source, split
+from jlcli.io.source import Chunk, Derived, Source
 
-DROP_HINT = "skip such rows (--drop-incomplete, in regress and convert)"
+INDEX_NAME = re.compile(r"|Unnamed: 0|(?i:index|id|(sample|row|.*[_ .-])id)|.*[a-z]I[dD]")
 
 
 def column_index(name: str, column: str | int, names: Sequence[str] | None, cols: int) -> int:
@@ -43,10 +43,6 @@ def excluded_columns(
     return dropped
 
 
-def dropped_notice(name: str, count: int) -> str:
-    return f"Skipped {count:,} incomplete row{'s' * (count != 1)} of {name}."
-
-
 class WithoutColumns(Derived):
     def __init__(self, inner: Source, exclude: Sequence[str]) -> None:
         names = inner.column_names
@@ -54,6 +50,8 @@ class WithoutColumns(Derived):
         kept = names and [name for index, name in enumerate(names) if index not in dropped]
         super().__init__(inner, cols=inner.cols - len(dropped), column_names=kept)
         self._dropped = np.array(sorted(dropped))
+        if genes := inner.gene_names:
+            self.gene_names = lambda: [g for i, g in enumerate(genes() or ()) if i not in dropped]
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         for chunk in self.inner.chunks(size, start, stop):
@@ -67,27 +65,3 @@ class WithoutColumns(Derived):
         indptr = np.concatenate([[0], np.cumsum(kept)])[block.indptr]
         indices -= np.searchsorted(self._dropped, indices)
         return Csr(indptr, indices, block.data[kept], self.cols)
-
-
-class CompleteRows(Derived):
-    """Without the rows that hold NaN, which is how binary formats mark a missing value."""
-
-    def __init__(self, inner: Source) -> None:
-        super().__init__(inner, rows=None, seekable=False, anndata_path=None)
-
-    def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
-        kept = dropped = 0
-        for chunk in self.inner.chunks(size):
-            rows = _complete(chunk.values)
-            labels = chunk.labels and [chunk.labels[row] for row in rows]
-            yield from split(Chunk(kept, chunk.values[rows], labels), size, start, stop)
-            kept += len(rows)
-            dropped += len(chunk.values) - len(rows)
-        if dropped:
-            self.notice(dropped_notice(self.name, dropped))
-
-
-def _complete(block: Block) -> Array:
-    if isinstance(block, Csr):
-        return np.setdiff1d(np.arange(len(block)), block.entry_rows()[np.isnan(block.data)])
-    return np.flatnonzero(~np.isnan(block).any(axis=1))

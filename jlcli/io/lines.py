@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import io
 import re
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
@@ -18,6 +17,7 @@ Result = TypeVar("Result")
 
 PIECE_BYTES = 4 << 20
 MAX_LINE_BYTES = 1 << 30
+_QUOTED = re.compile(rb'"[^"]*"')
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -57,7 +57,7 @@ class Lines:
         self._threads = min(thread_count(options.threads), 8) if data.rereadable else 1
         self._old_mac = False
         first = b"".join(line for line, _ in zip(self.peek(), range(2), strict=False))
-        self._old_mac = self._old_mac or bool(re.search(rb"\r[^\r\n]", first))
+        self._old_mac = self._old_mac or bool(re.search(rb"\r[^\r\n]", _QUOTED.sub(b"x", first)))
 
     def peek(self) -> Iterator[bytes]:
         """The first lines, for as long as the caller goes on, without using the input up."""
@@ -84,21 +84,23 @@ class Lines:
 
         A piece's text is valid only until the next result is asked for.
         """
-        return ordered_map(parse, _without_lines(self._pieces(), skip), self._threads)
+        # Fresh memory costs more than the read, so a buffer comes back once its result is used.
+        spare: list[Any] = []
+        pieces = _without_lines(self._pieces(spare), skip)
+        for result, piece in ordered_map(lambda text: (parse(text), text), pieces, self._threads):
+            yield result
+            spare.append(piece.obj)
 
-    def _pieces(self) -> Iterator[memoryview]:
+    def _pieces(self, spare: list[bytearray]) -> Iterator[memoryview]:
         stream = self._data.stream()
         if self.encoding != "utf-8" or self._old_mac:
             stream = _Decoded(stream, self._decoder())
         rest, ended = b"", False
-        # Fresh memory costs more than the read, so buffers go round: more than are ever in use.
-        ring = deque(bytearray() for _ in range(self._threads + 4))
         while not ended:
             self._require_short(len(rest))
-            ring.rotate()
-            if len(ring[0]) < max(PIECE_BYTES, 2 * len(rest) + 2):
-                ring[0] = bytearray(max(PIECE_BYTES, 3 * len(rest) + 2))
-            buffer = ring[0]
+            buffer = spare.pop() if spare else bytearray()
+            if len(buffer) < max(PIECE_BYTES, 2 * len(rest) + 2):
+                buffer = bytearray(max(PIECE_BYTES, 3 * len(rest) + 2))
             view, size = memoryview(buffer), len(rest)
             view[:size] = rest
             while size < len(buffer) - 1:
@@ -144,12 +146,12 @@ class Lines:
 _FOREIGN = {
     rb"\x80[\2-\5]": "a Python pickle, which jl never loads",
     rb"\x28\xb5\x2f\xfd": "compressed with zstd; pipe it through zstd -dc",
-    rb"\x1f\x8b|BZh[1-9]|\xfd7zXZ": "compressed twice",
-    rb"ARROW1|FEA1": "an Arrow or Feather file",
+    rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ": "compressed twice",
+    rb"ARROW1\0|FEA1[^\n]*\0": "an Arrow or Feather file",
     rb"CDF[\1\2\5]": "a classic netCDF file",
     rb"\xd0\xcf\x11\xe0": "an Excel workbook",
-    rb"RD[XAB]\d|X\n\0\0": "R data",
-    rb"(?s).{257}ustar": "a tar archive",
+    rb"RDA\d\nA\n|(RD[XB]\d\n)?[XB]\n\0\0": "R data",
+    rb"(?s).{257}ustar(\0|  \0)": "a tar archive",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the data with git lfs pull",
     rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML",
     rb"\s*(\[\s*[\[{]|\{\s*\")": "JSON",

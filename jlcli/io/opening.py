@@ -28,8 +28,9 @@ def open_source(spec: Any, options: ReadOptions = ReadOptions()) -> Source:  # n
         if options.transpose and not source.applies_transpose:
             from jlcli.io.transpose import transpose
 
+            names = source.gene_names, source.cell_names
             source = transpose(source)
-            source.anndata_path = None
+            source.anndata_path, (source.cell_names, source.gene_names) = None, names
         if not source.sparse:
             require_dense_width(source.name, source.cols)
     except BaseException:
@@ -102,7 +103,7 @@ def _select(source: Source, options: ReadOptions) -> Source:
 
             source = WithoutColumns(source, options.exclude)
         if options.drop_incomplete and source.rows is not None and source.dtype.kind == "f":
-            from jlcli.io.columns import CompleteRows
+            from jlcli.io.incomplete import CompleteRows
             from jlcli.io.replay import replayable
 
             source = replayable(CompleteRows(source))

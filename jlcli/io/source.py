@@ -21,6 +21,7 @@ class ReadOptions:
     transpose: bool = False
     exclude: tuple[str, ...] = ()  # columns as the file has them, before any transposing
     drop_incomplete: bool = False
+    missing_as_nan: bool = False  # keeps incomplete rows in place, to drop them from several inputs
     # For text. None leaves the matter to the file's first lines.
     header: bool | None = None
     labels: bool | None = None
@@ -64,6 +65,9 @@ class Source(ABC):
     # Lists the shapes of the arrays in its file, if that is a container.
     contents: Callable[[], Mapping[str, Sequence[int]]] = field(default_factory=lambda: dict)
     anndata_path: str | None = None  # the AnnData file whose cells are exactly these rows
+    # Of a single-cell file. They are read on demand, since only AnnData output keeps them.
+    cell_names: Callable[[], list[str] | None] | None = None
+    gene_names: Callable[[], list[str] | None] | None = None
     applies_exclude: bool = False  # whether its reader has already left out the excluded columns
     applies_transpose: bool = False  # whether its reader has already swapped the axes
 

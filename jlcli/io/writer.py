@@ -42,7 +42,7 @@ class Layout:
     def names(self) -> list[str]:
         """Names for the columns, for formats that must have some."""
         names = self.column_names or [""] * self.cols
-        return [name or f"x{index}" for index, name in enumerate(names)]
+        return [name if name.strip() else f"x{index}" for index, name in enumerate(names)]
 
 
 class Writer(ABC):

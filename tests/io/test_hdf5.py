@@ -206,3 +206,33 @@ def test_anndata_opens_what_is_written(read, write):
     fresh = anndata.read_h5ad(write("named.csv", "new.h5ad", origin=True))
     assert ([*fresh.obs_names], [*fresh.var_names]) == (["c1", "c2"], ["a", "b"])
     assert fresh.X.tolist() == [[1, 2], [3, 4]]
+
+
+def test_a_pandas_store_loads_the_filter_of_its_column_names(jl):
+    hdf5plugin = pytest.importorskip("hdf5plugin")
+    with h5py.File("a.h5", "w") as file:
+        frame = file.create_group("df")
+        frame.attrs.update(pandas_type=np.bytes_("frame"), nblocks=1)
+        for key in ("axis0", "block0_items"):
+            frame.create_dataset(key, data=np.arange(500), **hdf5plugin.Blosc())
+        frame["block0_values"] = np.ones((500, 2))
+    jl("convert", "a.h5", "-o", "a.npy")
+    assert_array_equal(np.load("a.npy"), np.ones((2, 500)))
+
+
+@pytest.mark.parametrize("layout", ["10x", "loom"])
+def test_anndata_output_keeps_the_names_of_cells_and_genes(jl, layout):
+    def indexes(*command):
+        jl(*command)
+        with h5py.File(command[-1]) as file:
+            return ["".join(file[f"{axis}/_index"].asstr()) for axis in ("obs", "var")]
+
+    cells, genes = [*"ABCDEFG"], [*"vwxyz"]
+    content = {"matrix": MATRIX.T, "col_attrs/CellID": cells, "row_attrs/Gene": genes}
+    if layout == "10x":
+        content = parts("m", scipy.sparse.csc_array(MATRIX.T))
+        content |= {"m/shape": [5, 7], "m/barcodes": cells, "m/features/id": genes}
+    path = make(content)
+    assert indexes("project", path, "-k", "2", "-o", "b.h5ad") == ["ABCDEFG", "01"]
+    assert indexes("convert", path, "--exclude", "1", "-o", "c.h5ad") == ["ABCDEFG", "vxyz"]
+    assert indexes("convert", "c.h5ad", "--transpose", "-o", "d.h5ad") == ["vxyz", "ABCDEFG"]

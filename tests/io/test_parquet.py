@@ -65,3 +65,16 @@ def test_the_missing_extra_is_named(refusal, monkeypatch):
     data = Path(make(a=[1])).read_bytes()
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     assert '".[parquet]"' in refusal(data)
+
+
+def test_a_numeric_id_is_pointed_out(read):
+    path = make(id=[7, 9], a=[0.5, 1.5])
+    assert "--labels" in read(path).said
+    assert read(path, labels=True).labels == ["7", "9"]
+
+
+@pytest.mark.parametrize("column", [[1, None, 3], [[1], None, [3]], [[1], [None], [3]]])
+def test_missing_rows_can_keep_their_place(read, column):
+    result = read(make(who=["x", "y", "z"], a=column), missing_as_nan=True)
+    np.testing.assert_array_equal(result.values, [[1], [np.nan], [3]])
+    assert result.labels == ["x", "y", "z"]

@@ -34,6 +34,8 @@ class AnnDataWriter(Hdf5Writer):
                 "Leave out the key to write a new file with the matrix as X."
             )
         self._labels: list[str] = []
+        cells = origin.cell_names if origin and same_rows and not self._base else None
+        self._cells = (cells() if cells else None) or []
 
     def begin(self) -> None:
         with self.staged.editing() as file:
@@ -77,7 +79,8 @@ class AnnDataWriter(Hdf5Writer):
     def end(self) -> None:
         if not self._base:
             with self.staged.editing() as file:
-                _write_index(file, "obs", self._labels or range(self.written))
+                cells = self._cells if len(self._cells) == self.written else range(self.written)
+                _write_index(file, "obs", self._labels or cells)
                 _write_index(file, "var", self.layout.column_names or range(self.layout.cols))
         super().end()
 

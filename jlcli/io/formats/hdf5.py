@@ -54,6 +54,11 @@ def read(data: Input, key: str | None, options: ReadOptions) -> Source:
     source.notices += matrix.notices
     source.contents = lambda: list_shapes(data.name, file)
     source.details |= {"key": matrix.key, "layout": matrix.layout}
+    if matrix.cells or matrix.layout in ("10x Genomics", "loom"):
+        from jlcli.io.formats.hdf5_names import cell_names, gene_names
+
+        source.cell_names = lambda: cell_names(name, matrix)
+        source.gene_names = lambda: gene_names(name, matrix)
     if matrix.cells and by_name:
         source.anndata_path = data.paths[0]
     return source

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jlcli.errors import JLError
-from jlcli.io.formats.hdf5 import DatasetGrid
+from jlcli.io.formats.hdf5 import DatasetGrid, require_readable
 from jlcli.io.formats.hdf5_layouts import attribute
 from jlcli.io.frames import common_dtype, joined_columns
 from jlcli.io.source import Chunk, Source, row_range, split
@@ -24,6 +24,7 @@ def _refusal(name: str, reason: str) -> JLError:
 def _names(name: str, group: Any, axis: str) -> list[str]:
     if axis not in group or group[axis].dtype.kind not in "Siuf":
         raise _refusal(name, "with several levels or mixed types of column names")
+    require_readable(name, group[axis])
     items = group[axis][...].tolist()
     return [
         item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in items

@@ -10,8 +10,9 @@ import numpy as np
 from jlcli.blocks import Array
 from jlcli.errors import JLError, import_extra
 from jlcli.io.checks import AGAIN, library_errors, matrix_shape, printable, require_rows
-from jlcli.io.columns import DROP_HINT, column_index, dropped_notice, excluded_columns
+from jlcli.io.columns import INDEX_NAME, column_index, excluded_columns
 from jlcli.io.frames import common_dtype, joined_columns
+from jlcli.io.incomplete import DROP_HINT, dropped_notice
 from jlcli.io.replay import replayable
 from jlcli.io.source import Chunk, ReadOptions, Source, rows_per, split
 from jlcli.io.streams import Input
@@ -33,6 +34,7 @@ class _Parquet(Source):
         self._arrow = import_extra("pyarrow", "parquet", "Reading Parquet")
         parquet = import_extra("pyarrow.parquet", "parquet", "Reading Parquet")
         self._data, self._drop = data, options.drop_incomplete
+        self._as_nan = options.missing_as_nan
         if data.plain and data.paths:
             self._bytes = self._arrow.OSFile(data.paths[0])
         else:
@@ -45,7 +47,8 @@ class _Parquet(Source):
         self.applies_exclude = True
         types = self._choose_columns(key, options)
         self._list = self._is_list(types[0])
-        self.dtype = common_dtype([self._dtype(t.value_type if self._list else t) for t in types])
+        self._stored = common_dtype([self._dtype(t.value_type if self._list else t) for t in types])
+        self.dtype = np.dtype("f8") if self._as_nan else self._stored
         self.column_names = None if self._list else self._columns
         self.cols = self._list_length() if self._list else len(types)
         matrix_shape(self.name, (self._height, self.cols), [])
@@ -104,6 +107,11 @@ class _Parquet(Source):
         if self._label is not None:
             self.label_name = "" if self._label.startswith("__index_level_") else self._label
             self.notice(f"Column '{printable(self._label)}' of {self.name} is read as row labels.")
+        elif options.labels is None and not chosen and INDEX_NAME.fullmatch(self._columns[0]):
+            self.notice(
+                f"Column '{printable(self._columns[0])}' of {self.name} is read as a feature; "
+                "--labels makes it row labels."
+            )
         return [types[name] for name in self._columns]
 
     def _batches(self, size: int, columns: list[str]) -> Iterator[Any]:
@@ -121,8 +129,13 @@ class _Parquet(Source):
         columns = self._columns + [self._label] * (self._label is not None)
         for batch in self._batches(rows_per(_BATCH_BYTES, 8 * self.cols), columns):
             with library_errors(self.name, _KIND):
-                whole = self._without_missing(batch, seen)
-                chunk = self._convert(whole, kept)
+                missing = self._missing(batch, seen)
+                whole = batch.filter(self._arrow.array(~missing)) if missing.any() else batch
+                values = self._values(whole)
+                if self._as_nan:
+                    values, present = np.full((len(batch), self.cols), np.nan), values
+                    values[~missing] = present
+                chunk = Chunk(kept, values, self._labels(batch if self._as_nan else whole))
             seen, kept = seen + len(batch), chunk.stop
             yield from split(chunk, size, start, stop)
             if stop is not None and kept >= stop:
@@ -135,7 +148,7 @@ class _Parquet(Source):
         if kept < seen:
             self.notice(dropped_notice(self.name, seen - kept))
 
-    def _without_missing(self, batch: Any, first: int) -> Any:
+    def _missing(self, batch: Any, first: int) -> Array:
         missing = np.zeros(len(batch), bool)
         for name in self._columns:
             column = batch.column(name)
@@ -143,13 +156,13 @@ class _Parquet(Source):
                 missing |= column.is_null().to_numpy(zero_copy_only=False)
             if self._list:
                 self._check_lists(column, missing, first)
-            if missing.any() and not self._drop:
+            if missing.any() and not (self._drop or self._as_nan):
                 raise JLError(
                     f"{self.name} has a missing value at row {first + int(missing.argmax())} "
                     f"(counting from 0), column '{printable(name)}'.\n"
                     f"Fill it in, or {DROP_HINT}."
                 )
-        return batch.filter(self._arrow.array(~missing)) if missing.any() else batch
+        return missing
 
     def _check_lists(self, column: Any, missing: Array, first: int) -> None:
         import pyarrow.compute
@@ -166,16 +179,16 @@ class _Parquet(Source):
             holes = values.is_null().to_numpy(zero_copy_only=False)
             missing[present] = holes.reshape(-1, self.cols).any(axis=1)
 
-    def _convert(self, batch: Any, start: int) -> Chunk:
+    def _values(self, batch: Any) -> Array:
         arrays = [batch.column(name) for name in self._columns]
         if self._list:
-            values = _numpy(arrays[0].flatten(), self.dtype).reshape(-1, self.cols)
-        else:
-            values = joined_columns(self, [_numpy(a, self._dtype(a.type))[:, None] for a in arrays])
-        labels = None
-        if self._label is not None:
-            labels = ["" if x is None else str(x) for x in batch.column(self._label).to_pylist()]
-        return Chunk(start, values, labels)
+            return _numpy(arrays[0].flatten(), self._stored).reshape(-1, self.cols)
+        return joined_columns(self, [_numpy(a, self._dtype(a.type))[:, None] for a in arrays])
+
+    def _labels(self, batch: Any) -> list[str] | None:
+        if self._label is None:
+            return None
+        return ["" if x is None else str(x) for x in batch.column(self._label).to_pylist()]
 
     def close(self) -> None:
         self._bytes.close()

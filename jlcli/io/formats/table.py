@@ -16,19 +16,23 @@ import numpy as np
 
 from jlcli.blocks import Array
 from jlcli.errors import JLError
-from jlcli.io.checks import AGAIN, printable, require_rows
-from jlcli.io.columns import DROP_HINT, dropped_notice, excluded_columns
+from jlcli.io.checks import AGAIN, require_rows
+from jlcli.io.columns import excluded_columns
 from jlcli.io.formats import table_cells as cells_of
+from jlcli.io.formats.table_faults import Faults
 from jlcli.io.formats.table_layout import find_layout
 from jlcli.io.formats.table_sample import find_delimiter, take_sample, without_remark
 from jlcli.io.frames import rounding_notice
+from jlcli.io.incomplete import dropped_notice
 from jlcli.io.lines import Lines, foreign_format, unknown_format
 from jlcli.io.source import Chunk, ReadOptions, Source, split
 from jlcli.io.streams import Input
 from jlcli.kernels.text import EMPTY, LABEL, NUMBER, SKIPPED, ParsedRows, count_lines, parse_rows
 
 _LINE = re.compile(rb"[^\n]*\n")
+_BLANK_LINE = re.compile(rb"(?m)^[ \t\r]*\n")
 _TOTAL = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
+_EMPTY_ROWS = "{} has rows with every cell empty, which are skipped."
 _DELIMITER_NAMES = {" ": "whitespace", "\t": "tab"}
 
 
@@ -40,6 +44,7 @@ class _Pass:
     values: list[Array] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
     dropped: int = 0
+    gaps: int = 0  # empty rows since the last one with values
     first_fault: JLError | None = None
 
 
@@ -52,6 +57,7 @@ def read(data: Input, key: str | None, options: ReadOptions) -> Source:
 class _Table(Source):
     def __init__(self, data: Input, options: ReadOptions) -> None:
         self._data, self._drop = data, options.drop_incomplete
+        self._as_nan = options.missing_as_nan
         self._lines = Lines(data, options)
         sample = take_sample(self._lines.peek())
         if any("\0" in line for line in sample):
@@ -62,6 +68,7 @@ class _Table(Source):
         super().__init__(name=data.name, format=kind, rows=None, cols=0, dtype=np.dtype("f8"))
         self.rereadable, self.applies_exclude, self.notices = data.rereadable, True, layout.notices
         self._names = layout.names and [*map(self._decoded, layout.names)]
+        self._faults = Faults(self.name, self._names, len(layout.roles), layout.rows[0].line)
         self._assign_roles(options)
         self._decimal = cells_of.DecimalMark(self.name, delimiter, options.decimal)
         self._decimal.observe(
@@ -91,8 +98,8 @@ class _Table(Source):
             self.label_name = names[column] if names else ""
             if options.labels is None:
                 self.notice(
-                    f"In {self.name}, {self._column(column)} is read as row labels, not as a "
-                    "feature; --no-labels undoes that."
+                    f"In {self.name}, {self._faults.column(column)} is read as row labels, not as "
+                    "a feature; --no-labels undoes that."
                 )
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
@@ -160,14 +167,33 @@ class _Table(Source):
             text, part = self._parse(text[used:], 16 + 4 * len(part.values))
 
     def _keep(self, state: _Pass, text: memoryview, part: ParsedRows) -> None:
-        state.line += count_lines(text[: part.used])
+        lines, values = count_lines(text[: part.used]), part.values
+        state.line += lines
         if part.rounded:
             self.notice(rounding_notice(self.name))
-        if len(part.values):
-            state.values.append(part.values)
+        # With one column, an empty line is how a spreadsheet writes an empty cell.
+        if len(self._roles) == 1 and lines > len(values):
+            at = 0
+            for blank in _BLANK_LINE.finditer(text[: part.used]):
+                count, at = count_lines(text[at : blank.start()]), blank.end()
+                self._add(state, values[:count])
+                values, state.gaps = values[count:], state.gaps + 1
+        self._add(state, values)
         for first, last in part.label_spans.tolist() if self.label_name is not None else ():
             label = str(text[first:last], "utf-8", "surrogateescape").rstrip(" \t")
             state.labels.append(self._decoded(cells_of.cell_text(label)))
+
+    def _add(self, state: _Pass, values: Array) -> None:
+        """Empty rows count only once values follow them: those at the end are padding."""
+        if not len(values):
+            return
+        if state.gaps and self._as_nan:
+            state.values.append(np.full((state.gaps, self.cols), np.nan))
+            state.labels += [""] * state.gaps
+        elif state.gaps:
+            self.notice(_EMPTY_ROWS.format(self.name))
+        state.gaps = 0
+        state.values.append(values)
 
     def _read_record(self, state: _Pass, record: str) -> None:
         comment = cells_of.is_comment(record)
@@ -176,8 +202,9 @@ class _Table(Source):
         if comment and not self._is_row(filled):
             return
         if not record.strip("\x1a \t\r") or (not filled and cells != ['""']):
-            if len(cells) > 1:
-                self.notice(f"{self.name} has rows with every cell empty, which are skipped.")
+            state.gaps += len(cells) > 1
+            if len(cells) > 1 and not self._as_nan:
+                self.notice(_EMPTY_ROWS.format(self.name))
             return
         width = len(self._roles)
         spare = cells[1 : len(cells) - width + 1] if len(cells) > width else []
@@ -188,14 +215,15 @@ class _Table(Source):
         ):
             filled = cells = [" ".join([cells[0], *spare]), *cells[1 + len(spare) :]]
         if len(filled) > width:
-            raise self._width_error(state.line, len(filled))
+            raise self._faults.wrong_width(state.line, len(filled))
         row = self._numbers_of(state, cells)
-        if row is None or (self._drop and any(map(math.isnan, row))):
+        if self._drop and any(map(math.isnan, row)):
             state.dropped += 1
             return
-        state.values.append(np.array([row]))
+        self._add(state, np.array([row]))
         if self.label_name is not None:
-            state.labels.append(self._decoded(cells_of.cell_text(cells[self._roles.index(LABEL)])))
+            label = "".join(cells[self._roles.index(LABEL) :][:1])
+            state.labels.append(self._decoded(cells_of.cell_text(label)))
 
     def _is_row(self, cells: list[str]) -> bool:
         """Whether a line that starts with # is a whole row, whose label starts with it."""
@@ -205,16 +233,14 @@ class _Table(Source):
             return True
         return False
 
-    def _numbers_of(self, state: _Pass, cells: list[str]) -> list[float] | None:
-        """None for an incomplete row that may be dropped."""
+    def _numbers_of(self, state: _Pass, cells: list[str]) -> list[float]:
+        """With NaN for what is missing, if the row may be dropped."""
         for column, (role, cell) in enumerate(zip(self._roles, cells, strict=False)):
             if role == EMPTY and cells_of.unquote(cell):
-                raise JLError(
-                    f"{self.name}, line {state.line}, column {column + 1} has a value, but is "
-                    f"empty in the first rows.\nFill it in, or give --exclude {column}."
-                )
+                raise self._faults.late_value(state.line, column)
         if len(cells) < len(self._roles.rstrip(bytes([EMPTY]))):
-            return self._incomplete(state, self._width_error(state.line, len(cells)))
+            self._tolerate(state, self._faults.wrong_width(state.line, len(cells)))
+            return [math.nan] * self.cols
         wanted = [cells[column] for column in self._numbers]
         self._decimal.observe((state.line, cell) for cell in wanted)
         self._note_decimal()
@@ -223,17 +249,17 @@ class _Table(Source):
             if (value := self._decimal.value(cell)) is None:
                 if cells_of.readings(cell) != (None, None):
                     raise self._decimal.error(state.line, cell)
-                return self._incomplete(state, self._cell_error(state.line, column, cell))
+                text, value = self._decoded(cells_of.unquote(cell)).strip(), math.nan
+                self._tolerate(state, self._faults.not_a_number(state.line, column, text))
             if abs(value) >= 2**53 and cell.strip('"+-').isdigit():
                 self.notice(rounding_notice(self.name))
             row.append(value)
         return row
 
-    def _incomplete(self, state: _Pass, fault: JLError) -> list[float] | None:
-        if not self._drop:
+    def _tolerate(self, state: _Pass, fault: JLError) -> None:
+        if not (self._drop or self._as_nan):
             raise fault
         state.first_fault = state.first_fault or fault
-        return None
 
     def _note_decimal(self) -> None:
         self.details["decimal_mark"] = self._decimal.mark or "."
@@ -246,34 +272,6 @@ class _Table(Source):
             return text
         self.notice(f"{self.name} is not UTF-8; its words are read as cp1252 (see --encoding).")
         return text.encode(errors="surrogateescape").decode("cp1252", "replace")
-
-    def _column(self, column: int) -> str:
-        name = self._names[column] if self._names else ""
-        return f"column {column + 1}" + (f" ('{printable(name)}')" if name else "")
-
-    def _width_error(self, line: int, found: int) -> JLError:
-        return JLError(
-            f"{self.name}, line {line} has {found} column{'s' * (found != 1)}, but the table has "
-            f"{len(self._roles)}.\nMend the line, or see if the file is truncated."
-        )
-
-    def _cell_error(self, line: int, column: int, cell: str) -> JLError:
-        import shlex
-
-        text = self._decoded(cells_of.unquote(cell)).strip()
-        name = self._names[column] if self._names else ""
-        exclude = printable(shlex.quote(name)) if name else f"{column} (which counts from 0)"
-        steps = ["Fill in a number", f"leave the column out with --exclude {exclude}"]
-        if cells_of.is_missing(cell):
-            steps.append(DROP_HINT)
-        elif not self._names and line == self._layout.rows[0].line:
-            steps.append("give --header if this line names the columns")
-        elif column == 0:
-            steps.append("give --labels if this column names the rows")
-        fault = f"'{printable(text)}' is not a number" if text else "the cell is empty"
-        return JLError(
-            f"{self.name}, line {line}, {self._column(column)}: {fault}.\n{', or '.join(steps)}."
-        )
 
     def close(self) -> None:
         self._data.close()

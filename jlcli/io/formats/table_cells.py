@@ -19,6 +19,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?|##+)\
 _WORDS = {"true": 1.0, "false": 0.0}
 _PLAIN = re.compile(r"(?ai)[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan|inf|infinity)")
 _GROUPED = re.compile(r"(?a)[+-]?[1-9]\d{0,2}([,'’ \xa0\u202f\u2009])\d{3}(?:\1\d{3})*(?:\.\d*)?")
+_QUANTITY = re.compile(r"[-+(]?[$€£¥]\s*-?[\d.,]+\)?|[-+]?[\d.,]+\s*[%$€£¥]|\([\d.,]+\)")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 
@@ -47,9 +48,16 @@ def unquote(cell: str) -> str:
 
 
 def cell_text(cell: str) -> str:
-    """A label or name, without the apostrophe that keeps it from being a formula."""
+    """A label or name, without the apostrophe that keeps it from being a formula or a value."""
     text = unquote(cell)
-    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
+    escaped = text.startswith("'") and (FORMULA.match(text) or passes_for_value(text))
+    return text[1:] if escaped else text
+
+
+def passes_for_value(text: str) -> bool:
+    """Such as 1,5 or 5%, which tables put in quotes even where they are features."""
+    bare = text.lstrip("'")
+    return ("," in bare and is_number(bare)) or bool(_QUANTITY.fullmatch(bare))
 
 
 def opens_quote(line: str, delimiter: str, width: int) -> bool:
@@ -117,6 +125,22 @@ def several_numbers(cell: str) -> bool:
     """The sign of a line that has another delimiter than the rest."""
     parts = re.split(r"[\s;|]+|,\s*", cell.strip())
     return len(parts) > 1 and not is_number(cell) and all(map(is_number, parts))
+
+
+def whole_numbers(cells: list[str]) -> list[int] | None:
+    texts = [unquote(cell) for cell in cells]
+    plain = texts and all(re.fullmatch(r"0|[1-9][0-9]{0,17}", text) for text in texts)
+    return [*map(int, texts)] if plain else None
+
+
+def counts_up(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
+    numbers = whole_numbers(cells)
+    return any(numbers == [*range(start, start + len(cells))] for start in starts)
+
+
+def is_quantity(cell: str) -> bool:
+    """Not a number as it stands, but more likely a feature than a label."""
+    return bool(_QUANTITY.fullmatch(unquote(cell))) or several_numbers(cell)
 
 
 class DecimalMark:

@@ -10,20 +10,21 @@ from jlcli.errors import JLError
 from jlcli.io.checks import printable, require_rows
 from jlcli.io.formats.table_cells import (
     cell_text,
+    counts_up,
     is_comment,
+    is_missing,
     is_number,
     is_quoted,
     several_numbers,
     split_cells,
     unquote,
+    whole_numbers,
 )
+from jlcli.io.formats.table_labels import heads_labels, holds_labels, index_notices
 from jlcli.io.formats.table_sample import Row, commonest, sample_rows
 from jlcli.io.source import ReadOptions
 from jlcli.kernels.text import EMPTY, LABEL, NUMBER
 
-_INDEX_NAME = re.compile(r"|Unnamed: 0|(?i:index|id|(sample|row|.*[_ .-])id)|.*[a-z]I[dD]")
-_LABEL_NAME = re.compile(r"(?i)(name|label|sample|gene|country|region|city|word|date|item)s?")
-_QUANTITY = re.compile(r"[-+(]?[$€£¥]\s*-?[\d.,]+\)?|[-+]?[\d.,]+\s*[%$€£¥]|\([\d.,]+\)")
 _TELLING_CELLS = 12  # so many fractions below whole numbers are unlikely to be chance
 
 
@@ -37,22 +38,6 @@ class TableLayout:
     notices: list[str] = field(default_factory=list)
 
 
-def _whole_numbers(cells: list[str]) -> list[int] | None:
-    texts = [unquote(cell) for cell in cells]
-    plain = texts and all(re.fullmatch(r"0|[1-9][0-9]{0,17}", text) for text in texts)
-    return [*map(int, texts)] if plain else None
-
-
-def _counts_up(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
-    numbers = _whole_numbers(cells)
-    return any(numbers == [*range(start, start + len(cells))] for start in starts)
-
-
-def _is_quantity(cell: str) -> bool:
-    """Not a number as it stands, but more likely a feature than a label."""
-    return bool(_QUANTITY.fullmatch(unquote(cell))) or several_numbers(cell)
-
-
 def _read_quotes_as_text(rows: list[Row]) -> None:
     """Where numbers go without quotes, "12" is a name. "1,5" needs its quotes either way."""
     last = rows[-1] if rows else None
@@ -63,7 +48,12 @@ def _read_quotes_as_text(rows: list[Row]) -> None:
 
 
 def _is_quoted_name(cell: str) -> bool:
-    return is_quoted(cell) and "," not in cell and is_number(cell)
+    return is_quoted(cell) and "," not in cell and (is_number(cell) or _is_marker(cell))
+
+
+def _is_marker(cell: str) -> bool:
+    """Such as NA."""
+    return is_missing(cell) and bool(unquote(cell))
 
 
 def find_layout(name: str, sample: list[str], delimiter: str, options: ReadOptions) -> TableLayout:
@@ -93,7 +83,7 @@ class _Finder:
         self.numeric = [i for i, kinds in enumerate(columns) if kinds.count("n") > kinds.count("t")]
 
     def _take_word2vec_line(self) -> int | None:
-        sizes = _whole_numbers(self.rows[0].cells) if len(self.rows) > 1 else None
+        sizes = whole_numbers(self.rows[0].cells) if len(self.rows) > 1 else None
         if self.delimiter != " " or not sizes or len(sizes) != 2 or sizes[1] < 2:
             return None
         rest = self.rows[1:]
@@ -126,7 +116,20 @@ class _Finder:
                 self.notices.append(f"Column {column + 1} of {self.name} is empty and is skipped.")
         if self._has_labels(data, lead, names[lead] if names else None, roles.count(NUMBER)):
             roles[lead] = LABEL
+            self._refuse_second_header(header, data)
+        first = roles.find(NUMBER)
+        if first >= 0 and self.options.labels is not False and not self.options.exclude:
+            self.notices += index_notices(self.name, data, first, names[first] if names else None)
         return TableLayout(skip, roles, names, data, self.promised, self.notices)
+
+    def _refuse_second_header(self, header: Row | None, data: list[Row]) -> None:
+        """pandas writes a line for each level of column names, and a level may be numbers."""
+        unlabelled = [row for row in data if not row.cells[0]]
+        if header and not header.cells[0] and unlabelled == data[:1] and not self.options.labels:
+            raise JLError(
+                f"{self.name} is ambiguous: line {data[0].line} has no label, so it may be a "
+                "second line of column names.\nRemove it, or give --labels to read it as data."
+            )
 
     def _fits(self, row: Row) -> bool:
         return len(row.cells) == self.length or row.filled == self.width
@@ -140,7 +143,7 @@ class _Finder:
 
     def _is_title(self, row: Row) -> bool:
         numbers, texts = row.kinds.count("n"), row.kinds.count("t")
-        if several_numbers(row.cells[0]):
+        if several_numbers(row.cells[0]) or (self._fits(row) and any(map(_is_marker, row.cells))):
             return False
         if not texts or (self._fits(row) and numbers + texts >= min(self.width, 2 + numbers)):
             return False
@@ -159,7 +162,7 @@ class _Finder:
         kinds = self._in_numeric(row)
         words, numbers = kinds.count("t"), kinds.count("n")
         numbered = [cell for cell, kind in zip(row.cells, row.kinds, strict=True) if kind == "n"]
-        if words and numbers > 1 and _counts_up(numbered, (0,)):
+        if words and numbers > 1 and counts_up(numbered, (0,)):
             return True
         return words > numbers and 2 * words >= len(kinds)
 
@@ -168,7 +171,7 @@ class _Finder:
         first = [row.cells[0] for row in self.rows if row.line > header.line]
         named = all(is_quoted(cell) or not is_number(cell) for cell in first)
         if header.filled > 1 or is_quoted(header.cells[0]):
-            return named or (len(first) > 1 and _counts_up(first))
+            return named or (len(first) > 1 and counts_up(first))
         commas = self.delimiter == "," and not (self.options.delimiter or self.options.decimal)
         below = (self.sample[row.line - 1].strip() for row in self.rows if row.line > header.line)
         if commas and all(re.fullmatch(r"[+-]?\d+(,\d+)?", line) for line in below):
@@ -217,24 +220,29 @@ class _Finder:
         values = [cell for other in below for cell in other.cells[lead : row.filled]]
         if not cells or "n" * len(cells) != row.kinds[lead : row.filled]:
             return False
-        numbers = _whole_numbers(cells) or []
+        numbers = whole_numbers(cells) or []
         steps = {(a < b) - (a > b) for a, b in pairwise(numbers)}
         if lead:
             labelled = 0 not in self.numeric
             if (
                 not corner
                 and any(first)
-                and (labelled or _counts_up(first) or _counts_up(cells, (0,)))
+                and (labelled or counts_up(first) or counts_up(cells, (0,)))
             ):
                 return True
-            named = _INDEX_NAME.fullmatch(corner) or _LABEL_NAME.fullmatch(corner)
+            named = heads_labels(corner)
             in_order = steps in ({1}, {-1}) or len(numbers) == 1
-            if corner and named and in_order and (labelled or _counts_up(first)):
+            if corner and named and in_order and (labelled or counts_up(first)):
                 return self._note_header(row)
+        fractions = sum(not re.fullmatch(r"[+-]?\d+", value) for value in values)
+        if row.cells == ["0"] and fractions == len(values):
+            self.notices.append(
+                f"The 0 on line {row.line} of {self.name} is read as data. If it is the column's "
+                "name, as pandas writes it, give --header."
+            )
         if steps != {1}:
             return False
-        fractions = sum(not re.fullmatch(r"[+-]?\d+", value) for value in values)
-        counting, unlike = _counts_up(cells, (0,)), 2 * fractions > len(values)
+        counting, unlike = counts_up(cells, (0,)), 2 * fractions > len(values)
         # A curve may well start at the point 0, 1; a longer count is no accident.
         if counting and unlike and len(cells) > 2:
             return self._note_header(row)
@@ -266,13 +274,4 @@ class _Finder:
     def _has_labels(self, data: list[Row], column: int, heading: str | None, columns: int) -> bool:
         if self.options.labels is not None or columns < 2:
             return bool(self.options.labels)
-        rows = [row for row in data if len(row.cells) > column + 1]
-        cells = [row.cells[column] for row in rows]
-        kinds = [row.kinds[column] for row in rows]
-        if 2 * sum(map(_is_quantity, cells)) > len(cells):
-            return False
-        if self.promised is not None or kinds.count("t") > kinds.count("n"):
-            return True
-        if heading is None or not _INDEX_NAME.fullmatch(heading):
-            return False
-        return not heading or all(re.fullmatch(r'[\w-]+|".*"', cell) for cell in cells)
+        return holds_labels(data, column, heading, self.promised is not None)

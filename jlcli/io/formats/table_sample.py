@@ -26,6 +26,7 @@ from jlcli.io.source import ReadOptions
 SAMPLE_ROWS = 24
 _WIDE_SAMPLE_ROWS, _WIDE_BYTES = 4, 1 << 17
 _MAX_LINES = 100_000
+_QUOTED_CELL = re.compile(r'(?<![^\n,;|\t ])"(?:[^"]|"")*+"(?![^\r\n,;|\t ])')
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 
 
@@ -106,8 +107,9 @@ def find_delimiter(name: str, sample: list[str], options: ReadOptions) -> str:
                 "Give one punctuation mark, or the word tab or space."
             )
         return delimiter
+    unquoted = _QUOTED_CELL.sub("", "\n".join(sample))
     for delimiter in "\t;|,":
-        if any(delimiter in line for line in sample) and _divides(sample, delimiter, options):
+        if delimiter in unquoted and _divides(sample, delimiter, options):
             return delimiter
     # With no sign of columns, a space is part of a name rather than a delimiter.
     return " " if _numeric_rows(sample, " ", 2) else "\t" if options.decimal == "," else ","
@@ -123,8 +125,12 @@ def _numeric_rows(sample: list[str], delimiter: str, width: int) -> list[Row]:
 
 def _divides(sample: list[str], delimiter: str, options: ReadOptions) -> bool:
     rows = _numeric_rows(sample, delimiter, 2)
-    if not rows or delimiter in ";|":
-        return bool(rows)
+    if not rows:
+        return False
+    if delimiter in ";|":
+        # In gi|42|ref,1.5,2 the bars are part of a label.
+        ends = (row.cells[-1] for row in rows)
+        return not all(re.search(r",-?\d+\.\d", end) and not is_number(end) for end in ends)
     if delimiter == "\t":
         # Tabs that only indent, or that alternate with spaces, are whitespace.
         cells = (cell for row in sample_rows(sample, "\t") for cell in row.cells if " " in cell)

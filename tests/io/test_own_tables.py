@@ -1,0 +1,43 @@
+"""A table that jl wrote reads back the same without options, whatever its labels and names."""
+
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from jlcli.io import Chunk, Outputs, load, one_pass, open_source
+
+AWKWARD = ["", " ", "id", "Unnamed: 0", "NA", "nan", "-", "#N/A", "True", "0", "1", "2020", "1.5"]
+AWKWARD += ["1,5", "1,234", "'1,5", "5%", "$3", "(4)", "1 2", "1;2", "a b", "#", "=a", '"', "a\nb"]
+AWKWARD += ["PAR1", "FEA1", "[[", "<html", "a|1|", "BZh9", "\ufeffa", "a\rb", "7 #2", "1\t2"]
+texts = st.sampled_from(AWKWARD) | st.text("a1,.;| \t\"'#-%\n", max_size=4)
+
+
+@st.composite
+def tables(draw):
+    rows, cols = draw(st.integers(1, 4)), draw(st.integers(1, 3))
+    values = np.arange(rows * cols).reshape(rows, cols) * draw(st.sampled_from([1, 7, 0.5, 1e-5]))
+    names = draw(st.none() | st.lists(texts.filter(str.strip), min_size=cols, max_size=cols))
+    labels = draw(st.none() | st.lists(texts, min_size=rows, max_size=rows))
+    return values, names, labels, None if labels is None else draw(st.just("") | texts)
+
+
+@pytest.mark.parametrize("output", ["out.csv", "out.tsv"])
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(table=tables())
+@example(table=(np.array([[1, 2], [3, 4]]), None, ["", ""], "who"))
+@example(table=(np.array([[1, 2], [3, 4]]), ["a", "b"], ["1,5", "2,5"], "who"))
+@example(table=(np.array([[1, 2], [3, 4]]), ["id", "b"], None, None))
+@example(table=(np.array([[1e-5, 2], [3e-5, 4]]), ["id", "b"], None, None))
+@example(table=(np.array([[1, 2], [3, 4]]), None, ["city", "town"], ""))
+def test_output_reads_back(output, table):
+    values, names, labels, label_name = table
+    with Outputs(output) as outputs:
+        writer = outputs.matrix(
+            *values.shape, values.dtype, column_names=names, label_name=label_name
+        )
+        writer.write(Chunk(0, values, labels))
+    with open_source(output) as source:
+        assert load(source).tolist() == values.tolist()
+        assert [text for chunk in one_pass(source) for text in chunk.labels or ()] == (labels or [])
+        assert names is None or source.column_names == names
