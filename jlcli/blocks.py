@@ -100,6 +100,17 @@ def operand(block: Block) -> Any:
     return block.to_scipy() if isinstance(block, Csr) else block
 
 
+def minus_row(block: Block, row: Array) -> Block:
+    """`row` taken from every row. A sparse block fills in only where `row` is not zero."""
+    if not isinstance(block, Csr):
+        return np.asarray(block - row)
+    if not len(columns := np.flatnonzero(row)):
+        return block
+    repeated = (np.tile(columns, len(block)), np.tile(row[columns], len(block)))
+    offsets = Csr(np.arange(len(block) + 1) * len(columns), *repeated, block.cols)
+    return Csr.from_scipy(block.to_scipy() - offsets.to_scipy())
+
+
 def stored_values(block: Block) -> Array:
     return block.data if isinstance(block, Csr) else block
 

@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from jlcli.errors import JLError, import_extra
 from jlcli.io import ReadOptions, Source, open_source
 from jlcli.progress import stage
@@ -66,7 +68,7 @@ def connect(
             )
     distributed = import_extra("distributed", "dask", "--scheduler")
     openings = [
-        (os.path.abspath(spec), replace(reading, threads=1))
+        (os.path.abspath(spec), replace(reading, _threads=1))
         for spec, reading in zip(specs, options, strict=True)
     ]
     try:
@@ -89,7 +91,7 @@ def connect(
 def _run_range(
     job: Job[Total], openings: Sequence[Opening], rows: int, size: int, start: int, stop: int
 ) -> Total:
-    with ExitStack() as stack:
+    with ExitStack() as stack, np.errstate(all="ignore"):
         try:
             sources = [stack.enter_context(open_source(*opening)) for opening in openings]
         except JLError as error:

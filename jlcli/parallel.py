@@ -1,9 +1,13 @@
-"""Threads: how many to use, and an ordered map that overlaps reading, computing and writing."""
+"""Threads: how many to use, and an ordered map that overlaps reading, computing and writing.
+
+Workers inherit the caller's context, which holds NumPy's handling of floating-point errors.
+"""
 
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -31,7 +35,7 @@ def ordered_map(
     pool = ThreadPoolExecutor(threads)
     try:
         for item in items:
-            pending.append(pool.submit(function, item))
+            pending.append(pool.submit(copy_context().run, function, item))
             while pending and (len(pending) > threads + 1 or pending[0].done()):
                 yield pending.popleft().result()
         while pending:
@@ -42,7 +46,7 @@ def ordered_map(
 
 def run_lanes(work: Callable[[int], None], lanes: int) -> None:
     """Run work(0) to work(lanes - 1) at once, on threads that are kept for the next call."""
-    others = [_lane_pool().submit(work, lane) for lane in range(1, lanes)]
+    others = [_lane_pool().submit(copy_context().run, work, lane) for lane in range(1, lanes)]
     try:
         work(0)
     finally:

@@ -31,7 +31,7 @@ def printed_by(language, code):
     command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "sample_data").symlink_to(ROOT / "sample_data")
-        environment = os.environ | {"PATH": path, "LC_ALL": "C.UTF-8"}
+        environment = os.environ | {"PATH": path, "LC_ALL": "C.UTF-8", "PYTHONWARNINGS": "ignore"}
         options = {"cwd": folder, "env": environment, "stderr": subprocess.STDOUT}
         return subprocess.check_output(command, encoding="utf-8", **options)
 

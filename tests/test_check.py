@@ -157,10 +157,26 @@ def test_bad_input():
     points = normal(0, 900, 4)
     with pytest.raises(JLError, match=r"900 rows but .* 899 rows"):
         jlcli.check(points, points[1:])
+    with pytest.raises(JLError, match="beyond 2"):
+        jlcli.check(2**60 + np.array([0, 100, 1024]), np.array([0.0, 0, 1024]))
     bad = np.where(np.arange(900)[:, None] == 555, np.nan, points)
     for mode in ({"pairs": 1}, {"all_pairs": True}):
         with pytest.raises(JLError, match="row 555"):
             jlcli.check(points, bad, **mode)
+
+
+def test_anndata_output_is_judged_by_its_projection(tmp_path):
+    before, after = tmp_path / "x.h5ad", tmp_path / "y.h5ad"
+    jlcli.convert(normal(0, 60, 200), before)
+    made = jlcli.project(before, after, k=3).report["distortion"]
+    assert jlcli.check(before, after)["distortion"]["violations"] == made["violations"] > 0
+    assert jlcli.check(before, f"{after}:X")["within_eps"]
+
+
+def test_forgotten_exclude_is_warned_of(tmp_path):
+    points = normal(0, 20, 200)
+    jlcli.project(points, tmp_path / "y.npy", k=99, reading=jlcli.ReadOptions(exclude=("-1",)))
+    assert "199 columns" in jlcli.check(points, tmp_path / "y.npy")["warnings"][0]
 
 
 def test_exit_status_and_wording(jl, files):

@@ -7,7 +7,7 @@ from scipy import sparse
 import jlcli
 from jlcli import JLError
 from jlcli.api import lowrank
-from jlcli.solvers import low_rank
+from jlcli.solvers import centred
 
 
 def with_spectrum(rows, cols, values):
@@ -26,7 +26,7 @@ def test_steep_spectrum_to_eight_digits():
 @pytest.mark.parametrize("center", [False, True])
 @pytest.mark.parametrize("shape", [(900, 120), (120, 900)])
 def test_against_a_full_svd(stored, center, shape, monkeypatch):
-    monkeypatch.setattr(low_rank, "_CHUNK_BYTES", 50_000)
+    monkeypatch.setattr(centred, "CHUNK_BYTES", 50_000)
     a = with_spectrum(*shape, np.arange(1, 121) ** -0.7) + 0.01 * (1 + 99 * center)
     result = jlcli.lowrank(stored(a), rank=10, center=center)
     parts, summary = result.values, result.report["lowrank"]
@@ -38,6 +38,14 @@ def test_against_a_full_svd(stored, center, shape, monkeypatch):
     assert summary["variance_kept"] == pytest.approx(1 - error**2 / (values @ values), rel=1e-3)
     for basis in (parts["U"].T, parts["Vt"]):
         np.testing.assert_allclose(basis @ basis.T, np.eye(10), atol=1e-5)
+
+
+def test_sparse_column_with_a_large_offset():
+    a = normal(0, 500, 20) * (normal(1, 500, 20) > 0)
+    a[:, 0] += 1.7e9
+    values = np.linalg.svd(a - a.mean(axis=0), compute_uv=False) ** 2
+    summary = jlcli.lowrank(sparse.csr_array(a), rank=2, center=True).report["lowrank"]
+    assert summary["variance_kept"] == pytest.approx(values[:2].sum() / values.sum())
 
 
 def test_signs_do_not_depend_on_the_seed():
@@ -74,6 +82,8 @@ def test_outputs(jl, tmp_path, monkeypatch):
 def test_bad_input():
     with pytest.raises(JLError, match=r"--rank is 9, but .* 30 x 8"):
         jlcli.lowrank(normal(0, 30, 8), rank=9)
+    with pytest.raises(JLError, match="overflow"):
+        jlcli.lowrank(sparse.csr_array(np.full((4, 4), 3e38, "f4")), rank=1)
     for scale in (1e200, 1e-200):
         with pytest.raises(JLError, match="overflow or underflow"):
             jlcli.lowrank(normal(0, 30, 8) * scale, rank=2)

@@ -56,6 +56,11 @@ def test_exact_when_that_is_cheaper(jl, tmp_path):
     np.testing.assert_allclose(np.load(tmp_path / "c.npy"), A.T @ B)
 
 
+def test_bound_survives_values_whose_squares_underflow():
+    wanted, found = (jlcli.matmul(A * scale, B, k=500).report["product"] for scale in (1, 1e-170))
+    assert found["error_bound"] * 1e170 == pytest.approx(wanted["error_bound"])
+
+
 def test_bad_input():
     with pytest.raises(JLError, match=r"2,000 rows but .* 90 rows"):
         jlcli.matmul(A, B.T)

@@ -56,6 +56,36 @@ def test_residual_bound_fails_no_more_than_delta(problem, method):
         assert failures >= fewest_failures(trials, delta * 0.9)
 
 
+@pytest.mark.parametrize(
+    ("method", "cols", "eps"),
+    [("sparse", 100, 0.1), ("sparse", 20, 0.02), ("sparse", 1, 0.9), ("achlioptas", 1, 0.9)],
+)
+def test_residual_in_a_single_row(method, cols, eps):
+    a, trials = sparse.eye_array(1500 if cols > 1 else 200, cols, format="csr"), 400
+    b = a @ np.full(cols, 10.0) + (np.arange(a.shape[0]) == cols)
+    fits = [jlcli.regress(a, b, eps=eps, method=method, seed=s, threads=1) for s in range(trials)]
+    assert fits[0].report["fit"]["mode"] == "sketch"
+    assert sum(residual(a, b, fit.values) > 1 + eps for fit in fits) <= most_failures(trials, 0.01)
+
+
+def test_a_sketch_that_missed_is_warned_of():
+    a, b = np.eye(3000, 40), np.eye(3000)[40]
+    fits = [jlcli.regress(a, b, delta=0.9, seed=seed) for seed in range(40)]
+    missed = [fit for fit in fits if residual(a, b, fit.values) > 1.2]
+    assert missed
+    assert all("exceeds eps" in fit.report["warnings"][0] for fit in missed)
+
+
+@pytest.mark.parametrize("precise", [False, True])
+def test_wide_ridge_with_one_huge_column(precise):
+    a, b = normal(0, 3, 8) * np.where(np.arange(8) == 5, 1e14, 1), normal(1, 3)
+    lengths = np.hypot(np.linalg.norm(a, axis=0), 1)
+    wanted = (
+        np.linalg.lstsq(np.vstack([a, np.eye(8)]) / lengths, np.r_[b, np.zeros(8)])[0] / lengths
+    )
+    np.testing.assert_allclose(jlcli.regress(a, b, ridge=1, precise=precise).values, wanted)
+
+
 @pytest.mark.parametrize("method", ["countsketch", "srht"])
 def test_proven_sketches_keep_the_bound_on_coherent_rows(method):
     problem, trials = coherent(6000, 3), 100
@@ -197,6 +227,15 @@ def test_values_whose_squares_leave_the_range(precise, scale):
     )
 
 
+def test_misleading_fits_are_warned_of(tmp_path):
+    a, b = noisy()
+    assert jlcli.regress(a, b).report["warnings"] == []
+    assert "largely noise" in jlcli.regress(a, normal(9, len(a))).report["warnings"][-1]
+    jlcli.sketch(np.c_[a, b], tmp_path / "s.npy", k=500)
+    fit = jlcli.regress(tmp_path / "s.npy", target=-1, intercept=True, precise=True)
+    assert "is a sketch" in fit.report["warnings"][0]
+
+
 def test_failure_to_converge_is_an_error(monkeypatch):
     a, b = coherent(3000, 60)
     a[60:] = 0
@@ -213,6 +252,8 @@ def test_bad_input():
         jlcli.regress(a, b[1:])
     with pytest.raises(JLError, match="exactly one"):
         jlcli.regress(a, b, target=0)
+    with pytest.raises(JLError, match="overflows"):
+        jlcli.regress(np.full((1, 6), 1.7e308), np.ones(1), ridge=1)
     b[2500] = np.nan
     with pytest.raises(JLError, match="NaN at row 2500"):
         jlcli.regress(a, b)
@@ -240,6 +281,28 @@ def test_table_by_name_from_a_file_and_a_pipe(jl, tmp_path):
         in jl("regress", "-", *fit, "--drop-incomplete", "-o", "x.npy", stdin=short).said
     )
     np.testing.assert_allclose(np.load(tmp_path / "x.npy"), [-1, 2])
+
+
+@both_modes
+@both_storages
+def test_a_row_that_either_input_lacks_is_dropped_from_both(precise, stored):
+    a, b = noisy()
+    whole = np.delete(np.arange(len(a)), [0, 7, 2999])
+    expected = jlcli.regress(stored(a[whole]), b[whole], precise=precise).values
+    a[[0, 7], 2] = b[[7, 2999]] = np.nan
+    reading = jlcli.ReadOptions(drop_incomplete=True)
+    result = jlcli.regress(stored(a), b, precise=precise, reading=reading)
+    np.testing.assert_allclose(result.values, expected)
+    assert "Skipped 3 incomplete rows" in " ".join(result.report["notices"])
+    with pytest.raises(JLError, match=r"3,000 rows but .* 2,999 rows"):
+        jlcli.regress(a, b[:-1], reading=reading)
+
+
+def test_incomplete_rows_of_two_tables(jl, tmp_path):
+    (tmp_path / "a.csv").write_text("u,v\n1,0\n5,\n0,1\n6,6\n,\n1,1\n")
+    targets = b"y\n2\n99\n3\n\n99\n5\n\n"
+    jl("regress", "a.csv", "-", "--drop-incomplete", "-o", "x.npy", stdin=targets)
+    np.testing.assert_allclose(np.load(tmp_path / "x.npy"), [2, 3])
 
 
 def test_streams_of_different_lengths_are_both_counted(jl, tmp_path):

@@ -7,6 +7,7 @@ import pytest
 from reference import fewest_failures, most_failures, normal
 from scipy import linalg
 
+from jlcli.blocks import Csr
 from jlcli.bounds.goal import Goal
 from jlcli.transforms import METHODS
 from jlcli.transforms.hadamard import Fjlt
@@ -97,3 +98,23 @@ def test_subspaces_are_kept(method):
         values = np.linalg.svd(out.reshape(2, goal.rank, -1), compute_uv=False)
         failures += abs(values**2 - 1).max(axis=1) > goal.eps
     assert (failures <= most_failures(trials, goal.delta)).all()
+
+
+@pytest.mark.parametrize("t", [9, 19, 39])
+def test_sparse_keeps_wider_flat_vectors_at_a_loose_budget(t):
+    count, goal = 20_000, Goal("per-pair", 0.1, 0.01)
+    transform = Sparse.planned(10**7, Sparse.needed_dim(10**7, goal), 0, goal)
+    # Vectors on separate columns meet independent parts of the map.
+    rows = Csr(np.arange(count + 1) * t, np.arange(count * t), np.full(count * t, t**-0.5), 10**7)
+    apply = transform.operator(rows.dtype)
+    lengths = [np.square(apply(rows[at : at + 1000])).sum(axis=1) for at in range(0, count, 1000)]
+    assert np.count_nonzero(abs(np.concatenate(lengths) - 1) > 0.1) <= most_failures(count, 0.01)
+
+
+def test_sparse_keeps_a_large_coordinate_subspace():
+    trials, goal = 12, Goal("subspace", 0.7, 0.01, rank=600)
+    transform = Sparse.planned(10**7, Sparse.needed_dim(10**7, goal), 0, goal)
+    basis = np.eye(goal.rank, dtype=np.float32)
+    grams = (out @ out.T for out in images(transform, basis, trials))
+    failures = sum(abs(np.linalg.eigvalsh(gram) - 1).max() > goal.eps for gram in grams)
+    assert failures <= most_failures(trials, goal.delta)

@@ -38,6 +38,8 @@ def test_verified_covers_these_points_only(jl, tmp_path):
     jl("project", "x.npy", "-o", "y.npy", "--transform", "map.json")
     assert json.loads((tmp_path / "y.npy.json").read_text())["guarantee"]["basis"] == "verified"
     assert b"Within eps 0.3" in jl("check", "x.npy", "y.npy", "--all-pairs").stdout
+    again = jlcli.project(sparse.csr_array(points), transform=tmp_path / "map.json", n=999)
+    assert again.report["guarantee"]["basis"] == "verified"
     points[5, 5] += 1
     promise = jlcli.project(points, transform=tmp_path / "map.json").report["guarantee"]
     assert promise["basis"] != "verified"

@@ -1,5 +1,7 @@
 """Judge any reduction by what it did to distances."""
 
+import os
+
 from jlcli.api.common import Data, Path, Run
 from jlcli.bounds.goal import DEFAULT_EPS, require_count, require_fraction
 from jlcli.bounds.tails import binomial_upper_bound
@@ -9,11 +11,13 @@ from jlcli.distortion.neighbors import neighbor_recall
 from jlcli.distortion.sampled import tally_random_pairs
 from jlcli.distortion.tally import Tally
 from jlcli.errors import JLError
-from jlcli.io import ReadOptions, report_beside
-from jlcli.reports.saved import Report, judged_eps, load_report
+from jlcli.io import ReadOptions, Source, report_beside
+from jlcli.io.opening import split_key
+from jlcli.reports.saved import Report, judged_eps, load_report, member
 
 DEFAULT_PAIRS = 20_000
 CONFIDENCE = 0.95
+_PROJECTION = "obsm/X_jl"
 
 
 def check(
@@ -42,14 +46,17 @@ def check(
     require_count("--seed", seed, least=0)
     with Run("check", threads) as run:
         run.open(original, reading)
-        run.open(reduced, None)
+        reduced = _open_reduced(run, reduced)
         beside = report_beside(reduced)
         run.prepare(None, html=html, also_read=[beside] if beside else [])
         origin = "as given"
+        made = load_report(beside) if beside else {}
+        if made.get("command") == "project":
+            run.warnings += _width_warnings(run.sources[0], made)
         if eps is None:
-            eps, origin = judged_eps(load_report(beside)) if beside else None, f"from {beside}"
+            eps, origin = judged_eps(made), f"from {beside}"
         if eps is None:
-            eps, origin = DEFAULT_EPS, "the default"
+            eps, origin = DEFAULT_EPS, "the default, since no report gives one; --eps sets it"
         require_fraction("eps", eps)
         comparison = Comparison(*run.make_replayable())
         if comparison.rows < 2:
@@ -75,3 +82,27 @@ def check(
             if neighbors
             else None,
         )
+
+
+def _open_reduced(run: Run, reduced: Data) -> Data:
+    """Open it, and return how it was named. In an AnnData file, X is a copy of the original."""
+    source = run.open(reduced, None)
+    if not source.anndata_path or _PROJECTION not in source.contents():
+        return reduced
+    path, key = split_key(os.fsdecode(reduced)) or ("", None)
+    if key:
+        return reduced
+    if not os.path.isfile(path):
+        raise JLError(f"{source.name} holds X and its projection.\nName one, as in :{_PROJECTION}")
+    run.sources.pop()
+    run.open(reduced := f"{path}:{_PROJECTION}", None)
+    return reduced
+
+
+def _width_warnings(original: Source, made: Report) -> list[str]:
+    if (width := member(made, "transform", "input_dim", int)) in (None, original.cols):
+        return []
+    return [
+        f"The reduced points were made from {width:,} columns, but {original.name} has "
+        f"{original.cols:,} here. Repeat the --exclude or --transpose that they were made with."
+    ]

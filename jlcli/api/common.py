@@ -69,6 +69,8 @@ class Run(ExitStack):
         self._memory: _MemoryWriter | None = None
 
     def __enter__(self) -> Self:
+        # Results are checked for overflow where that can be explained; warnings would be noise.
+        self.enter_context(np.errstate(all="ignore"))
         return self
 
     def open(self, data: Data, reading: ReadOptions | None) -> Source:
@@ -80,7 +82,7 @@ class Run(ExitStack):
             > 1
         ):
             raise JLError("Only one input can be standard input.\nUse <(...) for the other.")
-        options = replace(reading or ReadOptions(), threads=self.threads)
+        options = replace(reading or ReadOptions(), _threads=self.threads)
         self.sources.append(self.enter_context(open_source(data, options)))
         self._specs.append(data)
         self._options.append(options)

@@ -11,6 +11,7 @@ from jlcli.blocks import Array
 from jlcli.bounds.goal import require_count
 from jlcli.errors import JLError
 from jlcli.io import ReadOptions
+from jlcli.solvers.accumulators import require_no_overflow
 from jlcli.solvers.low_rank import decompose
 
 _HELD_ENTRIES = 1 << 24  # a larger U waits on disk until it is written
@@ -60,7 +61,10 @@ def lowrank(
             )
         parts = decompose(source, rank, center, oversample, iterations, seed, run.threads)
         run.enter_context(closing(parts))
-        arrays = {"S": parts.values.astype(dtype), "Vt": parts.right.astype(dtype)}
+        arrays = {
+            "S": require_no_overflow(parts.values.astype(dtype)),
+            "Vt": parts.right.astype(dtype),
+        }
         if center:
             arrays["mean"] = parts.mean.astype(dtype)
         if scores:

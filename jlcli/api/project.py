@@ -21,6 +21,8 @@ from jlcli.transforms.base import Transform
 from jlcli.transforms.planning import Plan, guarantee_record, plan_projection, restated
 from jlcli.transforms.saved import saved_goal, saved_transform
 
+_LITTLE_GAIN = 0.8
+
 
 def project(
     points: Data,
@@ -89,7 +91,7 @@ def project(
             plan.transform,
             result_dtype,
             RowSample.for_pairs(pairs, source.rows, plan.transform.seed),
-            bool(verified) and source.rows in (None, goal.points),
+            bool(verified) and source.rows in (None, saved_goal(saved or {}).points),
             deliver,
         )
         done = runner.total("Projecting", job, job.chunk_rows(source))
@@ -111,7 +113,10 @@ def project(
         ):
             promise = saved["guarantee"]
         elif verified:
-            run.notices.append("The map was verified on other points, which says nothing of these.")
+            run.notices.append(
+                "The map was verified for other points, or in another dtype, "
+                "so that is not claimed here."
+            )
         if eps is None:
             eps = judged_eps(saved or {}) or promise["eps"] or DEFAULT_EPS
         distortion = None
@@ -119,6 +124,11 @@ def project(
             tally = done.sample.tally(pairs, eps, row_bytes, run.threads)
             distortion = tally.record(exhaustive=tally.pairs == pair_count(rows))
             distortion |= {"scatter": tally.scatter()} if html else {}
+        if k is None and saved is None and width > _LITTLE_GAIN * source.cols:
+            run.notices.append(
+                "This eps leaves little to gain. A larger --eps gives far fewer dimensions, and "
+                "jl tune finds the fewest for these points."
+            )
         run.warnings += _warnings(promise, distortion, result_dtype)
         record = run.finish(
             rows,

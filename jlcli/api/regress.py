@@ -1,6 +1,7 @@
 """Sketched least squares."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,12 +10,12 @@ import numpy as np
 
 from jlcli.api.common import Data, Path, Result, Run
 from jlcli.blocks import Array
-from jlcli.bounds.fits import ENDLESS, gaussian_fit_tail
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal, least_eps, least_k, require_count
 from jlcli.errors import JLError
-from jlcli.io import ReadOptions, Source, column_index
+from jlcli.io import ReadOptions, Source, column_index, report_beside
+from jlcli.io.incomplete import complete_in_all
 from jlcli.limits import require_holdable
-from jlcli.reports.saved import Report
+from jlcli.reports.saved import Report, load_report
 from jlcli.solvers.least_squares import Fit, solve
 from jlcli.solvers.problem import Problem
 from jlcli.streaming import known_rows
@@ -23,6 +24,8 @@ from jlcli.transforms.base import Sketching
 
 _PRECISE_ROWS_PER_UNKNOWN = 16  # each iteration then cuts the error to a quarter
 _FEWEST_PRECISE_ROWS = 1000
+# A stream is held until it outgrows its sketch. Past this many values it is spooled and counted.
+_MOST_BUFFERED = 2**25
 _MOST_REPORTED = 10_000  # coefficients
 
 
@@ -53,21 +56,28 @@ def regress(
     have one row per column of A, after the intercept if there is one, and are 1-D for one target.
     """
     reading = reading or ReadOptions()
-    _require_usable(b, target, ridge, reading)
+    _require_usable(b, target, ridge)
     require_count("-k", k)
     family = sketch_family_named(method)
+    if drop_from_both := reading.drop_incomplete and b is not None:
+        reading = replace(reading, drop_incomplete=False, _missing_as_nan=True)
     with Run("regress", threads) as run:
         table = run.open(a, reading)
         if b is not None:
             run.open(b, replace(reading, transpose=False, exclude=(), labels=None))
         run.prepare(output, to, report)
+        if drop_from_both:
+            known_rows(run.make_replayable())  # unequal lengths are refused before any row goes
+            run.sources = complete_in_all(run.sources)
         problem, terms, targets = _problem(run.sources, target, intercept, float(ridge))
         goal = Goal("subspace", eps, delta, rank=problem.unknowns)
         if precise:
             run.make_replayable(many_passes=True)
-        rows = known_rows(run.sources)
         k, promise = _size(family, problem, goal, k, precise)
-        transform = None if k >= (rows or 2**31) else family.planned(ENDLESS, k, seed, goal)
+        if known_rows(run.sources) is None and k * table.cols > _MOST_BUFFERED:
+            run.make_replayable()
+        rows = known_rows(run.sources)
+        transform = None if k >= (rows or 2**31) else family.for_fit(k, seed, problem.unknowns)
         fit = solve(run.runner(scheduler), problem, transform, precise)
 
         if fit.direct:
@@ -75,11 +85,15 @@ def regress(
                 f"A sketch of {k:,} rows would be no smaller than these {fit.rows:,}, so the "
                 "problem was solved directly."
             )
-        if fit.rank < problem.unknowns and not ridge:
+        run.warnings += _warnings(table.name, problem, fit, promise["eps"])
+        if (
+            intercept
+            and (beside := report_beside(a))
+            and load_report(beside).get("command") == "sketch"
+        ):
             run.warnings.append(
-                f"{table.name} is rank-deficient: rank {fit.rank:,} for {problem.unknowns:,} "
-                "coefficients. Many solutions fit equally well, and this is a short one. "
-                "--exclude a dependent column, or add --ridge."
+                f"{table.name} is a sketch, in which a constant column is no longer constant, so "
+                "--intercept is wrong for it. Regress the original, or sketch a column of ones too."
             )
         single = problem.targets == 1
         columns = ["coefficient"] if single else targets
@@ -96,7 +110,7 @@ def regress(
     return Result(fit.coefficients[:, 0] if single else fit.coefficients, record)
 
 
-def _require_usable(b: Data, target: str | int | None, ridge: float, reading: ReadOptions) -> None:
+def _require_usable(b: Data, target: str | int | None, ridge: float) -> None:
     if (b is None) == (target is None):
         raise JLError(
             "The values to fit must come from exactly one place.\n"
@@ -104,11 +118,6 @@ def _require_usable(b: Data, target: str | int | None, ridge: float, reading: Re
         )
     if not 0 <= ridge < math.inf:
         raise JLError(f"--ridge must be a finite number from 0 up, not {ridge}.")
-    if reading.drop_incomplete and b is not None:
-        raise JLError(
-            "--drop-incomplete would put two inputs' rows out of step.\n"
-            "Join them into one table, and name the values to fit with --target."
-        )
 
 
 def _problem(
@@ -148,12 +157,32 @@ def _size(
         )
     if k is not None:
         eps = least_eps(partial(fits, k))
-    elif precise and law.tail is gaussian_fit_tail:
+    elif precise and law.preconditions:
         k = max(_PRECISE_ROWS_PER_UNKNOWN * unknowns, _FEWEST_PRECISE_ROWS)
     else:
         k = least_k(lambda k: fits(k, goal.eps))
     basis = "none" if eps is None else "calibrated" if problem.ridge else law.basis
     return k, {"kind": "residual", "eps": eps, "delta": goal.delta, "basis": basis}
+
+
+def _warnings(name: str, problem: Problem, fit: Fit, eps: float | None) -> Iterator[str]:
+    if fit.rank < problem.unknowns and not problem.ridge:
+        yield (
+            f"{name} is rank-deficient: rank {fit.rank:,} for {problem.unknowns:,} coefficients. "
+            "Many solutions fit equally well, and this is a short one. "
+            "--exclude a dependent column, or add --ridge."
+        )
+    if fit.measured and eps and fit.excess.max() > 1 + eps:
+        yield (
+            f"The residual is an estimated {fit.excess.max():.3g} times the best, which exceeds "
+            "eps. Try another --seed, or use --precise."
+        )
+    lost = (1 - fit.r_squared) * (1 - fit.excess**-2)
+    if ((lost > 0) & (lost > fit.r_squared / 4)).any():
+        yield (
+            "The columns explain so little that the sketch's own error rivals it, so these "
+            "coefficients are largely noise. Use --precise."
+        )
 
 
 def _fit_record(

@@ -59,8 +59,7 @@ def sketch(
         job = Embed(source.name, source.cols, transform, offset, measure)
         size = rows_per(SKETCH_CHUNK_BYTES, source.row_bytes)
         embedding = run.runner(scheduler).total("Sketching", job, size)
-        with np.errstate(over="ignore"):
-            values = require_no_overflow(embedding.sketch.astype(result_dtype, copy=False))
+        values = require_no_overflow(embedding.sketch.astype(result_dtype, copy=False))
         run.write(values, column_names=source.column_names)
 
         measured = None
@@ -76,7 +75,7 @@ def sketch(
             if worst > (promise["eps"] or 1):
                 run.warnings.append(
                     f"Some squared lengths change by {worst:.3g}, which exceeds eps. "
-                    "Raise -k, or try another --seed."
+                    f"Try {'--dtype float64 or ' * (result_dtype == np.float32)}another --seed."
                 )
         if row_offset is None and transform.output_dim >= embedding.rows:
             run.warnings.append(

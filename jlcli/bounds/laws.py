@@ -141,10 +141,10 @@ def countsketch_subspace_tail(k: int, d: int, eps: float, rank: int) -> float:
     return (rank**2 + rank) / (k * eps**2)
 
 
-GAUSSIAN = Law("proven", "exact chi-square tails", chi_square_tail, gaussian_subspace_tail)
-SPARSE = replace(GAUSSIAN, basis="calibrated", origin="chi-square tails")
+GAUSSIAN = Law("proven", "the chi-square law", chi_square_tail, gaussian_subspace_tail)
+SPARSE = replace(GAUSSIAN, basis="calibrated")
 SIGNS = Law("proven", "Achlioptas's bound", sign_tail, sign_subspace_tail)
-HAAR = Law("proven", "exact Beta tails", beta_tail, haar_subspace_tail)
-ROTATION = Law("calibrated", "Beta tails", beta_tail, rotation_subspace_tail)
+HAAR = Law("proven", "the Beta law", beta_tail, haar_subspace_tail)
+ROTATION = Law("calibrated", "the Beta law", beta_tail, rotation_subspace_tail)
 HADAMARD = Law("proven", "flattening and Bernstein's bound", hadamard_tail, hadamard_subspace_tail)
 COUNTSKETCH = Law("proven", "Chebyshev's bound", chebyshev_tail, countsketch_subspace_tail)

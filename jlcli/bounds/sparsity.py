@@ -3,6 +3,10 @@
 Its hard inputs are flat vectors with t = 2, 3 or 4 nonzeros. Their squared length changes by
 (2/t)·Z/s, where Z sums the products of the signs of colliding coordinates over the s parts. The
 parts are independent, so the law of Z is a convolution and can be computed exactly.
+
+A larger t is hard only when s is small. The error moves in steps of 2/(ts), which thickens its tail
+at z standard deviations by about exp(z²/(tsε)), while the variance's factor 1 - 1/t thins it by
+exp(-z²/(2t)). From s = 2/ε on, the second wins for every t.
 """
 
 import math
@@ -27,11 +31,20 @@ def rough_nonzeros(k: int, eps: float) -> int:
 
 
 def subspace_nonzeros(k: int, rank: int) -> int:
-    return min(k, max(8, math.ceil(2 * math.sqrt(k / rank))))
+    """The hard subspace is spanned by coordinates, and each collides with s²·rank/k others.
+
+    The Gaussian bound's slack shrinks as 1/√rank, and the unevenness of those counts must too.
+    """
+    return min(k, max(8, math.ceil(max(3, rank**0.25) * math.sqrt(k / rank))))
+
+
+def fit_nonzeros(k: int, unknowns: int) -> int:
+    """For least squares it is cheaper to keep s small and let k pay for it."""
+    return min(k, max(8, math.ceil(2 * math.sqrt(k / unknowns))))
 
 
 def flat_vectors_fit(k: int, s: int, goal: Goal) -> bool:
-    if _two_hot_floor(k, s, goal.eps) > goal.budget:
+    if s < min(k, 2 / goal.eps) or _two_hot_floor(k, s, goal.eps) > goal.budget:
         return False
     negligible = goal.budget * 1e-12
     return all(flat_tail(k, s, t, goal.eps, negligible) <= goal.budget for t in (3, 2, 4))

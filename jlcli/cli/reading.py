@@ -13,7 +13,7 @@ from jlcli.io import ReadOptions
 def _gather(command: Command) -> Command:
     @wraps(command)
     def run(**options: Any) -> Any:
-        names = {field.name for field in fields(ReadOptions)} & set(options) - {"threads"}
+        names = {field.name for field in fields(ReadOptions)} & set(options)
         return command(
             reading=ReadOptions(**{name: options.pop(name) for name in names}), **options
         )

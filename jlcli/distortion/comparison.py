@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, stack
+from jlcli.blocks import Array, Block, stack, stored_values
 from jlcli.distortion.distances import Points
-from jlcli.io import Source, require_finite
+from jlcli.errors import JLError
+from jlcli.io import Chunk, Source, require_finite
 from jlcli.io.source import rows_per
 from jlcli.streaming import in_step, known_rows
 
@@ -27,7 +28,7 @@ class Comparison:
             first, end = step[0].start, step[0].stop
             if end > self._checked:
                 for source, chunk in zip(self.sources, step, strict=True):
-                    require_finite(source.name, chunk)
+                    _require_exact(source.name, chunk)
                 if first <= self._checked:
                     self._checked = end
             yield Points.of(np.arange(first, end), step[0].values, step[1].values)
@@ -47,6 +48,20 @@ def gather(sources: Sequence[Source], rows: Array, check: bool) -> list[Block]:
         low, high = np.searchsorted(rows, [step[0].start, step[0].stop])
         for source, chunk, part in zip(sources, step, parts, strict=True):
             if check:
-                require_finite(source.name, chunk)
+                _require_exact(source.name, chunk)
             part.append(chunk.values[rows[low:high] - chunk.start])
     return [stack(part) for part in parts]
+
+
+def _require_exact(name: str, chunk: Chunk) -> None:
+    """A certificate in float64 must be about the values themselves."""
+    require_finite(name, chunk)
+    values = stored_values(chunk.values)
+    if (
+        values.dtype.kind in "iu"
+        and max(int(values.max(initial=0)), -int(values.min(initial=0))) > 2**53
+    ):
+        raise JLError(
+            f"{name} holds integers beyond 2^53, whose differences float64 would round.\n"
+            "Subtract each column's offset first."
+        )

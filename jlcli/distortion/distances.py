@@ -29,8 +29,7 @@ class Tile:
     def centred(self) -> Block:
         if isinstance(self.values, Csr) or self.centre is None:
             return as_dtype(self.values, np.float64)
-        with np.errstate(all="ignore"):
-            return np.asarray(self.values - self.centre)
+        return np.asarray(self.values - self.centre)
 
     @cached_property
     def centred_norms(self) -> Array:
@@ -86,16 +85,14 @@ def centre_of(block: Block) -> Array | None:
     """A point near the rows. Measuring from it keeps the Gram shortcut accurate far from 0."""
     if isinstance(block, Csr):
         return None
-    with np.errstate(all="ignore"):
-        return np.asarray(block[:: max(1, len(block) // 32)].mean(axis=0, dtype=np.float64))
+    return np.asarray(block[:: max(1, len(block) // 32)].mean(axis=0, dtype=np.float64))
 
 
 def squared_norms(block: Block) -> Array:
-    with np.errstate(all="ignore"):
-        if isinstance(block, Csr):
-            squares = np.square(block.data, dtype=np.float64)
-            return np.bincount(block.entry_rows(), squares, len(block)).astype(np.float64)
-        return np.asarray(np.einsum("ij,ij->i", block, block, dtype=np.float64))
+    if isinstance(block, Csr):
+        squares = np.square(block.data, dtype=np.float64)
+        return np.bincount(block.entry_rows(), squares, len(block)).astype(np.float64)
+    return np.asarray(np.einsum("ij,ij->i", block, block, dtype=np.float64))
 
 
 def direct_distances(left: Tile, right: Tile, first: Array, second: Array) -> Array:
@@ -114,17 +111,16 @@ def squared_distances(left: Tile, right: Tile) -> Array:
     """
     floor = min(0.25, (max(left.terms, right.terms) + 4) * 2.0**-52 / TOLERANCE)
     step = max(1, STRIP_ENTRIES // len(right))
-    with np.errstate(all="ignore"):
-        distances = _inner_products(left.centred, right.centred)
-        for start in range(0, len(left), step):
-            strip = distances[start : start + step]
-            lengths = left.centred_norms[start : start + step, None] + right.centred_norms
-            strip *= -2
-            strip += lengths
-            if strip.min() > floor * lengths.max() + SMALLEST and strip.max() < LARGEST:
-                continue
-            first, second = np.nonzero(~((strip > floor * lengths + SMALLEST) & (strip < LARGEST)))
-            strip[first, second] = direct_distances(left, right, start + first, second)
+    distances = _inner_products(left.centred, right.centred)
+    for start in range(0, len(left), step):
+        strip = distances[start : start + step]
+        lengths = left.centred_norms[start : start + step, None] + right.centred_norms
+        strip *= -2
+        strip += lengths
+        if strip.min() > floor * lengths.max() + SMALLEST and strip.max() < LARGEST:
+            continue
+        first, second = np.nonzero(~((strip > floor * lengths + SMALLEST) & (strip < LARGEST)))
+        strip[first, second] = direct_distances(left, right, start + first, second)
     if left is right:
         np.fill_diagonal(distances, 0)
     return distances
@@ -140,8 +136,7 @@ def rescaled_ratio(left: Points, right: Points, first: int, second: int) -> floa
         exponent = int(np.frexp(np.abs(gaps).max(initial=0))[1])
         lengths.append((np.square(np.ldexp(gaps, -exponent)).sum(), exponent + halved))
     (before, before_exponent), (after, after_exponent) = lengths
-    with np.errstate(all="ignore"):
-        return float(np.ldexp(after / before, 2 * (after_exponent - before_exponent)))
+    return float(np.ldexp(after / before, 2 * (after_exponent - before_exponent)))
 
 
 def _on_common_columns(a: Block, b: Block) -> tuple[Array, Array]:

@@ -66,25 +66,21 @@ class Tally:
         """Count pairs with known squared distances. `first` and `second` broadcast to them."""
         if not before.size:
             return
-        with np.errstate(all="ignore"):
-            self._add_inner_products(left, right, first, second, before, after)
-            self._add_scatter(before, after)
-            self.pairs += before.size
-            ratios = after / before
-            first, second = np.broadcast_arrays(first, second)
-            if (
-                min(before.min(), after.min()) < SMALLEST
-                or max(before.max(), after.max()) > LARGEST
-            ):
-                same = before == 0
-                self._add_identical(left, right, first[same], second[same], after[same])
-                odd = (np.maximum(before, after) > LARGEST) | (before < SMALLEST)
-                odd = ~same & (odd | ((after > 0) & (after < SMALLEST)))
-                pairs = zip(first[odd], second[odd], strict=True)
-                ratios[odd] = [rescaled_ratio(left, right, *pair) for pair in pairs]
-                first, second, ratios = first[~same], second[~same], ratios[~same]
-            if ratios.size:
-                self._add_ratios(left, right, first, second, ratios)
+        self._add_inner_products(left, right, first, second, before, after)
+        self._add_scatter(before, after)
+        self.pairs += before.size
+        ratios = after / before
+        first, second = np.broadcast_arrays(first, second)
+        if min(before.min(), after.min()) < SMALLEST or max(before.max(), after.max()) > LARGEST:
+            same = before == 0
+            self._add_identical(left, right, first[same], second[same], after[same])
+            odd = (np.maximum(before, after) > LARGEST) | (before < SMALLEST)
+            odd = ~same & (odd | ((after > 0) & (after < SMALLEST)))
+            pairs = zip(first[odd], second[odd], strict=True)
+            ratios[odd] = [rescaled_ratio(left, right, *pair) for pair in pairs]
+            first, second, ratios = first[~same], second[~same], ratios[~same]
+        if ratios.size:
+            self._add_ratios(left, right, first, second, ratios)
 
     def _add_ratios(
         self, left: Points, right: Points, first: Array, second: Array, ratios: Array

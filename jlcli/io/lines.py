@@ -54,7 +54,7 @@ class Lines:
         self._data = data
         self.encoding = _encoding(data.peek(16), options.encoding)
         # More threads would hold back rows that a pipe has already delivered.
-        self._threads = min(thread_count(options.threads), 8) if data.rereadable else 1
+        self._threads = min(thread_count(options._threads), 8) if data.rereadable else 1
         self._old_mac = False
         first = b"".join(line for line, _ in zip(self.peek(), range(2), strict=False))
         self._old_mac = self._old_mac or bool(re.search(rb"\r[^\r\n]", _QUOTED.sub(b"x", first)))

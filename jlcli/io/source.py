@@ -14,21 +14,22 @@ from jlcli.blocks import Block, Csr, stored_values
 from jlcli.errors import JLError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """How to read an input, where its bytes do not say."""
 
     transpose: bool = False
     exclude: tuple[str, ...] = ()  # columns as the file has them, before any transposing
     drop_incomplete: bool = False
-    missing_as_nan: bool = False  # keeps incomplete rows in place, to drop them from several inputs
     # For text. None leaves the matter to the file's first lines.
     header: bool | None = None
     labels: bool | None = None
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    threads: int | None = None  # for parsing; None means every CPU
+    # Set by the functions that open an input, not by their callers.
+    _threads: int | None = None  # for parsing; None means every CPU
+    _missing_as_nan: bool = False  # keeps incomplete rows, to drop them from several inputs at once
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,8 @@ def headline(report: Report) -> str:
         if found["violations"]:
             share = f"{found['violations']:,} of {found['pairs']:,}"
             return f"Beyond eps {found['eps']:g}: {share} {which}"
-        return f"Within eps {found['eps']:g}: all {found['pairs']:,} {which}"
+        extent = "all" if found["exhaustive"] else "a sample of"
+        return f"Within eps {found['eps']:g}: {extent} {found['pairs']:,} pairs"
     if command in ("project", "tune"):
         verb = "Projected" if command == "project" else "Tuned a map for"
         k = report["transform"]["output_dim"]

@@ -33,8 +33,7 @@ class SketchSum:
     def add(self, rows: Block, first_row: int, threads: int, shift: Array | None = None) -> None:
         if self._rows_in_run >= _ROWS_PER_FOLD * len(self._run):
             self._earlier, self._run, self._rows_in_run = self.value(), np.zeros_like(self._run), 0
-        with np.errstate(all="ignore"):
-            self._transform.add_sketch(self._run, rows, first_row, shift, threads)
+        self._transform.add_sketch(self._run, rows, first_row, shift, threads)
         self._rows_in_run += len(rows)
 
     def value(self) -> Array:
@@ -69,9 +68,8 @@ def triangular_factor(matrix: Array) -> Array:
 
 def finite_values(name: str, chunk: Chunk, dtype: Any) -> tuple[Block, float]:
     """The chunk's values in this type, with the sum of their squares, which proves them finite."""
-    with np.errstate(all="ignore"):
-        block = as_dtype(chunk.values, dtype)
-        squares = sum_of_squares(block)
+    block = as_dtype(chunk.values, dtype)
+    squares = sum_of_squares(block)
     if not np.isfinite(squares):
         require_finite(name, chunk)
     return block, squares
@@ -79,12 +77,11 @@ def finite_values(name: str, chunk: Chunk, dtype: Any) -> tuple[Block, float]:
 
 def sum_of_squares(block: Block) -> float:
     values = stored_values(block).ravel()
-    with np.errstate(all="ignore"):
-        # Short runs keep a float32 sum accurate.
-        runs = (values[start : start + (1 << 17)] for start in range(0, len(values), 1 << 17))
-        total = sum(float(run @ run) for run in runs)
-        if values.dtype == np.float32 and not 1e-20 < total < 1e36:
-            total = float(np.einsum("i,i", values, values, dtype=np.float64))
+    # Short runs keep a float32 sum accurate.
+    runs = (values[start : start + (1 << 17)] for start in range(0, len(values), 1 << 17))
+    total = sum(float(run @ run) for run in runs)
+    if values.dtype == np.float32 and not 1e-20 < total < 1e36:
+        total = float(np.einsum("i,i", values, values, dtype=np.float64))
     return float(total)
 
 
@@ -96,7 +93,7 @@ def column_lengths(matrix: Array) -> Array:
 
 def require_no_overflow(values: Array) -> Array:
     if not np.isfinite(values).all():
-        wider = ", or use --dtype float64" if values.dtype == np.float32 else ""
+        wider = ", or work in float64" if values.dtype == np.float32 else ""
         raise JLError(f"The result overflows {values.dtype}.\nRescale the data{wider}.")
     return values
 

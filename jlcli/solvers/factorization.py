@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlcli.blocks import Array
-from jlcli.solvers.accumulators import column_lengths, triangular_factor
+from jlcli.solvers.accumulators import column_lengths, require_no_overflow, triangular_factor
 from jlcli.solvers.problem import Compressed, Problem
 
 # Singular values below this share of the largest, with columns of unit length, are rounding noise.
@@ -44,7 +44,7 @@ def factorize(problem: Problem, compressed: Compressed) -> Factorization:
     # Leaving out the factor's first row centres the columns. Their lengths are taken before that,
     # so that a constant column stays negligible.
     lengths = np.hypot(column_lengths(a), problem.ridge**0.5)
-    lengths[lengths == 0] = 1
+    require_no_overflow(lengths)[lengths == 0] = 1
     inverse, singular_values, x = _solve(a[intercept:], b[intercept:], lengths, problem.ridge)
     residuals = column_lengths(b[intercept:] - a[intercept:] @ x)
     ones = factor[0, 0] if intercept else 1.0
@@ -61,7 +61,9 @@ def _solve(a: Array, b: Array, lengths: Array, ridge: float) -> tuple[Array, Arr
     """The preconditioner, the singular values that count, and the solution."""
     rows, cols = a.shape
     if ridge and 0 < rows < cols:  # the solution lies in the row space, which is much smaller
-        basis = np.linalg.qr(a.T)[0]
+        # With the long columns first, Householder QR keeps the short ones' digits.
+        order = np.argsort(-lengths)
+        basis = np.linalg.qr(a.T[order])[0][np.argsort(order)]
         narrow = a @ basis
         inverse, values, x = _solve(narrow, b, np.hypot(column_lengths(narrow), ridge**0.5), ridge)
         return basis @ inverse, values, basis @ x
@@ -86,6 +88,6 @@ def _solve(a: Array, b: Array, lengths: Array, ridge: float) -> tuple[Array, Arr
 
 def ranked_svd(matrix: Array) -> tuple[Array, Array, Array]:
     """The SVD of a matrix whose columns have at most unit length, without its noise."""
-    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    left, values, right = np.linalg.svd(require_no_overflow(matrix), full_matrices=False)
     rank = np.count_nonzero(values > RANK_CUTOFF * values.max(initial=1))
     return left[:, :rank], values[:rank], right[:rank]

@@ -38,8 +38,7 @@ def solve(runner: Runner, problem: Problem, transform: Sketching | None, precise
     row_bytes = sum(source.row_bytes for source in runner.sources)
     job = Compress(problem, transform, known_rows(runner.sources) is None)
     compressed = runner.total("Reading", job, rows_per(SKETCH_CHUNK_BYTES, row_bytes))
-    with np.errstate(all="ignore"):
-        factors = factorize(problem, compressed)
+    factors = factorize(problem, compressed)
     shift, rows, exact, height = (
         compressed.shift,
         compressed.rows,
@@ -79,9 +78,8 @@ def solve(runner: Runner, problem: Problem, transform: Sketching | None, precise
         centring = residual.target_sum**2 / rows * problem.intercept
         spreads = np.sqrt(np.maximum(residual.target_squares - centring, 0))
     unexplained = np.divide(residuals, spreads, out=np.nan * spreads, where=spreads > 0)
-    with np.errstate(all="ignore"):
-        coefficients = x / factors.weights
-        coefficients[0] += shift[problem.cols :] - shift[problem.features] @ coefficients[1:]
+    coefficients = x / factors.weights
+    coefficients[0] += shift[problem.cols :] - shift[problem.features] @ coefficients[1:]
     return Fit(
         coefficients=require_no_overflow(coefficients[1 - problem.intercept :]),
         rows=rows,

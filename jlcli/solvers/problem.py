@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, dense
+from jlcli.blocks import Array, Block, Csr, dense, minus_row
 from jlcli.parallel import ordered_map
 from jlcli.solvers.accumulators import (
     SketchSum,
@@ -130,12 +130,7 @@ def shifted_if_sparse(table: Block, shift: Array) -> tuple[Block, Array | None]:
     """The rows, and the shift still to be applied: the loops shift dense rows as they go."""
     if not isinstance(table, Csr):
         return table, shift
-    if len(columns := np.flatnonzero(shift)):
-        rows = len(table)
-        repeated = (np.tile(columns, rows), np.tile(shift[columns], rows))
-        offsets = Csr(np.arange(rows + 1) * len(columns), *repeated, table.cols)
-        table = Csr.from_scipy(table.to_scipy() - offsets.to_scipy())
-    return table, None
+    return minus_row(table, shift), None
 
 
 def _side_by_side(ones: Array, table: Block, shift: Array | None, b: Array) -> Block:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, operand
+from jlcli.blocks import Array, Block, Csr, operand, stored_values
 from jlcli.io import Source
 from jlcli.kernels import bits, numeric
 from jlcli.parallel import ordered_map
@@ -66,27 +66,29 @@ class Multiply:
         def prepare(step: Step) -> tuple[int, Block, Block, Array, Array]:
             named = zip(self.names, step, strict=True)
             (a, a_squares), (b, b_squares) = (finite_values(*pair, self.dtype) for pair in named)
-            with np.errstate(all="ignore"):
-                share = _transposed_times(a, b) if probes is None else _probed(a, b, probes)
-            return step[0].start, a, b, np.array([a_squares, b_squares]), share
+            share = _transposed_times(a, b) if probes is None else _probed(a, b, probes)
+            return (
+                step[0].start,
+                a,
+                b,
+                np.array([_length(a, a_squares), _length(b, b_squares)]),
+                share,
+            )
 
         sketches = [SketchSum(transform, cols, self.dtype) for cols in self.cols if transform]
         total = np.zeros(self.cols if probes is None else (len(probes), self.cols[0]))
-        squares, rows = np.zeros(2), 0
-        with np.errstate(all="ignore"):
-            for start, a, b, more_squares, share in ordered_map(prepare, steps, threads):
-                total += share
-                squares += more_squares
-                rows += len(a)
-                for sketch, block in zip(sketches, (a, b), strict=False):
-                    sketch.add(block, start, threads)
-            a_norm, b_norm = np.sqrt(require_no_overflow(squares)).tolist()
-            matrix = (
-                total
-                if probes is None
-                else _product(*(s.value() for s in sketches), threads=threads)
-            )
-            matrix = require_no_overflow(matrix.astype(self.dtype, copy=False))
+        norms, rows = np.zeros(2), 0
+        for start, a, b, more_norms, share in ordered_map(prepare, steps, threads):
+            total += share
+            norms = np.hypot(norms, more_norms)
+            rows += len(a)
+            for sketch, block in zip(sketches, (a, b), strict=False):
+                sketch.add(block, start, threads)
+        a_norm, b_norm = require_no_overflow(norms).tolist()
+        matrix = (
+            total if probes is None else _product(*(s.value() for s in sketches), threads=threads)
+        )
+        matrix = require_no_overflow(matrix.astype(self.dtype, copy=False))
         if probes is None:
             return Product(matrix, rows, (a_norm, b_norm), exact=True)
         require_no_overflow(total.astype(self.dtype))
@@ -103,10 +105,12 @@ class Multiply:
         return (bits.signs(words) / math.sqrt(PROBES)).astype(self.dtype)
 
 
-def _length(matrix: Array) -> float:
-    if 1e-280 < (squares := sum_of_squares(matrix)) < 1e280:
+def _length(block: Block, squares: float | None = None) -> float:
+    """The Frobenius norm, from the sum of squares where that has stayed in range."""
+    squares = sum_of_squares(block) if squares is None else squares
+    if 1e-280 < squares < 1e280:
         return math.sqrt(squares)
-    return float(column_lengths(matrix.reshape(-1, 1).astype(float))[0])
+    return float(column_lengths(stored_values(block).reshape(-1, 1).astype(float))[0])
 
 
 def _transposed_times(a: Block, b: Block) -> Array:
@@ -129,7 +133,6 @@ def _product(a: Array, b: Array, *, threads: int) -> Array:
     step = -(-a.shape[1] // threads)
 
     def share(start: int) -> Array:
-        with np.errstate(all="ignore"):
-            return np.asarray(a[:, start : start + step].T @ b)
+        return np.asarray(a[:, start : start + step].T @ b)
 
     return np.concatenate(list(ordered_map(share, range(0, a.shape[1], step), threads)))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jlcli.blocks import Block, Csr, as_dtype, dense
+from jlcli.blocks import Block, Csr, as_dtype, dense, stored_values
 from jlcli.distortion.watch import RowSample
 from jlcli.errors import JLError
 from jlcli.io import Chunk, Source, require_finite
@@ -51,11 +51,10 @@ class Project:
 
         def work(step: Step) -> tuple[Chunk, Projected]:
             (chunk,) = step
-            with np.errstate(all="ignore"):
-                reduced = apply(as_dtype(chunk.values, self.dtype))
-                flat = reduced.ravel()
-                # A map that mixes carries any NaN into its output, which is smaller to search.
-                finite = np.isfinite(flat @ flat) or np.isfinite(flat).all()
+            reduced = apply(as_dtype(chunk.values, self.dtype))
+            flat = reduced.ravel()
+            # A map that mixes carries any NaN into its output, which is smaller to search.
+            finite = np.isfinite(flat @ flat) or np.isfinite(flat).all()
             if not finite or self.transform.law is None:
                 require_finite(self.name, chunk)
             if not finite:
@@ -90,11 +89,15 @@ class WriteInPlace:
 
 
 def fingerprint(block: Block, start: int, dtype: np.dtype[Any]) -> int:
-    """A checksum of rows as they are mapped. Those of separate rows add up, modulo 2⁶⁴."""
+    """A checksum of rows, whatever their storage. Those of separate rows add up, modulo 2⁶⁴."""
     block = as_dtype(block, dtype)
-    if isinstance(block, Csr):
-        rows = (block[row : row + 1] for row in range(len(block)))
-        sums = [zlib.crc32(row.data.data, zlib.crc32(row.indices.data)) for row in rows]
-    else:
-        sums = [zlib.crc32(row.data) for row in block]
+    sums = []
+    for number in range(len(block)):
+        row = block[number : number + 1]
+        values = stored_values(row).ravel()
+        used = np.flatnonzero(values)
+        columns = row.indices[used] if isinstance(row, Csr) else used
+        sums.append(
+            zlib.crc32(values[used].astype("<f8").data, zlib.crc32(columns.astype("<i8").data))
+        )
     return int(bits.random_words(np.array(sums), start + np.arange(len(sums))).sum())

@@ -60,7 +60,8 @@ def refine(evaluate: Evaluate, factors: Factorization) -> Refined:
         raise JLError(
             f"--precise did not converge: after {iterations} iterations the backward error is "
             f"{max(error, float((whole / _size(factors, x)).max())):.1e}.\n"
-            "The sketch is too poor a preconditioner: raise -k, or use --method sparse."
+            "A sketch can be too poor a preconditioner: raise -k, or use --method sparse. "
+            "Otherwise rescale the columns."
         )
     return Refined(x, residual, iterations, error)
 

@@ -57,7 +57,6 @@ class Sweep:
         if self.lengths:
             column_lengths[features] = self.lengths[0][1:]
 
-        @np.errstate(all="ignore")
         def share(step: Step) -> Residual:
             table = as_dtype(step[0].values, np.float64)
             b = (problem.right_side(table, step) - self.shift[problem.cols :]) * self.weights

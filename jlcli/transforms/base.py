@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from jlcli.blocks import Array, Block, as_dtype
-from jlcli.bounds.fits import FitLaw
+from jlcli.bounds.fits import ENDLESS, FitLaw
 from jlcli.bounds.goal import Goal, least_eps, least_k, require_count
 from jlcli.bounds.laws import Law
 from jlcli.errors import JLError
@@ -103,6 +103,11 @@ class Sketching(Transform):
     """A map that can also be applied down the columns of a stream, as S in SA."""
 
     fit_law: ClassVar[FitLaw]
+
+    @classmethod
+    def for_fit(cls, output_dim: int, seed: int, unknowns: int) -> Self:
+        """The recipe that `fit_law` describes."""
+        return cls(ENDLESS, output_dim, seed)
 
     @abstractmethod
     def add_sketch(

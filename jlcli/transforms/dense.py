@@ -57,7 +57,7 @@ def times_panels(entries: Entries, width: int, rows: Block) -> Array:
 
 class IndependentEntries(Sketching):
     batch = 1024
-    fit_law = fits.GAUSSIAN_LIKE_FIT
+    fit_law = fits.SIGNS_FIT
 
     @abstractmethod
     def draw(self, key: int, indices: Array) -> Array:

@@ -50,7 +50,7 @@ class Sparse(_Hashed):
 
     method = "sparse"
     law = laws.SPARSE
-    fit_law = fits.GAUSSIAN_LIKE_FIT
+    fit_law = fits.SPARSE_FIT
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -66,6 +66,10 @@ class Sparse(_Hashed):
             else sparsity.rough_nonzeros(output_dim, goal.eps)
         )
         return cls(input_dim, output_dim, seed, nonzeros)
+
+    @classmethod
+    def for_fit(cls, output_dim: int, seed: int, unknowns: int) -> Self:
+        return cls(fits.ENDLESS, output_dim, seed, sparsity.fit_nonzeros(output_dim, unknowns))
 
     def meets(self, goal: Goal) -> bool:
         if not super().meets(goal):

@@ -61,7 +61,7 @@ def plan_projection(
     if needed >= input_dim:
         raise JLError(_no_reduction(family, name, input_dim, needed, goal))
     origin = "its subspace bound" if goal.rank else law.origin
-    reason = f"the least that covers {goal.describe()}, by {origin}"
+    reason = f"the least that covers {goal.describe()} (from {origin})"
     transform = family.planned(input_dim, needed, seed, goal)
     return Plan(transform, guarantee_record(goal, goal.eps, law.basis), reason)
 
@@ -111,6 +111,8 @@ def _no_reduction(family: type[Transform], name: str, d: int, needed: int, goal:
     )
     steps = []
     best = automatic_family(d, False, goal, None)
+    if family is best:
+        cause = f"No method can reduce this: even {cause}"
     if (fewer := best.needed_dim(d, goal)) is not None and fewer < d:
         steps.append(f"use --method {best.method} ({fewer:,} dimensions)")
     if d > 1 and (eps := family.bought_eps(d, d - 1, goal)):

@@ -14,7 +14,7 @@ TEXT = b"".join(b"%d\n" % number for number in range(500))
 def pieces(little_memory):
     Path("input").write_bytes(TEXT)
     data = Input("input")
-    yield lambda: lines.Lines(data, ReadOptions(threads=2)).map(lambda text: text, 0)
+    yield lambda: lines.Lines(data, ReadOptions(_threads=2)).map(lambda text: text, 0)
     data.close()
 
 

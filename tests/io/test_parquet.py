@@ -75,6 +75,6 @@ def test_a_numeric_id_is_pointed_out(read):
 
 @pytest.mark.parametrize("column", [[1, None, 3], [[1], None, [3]], [[1], [None], [3]]])
 def test_missing_rows_can_keep_their_place(read, column):
-    result = read(make(who=["x", "y", "z"], a=column), missing_as_nan=True)
+    result = read(make(who=["x", "y", "z"], a=column), _missing_as_nan=True)
     np.testing.assert_array_equal(result.values, [[1], [np.nan], [3]])
     assert result.labels == ["x", "y", "z"]

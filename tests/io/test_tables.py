@@ -194,7 +194,7 @@ def test_what_is_assumed_is_said(read, text, words):
 def test_records_and_line_numbers_span_pieces(read, refusal, little_memory):
     labels = [f"row\n{index}\n" + "long " * (index % 20) + "end" for index in range(60)]
     text = "".join(f'"{label}",{index},0.5\n' for index, label in enumerate(labels))
-    result = read(text.encode("utf-16"), threads=2)
+    result = read(text.encode("utf-16"), _threads=2)
     assert (result.labels, result.values[:, 0].tolist()) == (labels, [*range(60)])
     assert "line 181, column 3" in refusal(f"{text}x,1,y\n".encode())
 

@@ -34,7 +34,7 @@ class _Parquet(Source):
         self._arrow = import_extra("pyarrow", "parquet", "Reading Parquet")
         parquet = import_extra("pyarrow.parquet", "parquet", "Reading Parquet")
         self._data, self._drop = data, options.drop_incomplete
-        self._as_nan = options.missing_as_nan
+        self._as_nan = options._missing_as_nan
         if data.plain and data.paths:
             self._bytes = self._arrow.OSFile(data.paths[0])
         else:

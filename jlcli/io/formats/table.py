@@ -57,7 +57,7 @@ def read(data: Input, key: str | None, options: ReadOptions) -> Source:
 class _Table(Source):
     def __init__(self, data: Input, options: ReadOptions) -> None:
         self._data, self._drop = data, options.drop_incomplete
-        self._as_nan = options.missing_as_nan
+        self._as_nan = options._missing_as_nan
         self._lines = Lines(data, options)
         sample = take_sample(self._lines.peek())
         if any("\0" in line for line in sample):
