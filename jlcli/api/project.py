@@ -53,15 +53,8 @@ def project(
     `transform`, a report whose map is applied again. A given `k` decides eps instead.
     """
     require_count("--pairs", pairs, least=0)
-    saved = None if transform is None else load_report(transform)
-    goal = saved_goal(saved or {})
-    goal = Goal(
-        guarantee or goal.kind,
-        goal.eps if eps is None else eps,
-        goal.delta if delta is None else delta,
-        goal.points if n is None else n,
-        goal.rank if rank is None and guarantee in (None, "subspace") else rank,
-    )
+    saved = {} if transform is None else load_report(transform)
+    goal = _goal(saved, guarantee, eps=eps, delta=delta, points=n, rank=rank)
     with Run("project", threads) as run:
         source = run.open(points, reading)
         also_read = [] if transform is None or isinstance(transform, Mapping) else [transform]
@@ -69,7 +62,7 @@ def project(
         if goal.kind == "all-pairs" and source.rows is None and not (k or n or saved):
             (source,) = run.make_replayable()
         planned = replace(goal, points=max(goal.points or 1, source.rows or 1))
-        if saved is None:
+        if not saved:
             plan = plan_projection(
                 source.name, source.cols, source.sparse, method, planned, k, seed or 0
             )
@@ -85,46 +78,40 @@ def project(
             deliver = run.writer(source.rows, width, result_dtype, **layout).write
         else:
             deliver = WriteInPlace(*outputs.shared_npy(source.rows or 0, width, result_dtype))
-        verified = member(saved or {}, "guarantee", "fingerprint", str)
+        verified = member(saved, "guarantee", "fingerprint", str)
         job = Project(
             source.name,
             plan.transform,
             result_dtype,
             RowSample.for_pairs(pairs, source.rows, plan.transform.seed),
-            bool(verified) and source.rows in (None, saved_goal(saved or {}).points),
+            bool(verified) and source.rows in (None, saved_goal(saved).points),
             deliver,
         )
         done = runner.total("Projecting", job, job.chunk_rows(source))
         rows = done.sample.seen
         run.describe_output(rows=rows, cols=width, dtype=result_dtype.name)
 
-        promise = plan.guarantee
-        if goal.kind == "all-pairs" and rows > (planned.points or 0):
-            promise = restated(plan.transform, replace(goal, points=rows))
-        if goal.kind == "all-pairs" and rows > (goal.points or rows) and not verified:
-            run.notices.append(
-                f"The plan was for {goal.points:,} points, but there are {rows:,}. "
-                "The guarantee is stated for them all."
-            )
-        if (
-            saved
-            and verified == f"{done.fingerprint:016x}"
-            and result_dtype == float_dtype(source.dtype)
-        ):
-            promise = saved["guarantee"]
-        elif verified:
+        # Rounding is part of what was verified, so the type must be the same too.
+        same = verified == f"{done.fingerprint:016x}" and result_dtype == float_dtype(source.dtype)
+        promise = saved["guarantee"] if same else _guarantee(plan, planned, rows)
+        if verified and not same:
             run.notices.append(
                 "The map was verified for other points, or in another dtype, "
                 "so that is not claimed here."
             )
+        elif goal.kind == "all-pairs" and rows > (goal.points or rows):
+            run.notices.append(
+                f"The plan was for {goal.points:,} points, but there are {rows:,}. "
+                "The guarantee is stated for them all."
+            )
         if eps is None:
-            eps = judged_eps(saved or {}) or promise["eps"] or DEFAULT_EPS
+            eps = judged_eps(saved) or promise["eps"] or DEFAULT_EPS
         distortion = None
         if pairs:
             tally = done.sample.tally(pairs, eps, row_bytes, run.threads)
             distortion = tally.record(exhaustive=tally.pairs == pair_count(rows))
             distortion |= {"scatter": tally.scatter()} if html else {}
-        if k is None and saved is None and width > _LITTLE_GAIN * source.cols:
+        if k is None and not saved and width > _LITTLE_GAIN * source.cols:
             run.notices.append(
                 "This eps leaves little to gain. A larger --eps gives far fewer dimensions, and "
                 "jl tune finds the fewest for these points."
@@ -138,6 +125,20 @@ def project(
             distortion=distortion,
         )
     return Result(run.collected, record)
+
+
+def _goal(saved: Report, kind: str | None, **asked: Any) -> Goal:
+    """What was asked for, with the saved map's goal or the defaults for the rest."""
+    goal = saved_goal(saved)
+    changes = {} if kind in (None, goal.kind) else {"kind": kind, "rank": None}
+    return replace(goal, **changes | {name: v for name, v in asked.items() if v is not None})
+
+
+def _guarantee(plan: Plan, planned: Goal, rows: int) -> Report:
+    """A stream may turn out longer than was planned for."""
+    if planned.kind == "all-pairs" and rows > (planned.points or 0):
+        return restated(plan.transform, replace(planned, points=rows))
+    return plan.guarantee
 
 
 def _saved_plan(saved: Report, source: Source, goal: Goal, **asked: Any) -> Plan:

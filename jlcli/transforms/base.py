@@ -33,8 +33,6 @@ class Transform(ABC):
     law: ClassVar[Law | None]
     # Whether a smaller output_dim gives the leading coordinates of a larger one, rescaled.
     nested: ClassVar[bool] = True
-    # Whether sparse rows are made dense, a few at a time, to be mapped.
-    densifies: ClassVar[bool] = False
     # The fewest rows at a time that the operator handles well.
     batch: ClassVar[int] = 1
     least_input_dim: ClassVar[int] = 1  # below this the law does not hold

@@ -40,7 +40,6 @@ class Fjlt(Transform):
 
     method = "fjlt"
     law = laws.ROTATION
-    densifies = True
     least_input_dim = 64  # in fewer dimensions the rounds reach too few rotations
     largest_input_dim = 2**26
     rounds = 3
@@ -66,7 +65,6 @@ class Srht(Sketching):
     method = "srht"
     law = laws.HADAMARD
     fit_law = fits.HADAMARD_FIT
-    densifies = True
     largest_input_dim = 2**26
 
     def _signs(self, start: int, count: int) -> Array:
