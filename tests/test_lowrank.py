@@ -24,7 +24,7 @@ def test_steep_spectrum_to_eight_digits():
 
 @pytest.mark.parametrize("stored", [np.array, sparse.csr_array, np.float32])
 @pytest.mark.parametrize("center", [False, True])
-@pytest.mark.parametrize("shape", [(900, 120), (120, 900)])
+@pytest.mark.parametrize("shape", [(900, 120), (120, 9000)])
 def test_against_a_full_svd(stored, center, shape, monkeypatch):
     monkeypatch.setattr(centred, "CHUNK_BYTES", 50_000)
     a = with_spectrum(*shape, np.arange(1, 121) ** -0.7) + 0.01 * (1 + 99 * center)

@@ -130,7 +130,7 @@ def project(
 def _goal(saved: Report, kind: str | None, **asked: Any) -> Goal:
     """What was asked for, with the saved map's goal or the defaults for the rest."""
     goal = saved_goal(saved)
-    changes = {} if kind in (None, goal.kind) else {"kind": kind, "rank": None}
+    changes: dict[str, Any] = {} if kind in (None, goal.kind) else {"kind": kind, "rank": None}
     return replace(goal, **changes | {name: v for name, v in asked.items() if v is not None})
 
 

@@ -31,4 +31,5 @@ def tally_random_pairs(tally: Tally, comparison: Comparison, seed: int) -> None:
             rows, places = np.unique(ends, return_inverse=True)
             points = comparison.gather(rows)
             tally.add_pairs(points, points, *places.reshape(2, -1))
+            del points  # before the next batch is gathered
             advance(stop - start)

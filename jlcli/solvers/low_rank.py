@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from jlcli.io.replay import Spool
 from jlcli.io.source import rows_per
 from jlcli.kernels import bits
 from jlcli.limits import require_holdable
+from jlcli.parallel import ordered_map
 from jlcli.solvers.accumulators import (
     TriangularFactor,
     sum_of_squares,
     triangular_factor,
 )
 from jlcli.solvers.centred import CHUNK_BYTES, Centred
+from jlcli.transforms.dense import generate
 
 # A squared error below this share of the total is lost when taken as a difference of totals.
 _CANCELLATION = {"float32": 1e-3, "float64": 1e-7}
@@ -70,17 +73,20 @@ def decompose(
     width = min(rank + oversample, rows, source.cols)
     require_holdable("The basis", source.cols, width, "Lower --rank, or use jl project first.")
     matrix = Centred(source, center, width, threads)
-    basis = bits.normals(bits.stream_key(seed, "lowrank"), np.arange(source.cols), width)
+    gaussian = partial(bits.normals, bits.stream_key(seed, "lowrank"), count=width)
+    basis = generate(gaussian, np.arange(source.cols), width, np.dtype(float), threads)
 
     def back(chunk: Chunk, product: Array) -> tuple[Array, Array]:
-        return product.T @ operand(chunk.values), product.sum(axis=0, dtype=float)
+        return operand(chunk.values).T @ product, product.sum(axis=0, dtype=float)
 
     for number in range(iterations + 1):
-        image, sums = np.zeros(basis.shape[::-1]), np.zeros(width)
+        image, sums = np.zeros(basis.shape), np.zeros(width)
         for share, more in matrix.products(f"Pass {number + 1} of {iterations + 2}", basis, back):
             image += share
             sums += more
-        basis = np.linalg.qr(image.T - np.outer(matrix.rest, sums))[0]
+        if center:
+            image -= np.outer(matrix.rest, sums)
+        basis = _orthonormalized(image, threads)
 
     def last(chunk: Chunk, product: Array) -> tuple[Chunk, Array, float]:
         triangle = triangular_factor(product.astype(float))
@@ -104,6 +110,21 @@ def decompose(
     to_scores = (rotation[:rank] * flips).T * matrix.scale
     total, error = max(squares, 0) ** 0.5, max(missed, 0) ** 0.5
     return Decomposition(values, right, matrix.mean, total, error, passes, products, to_scores)
+
+
+def _orthonormalized(columns: Array, threads: int) -> Array:
+    """Q of a QR factorisation, in place. Blocks that stay in cache go many times faster."""
+    rows, width = columns.shape
+    blocks = np.array_split(columns, max(1, rows // max(4096, 8 * width)))
+
+    def factor(block: Array) -> Array:
+        block[...], triangle = np.linalg.qr(block)
+        return triangle
+
+    joined = np.linalg.qr(np.vstack(list(ordered_map(factor, blocks, threads))))[0]
+    for block, rotation in zip(blocks, np.split(joined, len(blocks)), strict=True):
+        block[...] = block @ rotation
+    return columns
 
 
 def _missed_squares(matrix: Centred, right: Array) -> float:
