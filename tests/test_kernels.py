@@ -106,20 +106,23 @@ def test_sketching_in_batches_and_tiles(loops, dtype, rows, cols):
     assert_sketches_agree(loops, arguments, np.zeros((320, cols), dtype))
 
 
-@pytest.mark.parametrize(
-    ("rows", "left", "right", "count"), [(1, 1, 1, 1), (7, 16, 35, 4), (301, 50, 3, 7)]
-)
-def test_fused_product(loops, dtype, rows, left, right, count):
-    shapes = (
-        (rows, left),
-        (rows, right),
-        (max(left, right),),
-        (count, right),
-        (count, rows),
-        (count, left),
-    )
+@pytest.mark.parametrize(("rows", "cols", "count"), [(1, 1, 1), (7, 35, 4), (301, 50, 7)])
+def test_fused_product(loops, dtype, rows, cols, count):
+    shapes = (rows, cols), (cols,), (count, cols), (count, rows), (count, cols)
     arrays = [normal(seed, *shape).astype(dtype) for seed, shape in enumerate(shapes)]
-    assert_twins_agree(loops, "fused_product", arrays[:4], arrays[4:])
+    assert_twins_agree(loops, "fused_product", arrays[:3], arrays[3:])
+
+
+@pytest.mark.parametrize(("rows", "left", "right"), [(1, 1, 1), (90, 16, 35), (301, 50, 3)])
+def test_sketch_product(loops, dtype, rows, left, right):
+    # Whole numbers, whose sums are exact in either precision.
+    shapes = (rows, left), (rows, right), (4, right), (40, left), (40, right), (4, left)
+    a, b, probes, *sums = (
+        normal(seed, *shape).round().astype(dtype) for seed, shape in enumerate(shapes)
+    )
+    for lane in range(3):
+        arguments = a, b, 7, np.array([0, 40], np.int32), 99, probes, lane, 3
+        assert_twins_agree(loops, "sketch_product", arguments, [*sums, np.ones(2)])
 
 
 def test_pair_distances(loops, dtype):
@@ -163,7 +166,8 @@ ROWS, EDGES, PAIR = np.ones((2, 4)), np.array([0, 2, 4], np.int32), np.array([0,
             "hash_rows",
             ((np.ones(1), PAIR[:1], 2 * PAIR, 4), 0, EDGES, 0, None, 0, 4, np.ones((4, 4))),
         ),
-        ("fused_product", (ROWS, ROWS[:1], np.ones(4), ROWS, np.ones((2, 2)), ROWS.copy())),
+        ("fused_product", (ROWS, np.ones(4), ROWS, np.ones((2, 1)), ROWS.copy())),
+        ("sketch_product", (ROWS, ROWS, 0, EDGES[:2], 0, ROWS, 0, 1, ROWS, ROWS, ROWS, np.ones(2))),
         ("pair_distances", (ROWS, ROWS, PAIR, -PAIR, np.ones(2))),
     ],
 )

@@ -64,5 +64,7 @@ def test_bound_survives_values_whose_squares_underflow():
 def test_bad_input():
     with pytest.raises(JLError, match=r"2,000 rows but .* 90 rows"):
         jlcli.matmul(A, B.T)
+    with pytest.raises(JLError, match="NaN at row 1500"):
+        jlcli.matmul(A, np.where(np.arange(2000)[:, None] == 1500, np.nan, B), k=50)
     with pytest.raises(JLError, match="overflows float32"):
         jlcli.matmul(A.astype("f4") * 1e30, B.astype("f4") * 1e30, k=50)

@@ -76,7 +76,7 @@ def matmul(
             guarantee={"kind": "product", "eps": eps, "delta": delta, "basis": "proven"},
             product={
                 "exact": False,
-                "error_bound": min(eps * product.norms[0] * product.norms[1], 1e308),
+                "error_bound": min(eps * product.norms, 1e308),
                 "estimated_error": product.error,
                 "estimated_relative_error": relative,
             },

@@ -114,14 +114,37 @@ def hash_rows(
             out[low:high] += stripe @ (some if shift is None else some - shift)
 
 
-def fused_product(
-    left: Array, right: Array, shift: Array, vectors: Array, inner: Array, outer: Array
+def fused_product(rows: Array, shift: Array, vectors: Array, inner: Array, outer: Array) -> None:
+    """inner += vectors (rows - shift)ᵀ, then outer += inner (rows - shift)."""
+    rows = rows - shift if shift.any() else rows
+    inner += vectors @ rows.T
+    outer += inner @ rows
+
+
+def sketch_product(
+    a: Array,
+    b: Array,
+    key: int,
+    edges: Array,
+    first_row: int,
+    probes: Array,
+    lane: int,
+    lanes: int,
+    a_sketch: Array,
+    b_sketch: Array,
+    probed: Array,
+    squares: Array,
 ) -> None:
-    """inner += vectors (right - shift)ᵀ, then outer += inner (left - shift)."""
-    if shift.any():
-        left, right = left - shift[: left.shape[1]], right - shift[: right.shape[1]]
-    inner += vectors @ right.T
-    outer += inner @ left
+    """For the rows that a CountSketch sends to this lane: add them to both sketches, add
+    probes·bᵀa to `probed`, and add the sums of their squares to `squares`. There are four probes.
+    """
+    hash_rows(a, key, edges, first_row, None, lane, lanes, a_sketch)
+    hash_rows(b, key, edges, first_row, None, lane, lanes, b_sketch)
+    places = hashed_entries(key, edges, first_row + np.arange(len(a)))[0][:, 0]
+    low, high = (len(a_sketch) * end // lanes for end in (lane, lane + 1))
+    a, b = (rows[(places >= low) & (places < high)] for rows in (a, b))
+    probed += probes @ b.T @ a
+    squares += [np.square(rows).sum(dtype=np.float64) for rows in (a, b)]
 
 
 def pair_distances(

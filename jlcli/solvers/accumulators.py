@@ -31,10 +31,14 @@ class SketchSum:
         self._rows_in_run = 0
 
     def add(self, rows: Block, first_row: int, threads: int, shift: Array | None = None) -> None:
+        self._transform.add_sketch(self.sums_for(len(rows)), rows, first_row, shift, threads)
+
+    def sums_for(self, rows: int) -> Array:
+        """The array to which the sketch of so many more rows is to be added."""
         if self._rows_in_run >= _ROWS_PER_FOLD * len(self._run):
             self._earlier, self._run, self._rows_in_run = self.value(), np.zeros_like(self._run), 0
-        self._transform.add_sketch(self._run, rows, first_row, shift, threads)
-        self._rows_in_run += len(rows)
+        self._rows_in_run += rows
+        return self._run
 
     def value(self) -> Array:
         return self._run if self._earlier is None else self._earlier + self._run

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, operand, stored_values
+from jlcli.blocks import Array, Block, Csr, dense, operand, stored_values
 from jlcli.io import Source
 from jlcli.kernels import bits, numeric
-from jlcli.parallel import ordered_map
+from jlcli.parallel import ordered_map, run_lanes
 from jlcli.solvers.accumulators import (
     SketchSum,
     column_lengths,
@@ -22,7 +23,7 @@ from jlcli.solvers.accumulators import (
 from jlcli.streaming import Step
 from jlcli.transforms.hashed import CountSketch
 
-PROBES = 4
+PROBES = 4  # as the C loop has them
 # Costs in units of one multiply-add inside BLAS.
 _SKETCH_COST = 30
 _SPARSE_COST = 50
@@ -32,8 +33,8 @@ _SPARSE_COST = 50
 class Product:
     matrix: Array
     rows: int
-    norms: tuple[float, float]  # Frobenius, of A and B
     exact: bool
+    norms: float = 0.0  # ‖A‖_F·‖B‖_F
     error: float = 0.0  # an estimate of ‖AᵀB - matrix‖_F
     size: float = 0.0  # and of ‖AᵀB‖_F
 
@@ -61,46 +62,80 @@ class Multiply:
         if transform and self.length_unknown:
             longer, steps = look_ahead(steps, transform.output_dim)
             transform = transform if longer else None
-        probes = self._probes(transform) if transform else None
-
-        def prepare(step: Step) -> tuple[int, Block, Block, Array, Array]:
-            named = zip(self.names, step, strict=True)
-            (a, a_squares), (b, b_squares) = (finite_values(*pair, self.dtype) for pair in named)
-            share = _transposed_times(a, b) if probes is None else _probed(a, b, probes)
-            return (
-                step[0].start,
-                a,
-                b,
-                np.array([_length(a, a_squares), _length(b, b_squares)]),
-                share,
-            )
-
-        sketches = [SketchSum(transform, cols, self.dtype) for cols in self.cols if transform]
-        total = np.zeros(self.cols if probes is None else (len(probes), self.cols[0]))
-        norms, rows = np.zeros(2), 0
-        for start, a, b, more_norms, share in ordered_map(prepare, steps, threads):
-            total += share
-            norms = np.hypot(norms, more_norms)
-            rows += len(a)
-            for sketch, block in zip(sketches, (a, b), strict=False):
-                sketch.add(block, start, threads)
-        a_norm, b_norm = require_no_overflow(norms).tolist()
-        matrix = (
-            total if probes is None else _product(*(s.value() for s in sketches), threads=threads)
+        return (
+            self._sketched(steps, transform, threads) if transform else self._exact(steps, threads)
         )
-        matrix = require_no_overflow(matrix.astype(self.dtype, copy=False))
-        if probes is None:
-            return Product(matrix, rows, (a_norm, b_norm), exact=True)
-        require_no_overflow(total.astype(self.dtype))
-        error, size = _length(total - probes.astype(float) @ matrix.T), _length(total)
+
+    def _exact(self, steps: Iterable[Step], threads: int) -> Product:
+        def share(step: Step) -> tuple[int, Array]:
+            (a, _), (b, _) = self._checked(step)
+            return len(a), _transposed_times(a, b)
+
+        total, rows = np.zeros(self.cols), 0
+        for more_rows, product in ordered_map(share, steps, threads):
+            total += product
+            rows += more_rows
+        return Product(require_no_overflow(total.astype(self.dtype)), rows, exact=True)
+
+    def _sketched(self, steps: Iterable[Step], transform: CountSketch, threads: int) -> Product:
+        probes = self._probes(transform)
+        sketches = [SketchSum(transform, cols, self.dtype) for cols in self.cols]
+        probed, norms, rows = np.zeros((PROBES, self.cols[0])), np.zeros(2), 0
+        for step in steps:
+            mixed = any(isinstance(chunk.values, Csr) for chunk in step)
+            add = self._add_sparse if mixed else partial(self._add_dense, transform)
+            share, more_norms = add(step, sketches, probes, threads)
+            probed, norms, rows = probed + share, np.hypot(norms, more_norms), step[0].stop
+        matrix = require_no_overflow(_product(*(s.value() for s in sketches), threads=threads))
+        error = _length(require_no_overflow(probed) - probes.astype(float) @ matrix.T)
+        size = _length(probed)
         if error < (whole := _length(matrix)) / 2:  # then this is the steadier estimate
             size = whole * math.sqrt(1 - (error / whole) ** 2)
-        return Product(matrix, rows, (a_norm, b_norm), False, error, size)
+        return Product(matrix, rows, False, float(norms.prod()), error, size)
+
+    def _add_sparse(
+        self, step: Step, sketches: list[SketchSum], probes: Array, threads: int
+    ) -> tuple[Array, list[float]]:
+        """Add a step to the sketches. Returns its probes·BᵀA and its two norms."""
+        (a, a_norm), (b, b_norm) = self._checked(step)
+        for sketch, block in zip(sketches, (a, b), strict=True):
+            sketch.add(block, step[0].start, threads)
+        return _transposed_times(a, operand(b) @ probes.T).T, [a_norm, b_norm]
+
+    def _add_dense(
+        self,
+        transform: CountSketch,
+        step: Step,
+        sketches: list[SketchSum],
+        probes: Array,
+        threads: int,
+    ) -> tuple[Array, list[float]]:
+        """The same, in a single trip to memory."""
+        a, b = (dense(chunk.values, self.dtype) for chunk in step)
+        common = (a, b, *transform.hashing(), step[0].start, probes)
+        sums = [sketch.sums_for(len(a)) for sketch in sketches]
+        probed = [np.zeros((PROBES, a.shape[1]), self.dtype) for _ in range(threads)]
+        squares = np.zeros((threads, 16))  # spaced, so that no two lanes share a cache line
+
+        def add_lane(lane: int) -> None:
+            outputs = (*sums, probed[lane], squares[lane, :2])
+            numeric.loops.sketch_product(*common, lane, threads, *outputs)
+
+        run_lanes(add_lane, threads)
+        norms = np.sqrt(squares.sum(axis=0)[:2]).tolist()
+        if not all(1e-10 < norm < 1e18 for norm in norms):  # NaN, or squares out of range
+            norms = [norm for _, norm in self._checked(step)]
+        return np.sum(probed, axis=0), norms
+
+    def _checked(self, step: Step) -> list[tuple[Block, float]]:
+        """Each side's finite values, and their norm."""
+        sides = (finite_values(*pair, self.dtype) for pair in zip(self.names, step, strict=True))
+        return [(block, _length(block, squares)) for block, squares in sides]
 
     def _probes(self, transform: CountSketch) -> Array:
         """Rows whose Gram matrix averages to the identity, so that they keep Frobenius norms."""
         if self.cols[1] <= PROBES:
-            return np.eye(self.cols[1], dtype=self.dtype)
+            return np.eye(PROBES, self.cols[1], dtype=self.dtype)
         words = bits.word_table(transform.key("probes"), np.arange(PROBES), self.cols[1])
         return (bits.signs(words) / math.sqrt(PROBES)).astype(self.dtype)
 
@@ -116,16 +151,6 @@ def _length(block: Block, squares: float | None = None) -> float:
 def _transposed_times(a: Block, b: Block) -> Array:
     product = operand(a).T @ operand(b)
     return product if isinstance(product, np.ndarray) else np.asarray(product.toarray())
-
-
-def _probed(a: Block, b: Block, probes: Array) -> Array:
-    """probes·BᵀA, exactly."""
-    if isinstance(a, Csr) or isinstance(b, Csr):
-        return _transposed_times(a, operand(b) @ probes.T).T
-    inner, outer = (np.zeros((len(probes), size), a.dtype) for size in a.shape)
-    no_shift = np.zeros(max(a.shape[1], b.shape[1]), a.dtype)
-    numeric.loops.fused_product(a, b, no_shift, probes, inner, outer)
-    return outer
 
 
 def _product(a: Array, b: Array, *, threads: int) -> Array:

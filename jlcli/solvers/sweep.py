@@ -84,7 +84,7 @@ def _products(table: Block, shift: Array | None, vectors: Array, b: Array) -> tu
         return b[None], (matrix.T @ b.T).T[None]
     gradient = np.zeros_like(vectors)
     loops = numeric.loops if len(vectors) <= _MOST_FUSED_TARGETS else twins
-    loops.fused_product(table, table, shift, vectors, b, gradient)
+    loops.fused_product(table, shift, vectors, b, gradient)
     return b[None], gradient[None]
 
 

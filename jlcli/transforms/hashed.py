@@ -21,8 +21,12 @@ class _Hashed(Sketching):
         """Where the parts of the output begin and end. A column has one entry in each."""
         return np.array([0, self.output_dim], np.int32)
 
+    def hashing(self) -> tuple[int, Array]:
+        """The map as the loops take it."""
+        return self.key("entries"), self.edges()
+
     def operator(self, dtype: np.dtype[Any], threads: int = 1) -> Operator:
-        key, edges = self.key("entries"), self.edges()
+        key, edges = self.hashing()
 
         def apply(rows: Block) -> Array:
             out = np.empty((len(rows), self.output_dim), dtype)
@@ -34,7 +38,7 @@ class _Hashed(Sketching):
     def add_sketch(
         self, out: Array, rows: Block, first_row: int, shift: Array | None, threads: int
     ) -> None:
-        common = (numeric.raw(rows), self.key("entries"), self.edges(), first_row, shift)
+        common = (numeric.raw(rows), *self.hashing(), first_row, shift)
 
         def add_lane(lane: int) -> None:
             numeric.loops.hash_rows(*common, lane, threads, out)

@@ -31,6 +31,14 @@ typedef struct {
     ptrdiff_t parts;
 } Hashing;
 
+#define PROBES 4
+
+typedef struct {
+    const void *probes;
+    void *a_sketch, *b_sketch, *probed;
+    double *squares;
+} Probing;
+
 /* A loop that returns int returns -1 when it runs out of memory. */
 typedef struct {
     void (*hadamard)(Block, const void *signs, void *out);
@@ -38,10 +46,12 @@ typedef struct {
     int (*hash_columns)(Block, Hashing, void *out);
     int (*hash_rows)(Block, Hashing, uint64_t first_row, const void *shift, ptrdiff_t lane,
                      ptrdiff_t lanes, void *out);
-    int (*fused_product)(Block left, Block right, const void *shift, const void *vectors,
-                         ptrdiff_t count, void *inner, void *outer);
+    int (*fused_product)(Block, const void *shift, const void *vectors, ptrdiff_t count,
+                         void *inner, void *outer);
     void (*pair_distances)(Block left, Block right, const int64_t *first, const int64_t *second,
                            ptrdiff_t count, double *out);
+    int (*sketch_product)(Block a, Block b, Hashing, uint64_t first_row, ptrdiff_t lane,
+                          ptrdiff_t lanes, Probing);
 } Loops;
 
 extern const Loops portable_float, portable_double;

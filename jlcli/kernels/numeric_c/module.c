@@ -135,19 +135,41 @@ static PyObject *hash_rows(PyObject *self, PyObject *args) {
 }
 
 static PyObject *fused_product(PyObject *self, PyObject *args) {
-    PyObject *left, *right, *shift, *vectors, *inner, *outer;
-    if (!PyArg_ParseTuple(args, "OOOOOO", &left, &right, &shift, &vectors, &inner, &outer))
+    PyObject *rows, *shift, *vectors, *inner, *outer;
+    if (!PyArg_ParseTuple(args, "OOOOO", &rows, &shift, &vectors, &inner, &outer)) return NULL;
+    Arguments arguments = {0};
+    const Block x = take_dense(&arguments, rows);
+    const void *centre = take_shaped(&arguments, shift, REALS, 0, 1, x.cols);
+    const Buffer z = take(&arguments, vectors, REALS, 0);
+    require(&arguments, z.cols == x.cols, "wrong shape");
+    void *dots = take_shaped(&arguments, inner, REALS, PyBUF_WRITABLE, z.rows, x.rows);
+    void *sums = take_shaped(&arguments, outer, REALS, PyBUF_WRITABLE, z.rows, x.cols);
+    int status = 0;
+    RUN(status = loops->fused_product(x, centre, z.data, z.rows, dots, sums));
+    return finish(&arguments, status);
+}
+
+static PyObject *sketch_product(PyObject *self, PyObject *args) {
+    PyObject *left, *right, *edges, *probes, *a_sketch, *b_sketch, *probed, *squares;
+    unsigned long long key, first_row;
+    Py_ssize_t lane, lanes;
+    if (!PyArg_ParseTuple(args, "OOKOKOnnOOOO", &left, &right, &key, &edges, &first_row, &probes,
+                          &lane, &lanes, &a_sketch, &b_sketch, &probed, &squares))
         return NULL;
     Arguments arguments = {0};
     const Block a = take_dense(&arguments, left), b = take_dense(&arguments, right);
-    const void *centre =
-        take_shaped(&arguments, shift, REALS, 0, 1, a.cols > b.cols ? a.cols : b.cols);
-    const Buffer z = take(&arguments, vectors, REALS, 0);
-    require(&arguments, a.rows == b.rows && z.cols == b.cols, "wrong shape");
-    void *dots = take_shaped(&arguments, inner, REALS, PyBUF_WRITABLE, z.rows, a.rows);
-    void *sums = take_shaped(&arguments, outer, REALS, PyBUF_WRITABLE, z.rows, a.cols);
+    const Hashing map = take_hashing(&arguments, key, edges);
+    require(&arguments, 0 <= lane && lane < lanes && lanes <= INT32_MAX, "lane out of range");
+    if (!require(&arguments, a.rows == b.rows && map.parts == 1, "wrong shape"))
+        return finish(&arguments, 0);
+    Probing out;
+    out.probes = take_shaped(&arguments, probes, REALS, 0, PROBES, b.cols);
+    out.a_sketch = take_shaped(&arguments, a_sketch, REALS, PyBUF_WRITABLE, map.edges[1], a.cols);
+    out.b_sketch = take_shaped(&arguments, b_sketch, REALS, PyBUF_WRITABLE, map.edges[1], b.cols);
+    out.probed = take_shaped(&arguments, probed, REALS, PyBUF_WRITABLE, PROBES, a.cols);
+    out.squares = take_shaped(&arguments, squares, DOUBLES, PyBUF_WRITABLE, 1, 2);
     int status = 0;
-    RUN(status = loops->fused_product(a, b, centre, z.data, z.rows, dots, sums));
+    RUN(status = loops->sketch_product(a, b, map, first_row, lane, lanes, out));
     return finish(&arguments, status);
 }
 
@@ -173,6 +195,7 @@ static PyMethodDef FUNCTIONS[] = {
     {"hash_columns", hash_columns, METH_VARARGS, NULL},
     {"hash_rows", hash_rows, METH_VARARGS, NULL},
     {"fused_product", fused_product, METH_VARARGS, NULL},
+    {"sketch_product", sketch_product, METH_VARARGS, NULL},
     {"pair_distances", pair_distances, METH_VARARGS, NULL},
     {0},
 };

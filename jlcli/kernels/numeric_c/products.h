@@ -44,34 +44,29 @@ INLINE void TYPED(add_rows)(const REAL *x, ptrdiff_t cols, const REAL *shift, co
             sums[i] += (x[row * cols + i] - shift[i]) * weights[row];
 }
 
-INLINE void TYPED(fused_rows)(Block left, Block right, ptrdiff_t row, const REAL *shift,
-                              const REAL *vectors, ptrdiff_t count, REAL *inner, REAL *outer,
-                              const int rows) {
-    const REAL *a = (const REAL *)left.values + row * left.cols;
-    const REAL *b = (const REAL *)right.values + row * right.cols;
-    const ptrdiff_t ahead = row + 2 * rows <= left.rows ? rows : 0;
+INLINE void TYPED(fused_rows)(Block x, ptrdiff_t row, const REAL *shift, const REAL *vectors,
+                              ptrdiff_t count, REAL *inner, REAL *outer, const int rows) {
+    const REAL *in = (const REAL *)x.values + row * x.cols;
+    const REAL *upcoming = row + 2 * rows <= x.rows ? in + rows * x.cols : in;
     for (ptrdiff_t v = 0; v < count; v++) {
-        REAL *weights = inner + v * left.rows + row;
-        TYPED(dot_rows)(b, right.cols, shift, vectors + v * right.cols, weights,
-                        b + ahead * right.cols, rows);
-        TYPED(add_rows)(a, left.cols, shift, weights, outer + v * left.cols, a + ahead * left.cols,
-                        rows);
+        REAL *weights = inner + v * x.rows + row;
+        TYPED(dot_rows)(in, x.cols, shift, vectors + v * x.cols, weights, upcoming, rows);
+        TYPED(add_rows)(in, x.cols, shift, weights, outer + v * x.cols, upcoming, rows);
     }
 }
 
-/* inner += vectors (right - shift)^T, then outer += inner (left - shift), in one trip to memory. */
-static int TYPED(fused_product)(Block left, Block right, const void *shift, const void *vectors,
-                                ptrdiff_t count, void *inner, void *outer) {
-    const ptrdiff_t size = count * left.cols;
+/* inner += vectors (x - shift)^T, then outer += inner (x - shift), in one trip to memory. */
+static int TYPED(fused_product)(Block x, const void *shift, const void *vectors, ptrdiff_t count,
+                                void *inner, void *outer) {
+    const ptrdiff_t size = count * x.cols;
     REAL *partial = allocate(size * sizeof(REAL));
     if (!partial) return -1;
-    for (ptrdiff_t row = 0; row < left.rows;) {
-        const ptrdiff_t end = row + ROW_RUN < left.rows ? row + ROW_RUN : left.rows;
+    for (ptrdiff_t row = 0; row < x.rows;) {
+        const ptrdiff_t end = row + ROW_RUN < x.rows ? row + ROW_RUN : x.rows;
         memset(partial, 0, size * sizeof(REAL));
         for (; row + ROW_GROUP <= end; row += ROW_GROUP)
-            TYPED(fused_rows)(left, right, row, shift, vectors, count, inner, partial, ROW_GROUP);
-        for (; row < end; row++)
-            TYPED(fused_rows)(left, right, row, shift, vectors, count, inner, partial, 1);
+            TYPED(fused_rows)(x, row, shift, vectors, count, inner, partial, ROW_GROUP);
+        for (; row < end; row++) TYPED(fused_rows)(x, row, shift, vectors, count, inner, partial, 1);
         for (ptrdiff_t i = 0; i < size; i++) ((REAL *)outer)[i] += partial[i];
     }
     free(partial);

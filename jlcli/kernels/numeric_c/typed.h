@@ -7,10 +7,13 @@ typedef INDEX TYPED(lanes) __attribute__((vector_size(VECTOR_BYTES)));
 #include "hadamard.h"
 #include "hashing.h"
 #include "products.h"
+/* It builds on the two above. */
+#include "matmul.h"
 
 const Loops TYPED(PATH) = {
     TYPED(hadamard),  TYPED(mix_rounds),    TYPED(hash_columns),
     TYPED(hash_rows), TYPED(fused_product), TYPED(pair_distances),
+    TYPED(sketch_product),
 };
 
 #undef VECTOR
