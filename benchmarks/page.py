@@ -28,8 +28,8 @@ METHOD = """\
 Each time is the median of at least {repeats} whole processes, run in turns, from file to file with
 the report on and the input in the page cache. The peers are the scripts in
 [peers.py](../benchmarks/peers.py). The floor only reads the input and writes an output of the same
-size. Times on this machine vary by up to a third from run to run, so a ratio near its target can fall
-on either side.
+size. Times on this machine vary by up to a third from run to run, so a ratio near its target can
+fall on either side.
 
 ![Time of each job for jl and its peer](benchmarks.svg)
 """
