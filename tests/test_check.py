@@ -1,3 +1,4 @@
+import gzip
 import json
 import os
 import re
@@ -171,6 +172,21 @@ def test_anndata_output_is_judged_by_its_projection(tmp_path):
     made = jlcli.project(before, after, k=3).report["distortion"]
     assert jlcli.check(before, after)["distortion"]["violations"] == made["violations"] > 0
     assert jlcli.check(before, f"{after}:X")["within_eps"]
+
+
+def test_projection_is_judged_however_the_anndata_file_arrives(jl, tmp_path):
+    points = normal(0, 60, 200)
+    for part, rows in enumerate([points, *np.split(points, 2)]):
+        jlcli.convert(rows, tmp_path / f"x{part}.h5ad")
+        made = jlcli.project(tmp_path / f"x{part}.h5ad", tmp_path / f"y{part}.h5ad", k=3, eps=0.3)
+        if not part:
+            wanted = made.report["distortion"]["violations"]
+    whole = (tmp_path / "y0.h5ad").read_bytes()
+    (tmp_path / "y.h5ad.gz").write_bytes(gzip.compress(whole))
+    for spec in ("y.h5ad.gz", "-", "y[12].h5ad"):
+        done = jl("check", "x0.h5ad", spec, "--eps", 0.3, "--json", stdin=whole, status=1)
+        assert json.loads(done.stdout)["distortion"]["violations"] == wanted
+    assert jlcli.check(points, tmp_path / "y0.h5ad")["distortion"]["eps"] == 0.3
 
 
 def test_forgotten_exclude_is_warned_of(tmp_path):

@@ -1,7 +1,5 @@
 """Judge any reduction by what it did to distances."""
 
-import os
-
 from jlcli.api.common import Data, Path, Run
 from jlcli.bounds.goal import DEFAULT_EPS, require_count, require_fraction
 from jlcli.bounds.tails import binomial_upper_bound
@@ -12,12 +10,10 @@ from jlcli.distortion.sampled import tally_random_pairs
 from jlcli.distortion.tally import Tally
 from jlcli.errors import JLError
 from jlcli.io import ReadOptions, Source, report_beside
-from jlcli.io.opening import split_key
 from jlcli.reports.saved import Report, judged_eps, load_report, member
 
 DEFAULT_PAIRS = 20_000
 CONFIDENCE = 0.95
-_PROJECTION = "obsm/X_jl"
 
 
 def check(
@@ -46,8 +42,8 @@ def check(
     require_count("--seed", seed, least=0)
     with Run("check", threads) as run:
         run.open(original, reading)
-        reduced = _open_reduced(run, reduced)
-        beside = report_beside(reduced)
+        result = run.open(reduced, ReadOptions(_prefer_projection=True))
+        beside = report_beside(result.name) if result.paths else None
         run.prepare(None, html=html, also_read=[beside] if beside else [])
         origin = "as given"
         made = load_report(beside) if beside else {}
@@ -82,21 +78,6 @@ def check(
             if neighbors
             else None,
         )
-
-
-def _open_reduced(run: Run, reduced: Data) -> Data:
-    """Open it, and return how it was named. In an AnnData file, X is a copy of the original."""
-    source = run.open(reduced, None)
-    if not source.anndata_path or _PROJECTION not in source.contents():
-        return reduced
-    path, key = split_key(os.fsdecode(reduced)) or ("", None)
-    if key:
-        return reduced
-    if not os.path.isfile(path):
-        raise JLError(f"{source.name} holds X and its projection.\nName one, as in :{_PROJECTION}")
-    run.sources.pop()
-    run.open(reduced := f"{path}:{_PROJECTION}", None)
-    return reduced
 
 
 def _width_warnings(original: Source, made: Report) -> list[str]:

@@ -15,6 +15,7 @@ from jlcli.io.opening import split_key
 
 COMPRESSIONS = (".gz", ".bz2", ".xz")
 DEFAULT_KEY = "X"
+PROJECTION_KEY = "obsm/X_jl"
 _DESCRIPTOR = r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+"
 _REPORT_MEMBERS = {"transform", "guarantee", "distortion", "fit", "command"}
 
@@ -152,7 +153,7 @@ def report_beside(spec: object) -> str | None:
     key = _plain_key(found[1])
     keys = [key]
     if Destination(found[0]).extension == ".h5ad" and key:
-        keys += [key.removeprefix("obsm/"), *[None] * (key == "obsm/X_jl")]
+        keys += [key.removeprefix("obsm/"), *[None] * (key == PROJECTION_KEY)]
     elif key == DEFAULT_KEY:
         keys.append(None)
     paths = (Destination(found[0], key).report_path for key in keys)

@@ -30,6 +30,7 @@ class ReadOptions:
     # Set by the functions that open an input, not by their callers.
     _threads: int | None = None  # for parsing; None means every CPU
     _missing_as_nan: bool = False  # keeps incomplete rows, to drop them from several inputs at once
+    _prefer_projection: bool = False  # of an AnnData file with no key, whose X is the original
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,12 @@ import h5py
 import numpy as np
 
 from jlcli.errors import JLError
+from jlcli.io.destinations import PROJECTION_KEY
 from jlcli.io.formats.hdf5_layouts import attribute, is_anndata
 from jlcli.io.formats.hdf5_output import Hdf5Writer, StagedFile, existing_file, mark
 from jlcli.io.source import Chunk
 from jlcli.io.staging import Sink
 from jlcli.io.writer import Layout
-
-EMBEDDING = "X_jl"
 
 
 class AnnDataWriter(Hdf5Writer):
@@ -26,7 +25,7 @@ class AnnDataWriter(Hdf5Writer):
         # A key adds to the file that is there, as it does for any HDF5 output.
         self._base = existing_file(sink) or (origin.anndata_path if origin and same_rows else None)
         if self._base:
-            self.key = f"obsm/{(key or EMBEDDING).removeprefix('obsm/')}"
+            self.key = f"obsm/{(key or PROJECTION_KEY).removeprefix('obsm/')}"
             self.staged = StagedFile(sink, self._base)
         elif key not in (None, "X"):
             raise JLError(

@@ -15,6 +15,7 @@ from jlcli.blocks import Array
 from jlcli.errors import JLError, import_extra
 from jlcli.io.checks import AGAIN, library_errors, matrix_shape, real_dtype
 from jlcli.io.compressed import open_compressed
+from jlcli.io.destinations import PROJECTION_KEY
 from jlcli.io.formats.hdf5_layouts import Matrix, find_matrix, list_shapes
 from jlcli.io.grid import Grid
 from jlcli.io.raw import STRIDE_BYTES
@@ -45,6 +46,8 @@ def read(data: Input, key: str | None, options: ReadOptions) -> Source:
             data.close()
 
         try:
+            if key is None and options._prefer_projection and PROJECTION_KEY in file:
+                key = PROJECTION_KEY
             matrix = find_matrix(data.name, file, key)
             name = data.name if key is None else f"{data.name}:{key}"
             source = _open(name, matrix, close)

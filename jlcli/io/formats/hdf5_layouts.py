@@ -11,6 +11,7 @@ import numpy as np
 
 from jlcli.errors import JLError
 from jlcli.io.checks import choose_key, library_errors, listing, printable, real_dtype
+from jlcli.io.destinations import PROJECTION_KEY
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 _MAX_DEPTH = 32
@@ -53,8 +54,8 @@ def find_matrix(name: str, file: Any, key: str | None) -> Matrix:
     notices = []
     if key is None and anndata and "X" in file:
         key = "X"
-        if "obsm/X_jl" in file:
-            notices.append(f"Reading X of {name}. Its projection is {name}:obsm/X_jl.")
+        if PROJECTION_KEY in file:
+            notices.append(f"Reading X of {name}. Its projection is {name}:{PROJECTION_KEY}.")
     elif key is None and loom:
         key = "matrix"
     elif key is None and "train" in file and {"neighbors", "distances"} & {*file}:
