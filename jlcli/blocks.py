@@ -70,6 +70,12 @@ class Csr:
         """The row of each stored entry."""
         return np.repeat(np.arange(len(self)), np.diff(self.indptr))
 
+    def keeping(self, kept: Array, indices: Array, cols: int) -> Csr:
+        """Only the entries that the mask `kept` picks, moved to these columns of `cols`."""
+        return Csr(
+            np.concatenate([[0], np.cumsum(kept)])[self.indptr], indices, self.data[kept], cols
+        )
+
     def to_scipy(self) -> Any:
         from scipy.sparse import csr_array
 
@@ -113,6 +119,13 @@ def minus_row(block: Block, row: Array) -> Block:
 
 def stored_values(block: Block) -> Array:
     return block.data if isinstance(block, Csr) else block
+
+
+def exceeds_float64(values: Array) -> bool:
+    """Whether these are integers of which float64 may round some."""
+    if values.dtype.kind not in "iu":
+        return False
+    return max(int(values.max(initial=0)), -int(values.min(initial=0))) > 2**53
 
 
 def stack(blocks: Sequence[Block]) -> Block:

@@ -1,4 +1,4 @@
-"""The one exception for faults that the user can mend."""
+"""The one exception for faults that the user can mend, and help with its messages."""
 
 import importlib
 from types import ModuleType
@@ -6,6 +6,11 @@ from types import ModuleType
 
 class JLError(ValueError):
     """Bad usage or bad input. The message gives the cause, then the next step."""
+
+
+def visible(text: str) -> str:
+    """Text with its control characters spelled out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

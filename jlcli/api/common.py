@@ -74,13 +74,7 @@ class Run(ExitStack):
         return self
 
     def open(self, data: Data, reading: ReadOptions | None) -> Source:
-        if (
-            sum(
-                isinstance(spec, str) and spec.partition(":")[0] == "-"
-                for spec in [data, *self._specs]
-            )
-            > 1
-        ):
+        if _is_standard_input(data) and any(map(_is_standard_input, self._specs)):
             raise JLError("Only one input can be standard input.\nUse <(...) for the other.")
         options = replace(reading or ReadOptions(), _threads=self.threads)
         self.sources.append(self.enter_context(open_source(data, options)))
@@ -172,6 +166,10 @@ class Run(ExitStack):
 
             self._outputs.text(self._html, page(record))
         return record
+
+
+def _is_standard_input(spec: Data) -> bool:
+    return isinstance(spec, str) and spec.partition(":")[0] == "-"
 
 
 class _MemoryWriter:

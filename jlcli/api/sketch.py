@@ -63,7 +63,7 @@ def sketch(
         run.write(values, column_names=source.column_names)
 
         measured = None
-        if len(stretches := replace(embedding, sketch=values.astype(float)).stretches()):
+        if len(stretches := replace(embedding, sketch=values).stretches()):
             low, high = float(stretches.min()), float(stretches.max())
             worst = max(1 - low**2, high**2 - 1)
             measured = {

@@ -6,7 +6,8 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
-from jlcli.cli.terminal import Line, is_unicode, say, visible
+from jlcli.cli.terminal import Line, is_unicode, say
+from jlcli.errors import visible
 from jlcli.reports.saved import Report, to_json
 from jlcli.reports.wording import Fact, details, facts, headline, ratio_text
 

@@ -9,6 +9,8 @@ from typing import TextIO
 
 import click
 
+from jlcli.errors import visible
+
 # A line, alone or with a colour.
 Line = str | tuple[str, str]
 
@@ -18,11 +20,6 @@ _ASCII = str.maketrans({"×": "x", "ε": "eps", "δ": "delta", "±": "+-", "…"
 def is_unicode(stream: TextIO) -> bool:
     # Python writes UTF-8 even in the C locale, so the stream alone does not tell.
     return all("utf" in name.lower() for name in (stream.encoding or "", locale.getencoding()))
-
-
-def visible(text: str) -> str:
-    """Text with its control characters spelled out."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def say(lines: Iterable[Line], *, data: bool = False) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, stack, stored_values
+from jlcli.blocks import Array, Block, exceeds_float64, stack, stored_values
 from jlcli.distortion.distances import Points
 from jlcli.errors import JLError
 from jlcli.io import Chunk, Source, require_finite
@@ -56,11 +56,7 @@ def gather(sources: Sequence[Source], rows: Array, check: bool) -> list[Block]:
 def _require_exact(name: str, chunk: Chunk) -> None:
     """A certificate in float64 must be about the values themselves."""
     require_finite(name, chunk)
-    values = stored_values(chunk.values)
-    if (
-        values.dtype.kind in "iu"
-        and max(int(values.max(initial=0)), -int(values.min(initial=0))) > 2**53
-    ):
+    if exceeds_float64(stored_values(chunk.values)):
         raise JLError(
             f"{name} holds integers beyond 2^53, whose differences float64 would round.\n"
             "Subtract each column's offset first."

@@ -150,8 +150,7 @@ def _on_columns(block: Csr, columns: Array) -> Csr:
     """The block with only these columns, which are sorted."""
     places = np.searchsorted(columns, block.indices)
     kept = np.append(columns, -1)[places] == block.indices
-    indptr = np.concatenate([[0], np.cumsum(kept)])[block.indptr]
-    return Csr(indptr, places[kept], block.data[kept], len(columns))
+    return block.keeping(kept, places[kept], len(columns))
 
 
 def _inner_products(left: Block, right: Block) -> Array:

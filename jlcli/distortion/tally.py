@@ -26,8 +26,8 @@ _ROUNDING_UNITS = 16
 class Tally:
     """Counts pairs as they come. `expected` is how many there will be in all."""
 
-    def __init__(self, eps: float, expected: int, listed: int = _LISTED_PAIRS) -> None:
-        self.eps, self.expected, self.listed = eps, expected, listed
+    def __init__(self, eps: float, expected: int) -> None:
+        self.eps, self.expected = eps, expected
         self.pairs = self.violations = self.identical = self.split = 0
         self.spread = Spread(expected)
         # Each is (-|ratio - 1|, row, row, ratio), so that sorting puts the worst first.
@@ -36,7 +36,7 @@ class Tally:
         self._inner_count, self._inner_squares, self._inner_worst = 0, 0.0, 0.0
 
     def blank(self) -> "Tally":
-        return Tally(self.eps, self.expected, self.listed)
+        return Tally(self.eps, self.expected)
 
     def merge(self, other: "Tally") -> None:
         self.pairs += other.pairs
@@ -49,10 +49,6 @@ class Tally:
         self._inner_count += other._inner_count
         self._inner_squares += other._inner_squares
         self._inner_worst = max(self._inner_worst, other._inner_worst)
-
-    @property
-    def worst(self) -> float:
-        return -self.worst_pairs[0][0] if self.worst_pairs else 0.0
 
     def add_pairs(self, left: Points, right: Points, first: Array, second: Array) -> None:
         """Measure and count the pairs (left[first], right[second])."""
@@ -100,12 +96,12 @@ class Tally:
                 np.count_nonzero((ratios < 1 - self.eps) | (ratios > 1 + self.eps))
             )
         self.spread.add(ratios, float(ratios.min()), float(ratios.max()))
-        bar = -self.worst_pairs[-1][0] if len(self.worst_pairs) == self.listed else -1.0
+        bar = -self.worst_pairs[-1][0] if len(self.worst_pairs) == _LISTED_PAIRS else -1.0
         if worst > bar:
             places = np.flatnonzero(errors > bar)
-            if len(places) > self.listed:
-                order = np.argpartition(errors.ravel()[places], -self.listed)
-                places = places[order[-self.listed :]]
+            if len(places) > _LISTED_PAIRS:
+                order = np.argpartition(errors.ravel()[places], -_LISTED_PAIRS)
+                places = places[order[-_LISTED_PAIRS:]]
             where = np.unravel_index(places, ratios.shape)
             self._list_rows(left.rows[first[where]], right.rows[second[where]], ratios[where])
 
@@ -118,7 +114,7 @@ class Tally:
         self.identical += len(after)
         self.split += len(apart)
         self.violations += len(apart)
-        some = apart[: self.listed]
+        some = apart[:_LISTED_PAIRS]
         self._list_rows(
             left.rows[first[some]], right.rows[second[some]], np.full(len(some), np.inf)
         )
@@ -152,7 +148,7 @@ class Tally:
         self._list([(-abs(ratio - 1), min(i, j), max(i, j), ratio) for i, j, ratio in triples])
 
     def _list(self, pairs: list[tuple[float, int, int, float]]) -> None:
-        self.worst_pairs = sorted({*self.worst_pairs, *pairs})[: self.listed]
+        self.worst_pairs = sorted({*self.worst_pairs, *pairs})[:_LISTED_PAIRS]
 
     def scatter(self) -> list[list[float]]:
         """Original and reduced distances of pairs spread evenly over those counted."""
@@ -172,7 +168,7 @@ class Tally:
             **dict.fromkeys(["min_ratio", "max_ratio", "mean_ratio", "worst"]),
             "worst_pairs": [
                 {"rows": [i, j], "ratio": ratio if ratio < math.inf else None}
-                for _, i, j, ratio in self.worst_pairs[:_LISTED_PAIRS]
+                for _, i, j, ratio in self.worst_pairs
             ],
         }
         if spread.count:

@@ -4,7 +4,7 @@ from jlcli.io.columns import column_index
 from jlcli.io.destinations import default_report_path, report_beside
 from jlcli.io.opening import open_source
 from jlcli.io.outputs import Outputs
-from jlcli.io.replay import load, one_pass, replayable
+from jlcli.io.replay import one_pass, replayable
 from jlcli.io.source import Chunk, ReadOptions, Source, require_finite
 from jlcli.io.writer import Writer
 
@@ -16,7 +16,6 @@ __all__ = [
     "Writer",
     "column_index",
     "default_report_path",
-    "load",
     "one_pass",
     "open_source",
     "replayable",

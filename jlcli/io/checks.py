@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jlcli.errors import JLError
+from jlcli.errors import JLError, visible
 
 MAX_SIDE = 2**40  # rows or columns
 MAX_DENSE_COLUMNS = 2**28  # a dense row has to fit in memory several times over
@@ -92,8 +92,7 @@ def shape_text(shape: Sequence[int]) -> str:
 
 def printable(text: str, limit: int = 60) -> str:
     """A file's own words, made short and harmless for a terminal."""
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:limit])
-    return shown + "..." * (len(text) > limit)
+    return visible(text[:limit]) + "..." * (len(text) > limit)
 
 
 def listing(shapes: Mapping[str, Sequence[int]], limit: int = 20) -> str:

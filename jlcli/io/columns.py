@@ -62,6 +62,5 @@ class WithoutColumns(Derived):
             return np.delete(block, self._dropped, axis=1)
         kept = ~np.isin(block.indices, self._dropped)
         indices = block.indices[kept]
-        indptr = np.concatenate([[0], np.cumsum(kept)])[block.indptr]
         indices -= np.searchsorted(self._dropped, indices)
-        return Csr(indptr, indices, block.data[kept], self.cols)
+        return block.keeping(kept, indices, self.cols)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.blocks import Array, exceeds_float64
 from jlcli.io.source import Source
 
 
@@ -21,8 +21,7 @@ def rounding_notice(name: str) -> str:
 
 def note_rounding(source: Source, values: Array) -> None:
     """Before these values are converted to the source's type."""
-    at_risk = source.dtype.kind == "f" and values.dtype.kind in "iu" and values.size
-    if at_risk and max(int(values.max()), -int(values.min())) > 2**53:
+    if source.dtype.kind == "f" and exceeds_float64(values):
         source.notice(rounding_notice(source.name))
 
 

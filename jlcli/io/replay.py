@@ -119,14 +119,3 @@ def replayable(source: Source) -> Source:
         spool.close()
         raise
     return _Replay(source, spool)
-
-
-def load(source: Source) -> Block:
-    """The whole matrix in memory. Sparse stays sparse."""
-    # A pipe's header is only a promise, so nothing is allocated on its word.
-    if source.sparse or source.rows is None or not source.rereadable:
-        return stack([chunk.values for chunk in one_pass(source)])
-    matrix = np.empty((source.rows, source.cols), source.dtype)
-    for chunk in one_pass(source):
-        matrix[chunk.start : chunk.stop] = chunk.values
-    return matrix

@@ -45,7 +45,7 @@ class Embedding:
         lengths = column_lengths(self.factor)
         lengths[lengths == 0] = 1
         _, values, right = ranked_svd(self.factor / lengths)
-        image = triangular_factor(self.sketch) / lengths @ (right.T / values)
+        image = triangular_factor(self.sketch.astype(float)) / lengths @ (right.T / values)
         found = np.linalg.svd(image, compute_uv=False)
         return np.pad(found, (0, len(values) - len(found)))
 

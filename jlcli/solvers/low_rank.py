@@ -1,4 +1,4 @@
-"""A randomized SVD that holds only the short side of the matrix in memory."""
+"""A randomized SVD whose memory grows with the columns, not with the rows."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from jlcli.blocks import Csr, dense
+from jlcli.blocks import Csr, dense, stack
 from jlcli.errors import JLError
-from jlcli.io import Outputs, ReadOptions, open_source
+from jlcli.io import Outputs, ReadOptions, one_pass, open_source
 
 
 @pytest.fixture(autouse=True)
@@ -111,3 +111,9 @@ def little_memory(monkeypatch):
     }
     for name, value in budgets.items():
         monkeypatch.setattr(f"jlcli.io.{name}", value)
+
+
+@pytest.fixture(scope="session")
+def load():
+    """All of an open source as one block."""
+    return lambda source: stack([chunk.values for chunk in one_pass(source)])

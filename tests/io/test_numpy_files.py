@@ -11,7 +11,7 @@ import scipy.io
 import scipy.sparse
 from numpy.testing import assert_array_equal
 
-from jlcli.io import load, open_source
+from jlcli.io import open_source
 from jlcli.io.formats.npy import header_bytes
 
 MATRIX = np.arange(35.0).reshape(7, 5) % 4
@@ -163,7 +163,7 @@ def test_older_matlab_files(read, refusal, style):
     assert "complex" in refusal("two.mat:Z")
 
 
-def test_array_likes(read, refusal):
+def test_array_likes(read, refusal, load):
     pandas = pytest.importorskip("pandas")
     frame = pandas.DataFrame({"a": [1.5, None], "kind": ["x", "y"], "b": [True, False]})
     result = read(frame, exclude=("kind",), drop_incomplete=True)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from jlcli.io import Chunk, Outputs, load, one_pass, open_source
+from jlcli.io import Chunk, Outputs, one_pass, open_source
 
 AWKWARD = ["", " ", "id", "Unnamed: 0", "NA", "nan", "-", "#N/A", "True", "0", "1", "2020", "1.5"]
 AWKWARD += ["1,5", "1,234", "'1,5", "5%", "$3", "(4)", "1 2", "1;2", "a b", "#", "=a", '"', "a\nb"]
@@ -30,7 +30,7 @@ def tables(draw):
 @example(table=(np.array([[1, 2], [3, 4]]), ["id", "b"], None, None))
 @example(table=(np.array([[1e-5, 2], [3e-5, 4]]), ["id", "b"], None, None))
 @example(table=(np.array([[1, 2], [3, 4]]), None, ["city", "town"], ""))
-def test_output_reads_back(output, table):
+def test_output_reads_back(load, output, table):
     values, names, labels, label_name = table
     with Outputs(output) as outputs:
         writer = outputs.matrix(

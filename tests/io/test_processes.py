@@ -168,7 +168,7 @@ def test_plain_formats_load_no_heavy_library(write):
     paths = [write(scipy.sparse.csr_array(MATRIX), name) for name in ("a.npy", "a.mtx", "a.csv")]
     script = (
         "import sys, jlcli.io as io\n"
-        "for path in sys.argv[1:]: io.load(io.open_source(path))\n"
+        "for path in sys.argv[1:]: list(io.one_pass(io.open_source(path)))\n"
         "print({'scipy', 'h5py', 'pyarrow', 'click', 'zipfile', 'tempfile'} & {*sys.modules} - was)"
     )
     command = [sys.executable, "-c", f"import sys; was = {{*sys.modules}}\n{script}", *paths]

@@ -9,7 +9,7 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 
 from jlcli.blocks import dense
-from jlcli.io import load, open_source, replayable
+from jlcli.io import open_source, replayable
 
 MATRIX = np.arange(72.0).reshape(24, 3) % 7 + 0.5
 
@@ -49,7 +49,7 @@ def test_few_shards_are_open_at_once():
         assert max(len(os.listdir("/dev/fd")) for _ in source.chunks(10)) <= before + 1
 
 
-def test_a_replay_keeps_rows_and_labels(little_memory):
+def test_a_replay_keeps_rows_and_labels(little_memory, load):
     Path("a.csv").write_text("".join(f"né{row},{row},0.5\n" for row in range(50)))
     with replayable(open_source("a.csv")) as source:
         Path("a.csv").write_text("")
