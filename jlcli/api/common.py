@@ -22,7 +22,7 @@ from jlcli.io import (
     open_source,
     replayable,
 )
-from jlcli.io.retained import Retained
+from jlcli.io.adapters.cache import Retained
 from jlcli.kernels.numeric import slow_path_notices
 from jlcli.parallel import thread_count
 from jlcli.reports.saved import FORMAT, Report, to_json

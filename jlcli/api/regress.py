@@ -13,7 +13,7 @@ from jlcli.blocks import Array
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal, least_eps, least_k, require_count
 from jlcli.errors import JLError
 from jlcli.io import ReadOptions, Source, column_index, report_beside
-from jlcli.io.incomplete import complete_in_all
+from jlcli.io.adapters.complete_rows import complete_in_all
 from jlcli.limits import require_holdable
 from jlcli.reports.saved import Report, load_report
 from jlcli.solvers.least_squares import Fit, solve

@@ -1,12 +1,12 @@
 """Matrices in and out: every input is a `Source`, and every output goes through `Outputs`."""
 
-from jlcli.io.columns import column_index
-from jlcli.io.destinations import default_report_path, report_beside
+from jlcli.io.adapters.columns import column_index
+from jlcli.io.adapters.spool import one_pass, replayable
 from jlcli.io.opening import open_source
-from jlcli.io.outputs import Outputs
-from jlcli.io.replay import one_pass, replayable
+from jlcli.io.output.destinations import default_report_path, report_beside
+from jlcli.io.output.transaction import Outputs
+from jlcli.io.output.writer import Writer
 from jlcli.io.source import Chunk, ReadOptions, Source, require_finite
-from jlcli.io.writer import Writer
 
 __all__ = [
     "Chunk",

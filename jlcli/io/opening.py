@@ -8,9 +8,9 @@ from typing import Any
 
 from jlcli.errors import JLError
 from jlcli.io import registry
+from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import require_dense_width
 from jlcli.io.source import ReadOptions, Source
-from jlcli.io.streams import Input
 
 # Enough for any signature, and little enough that a slow pipe soon delivers it.
 _SIGNATURE_BYTES = 16
@@ -21,12 +21,12 @@ def open_source(spec: Any, options: ReadOptions = ReadOptions()) -> Source:  # n
     if isinstance(spec, str | os.PathLike):
         source = _open_named(os.fsdecode(spec), options)
     else:
-        from jlcli.io.memory import from_object
+        from jlcli.io.layouts.memory import from_object
 
         source = _select(from_object(spec, options), options)
     try:
         if options.transpose and not source.applies_transpose:
-            from jlcli.io.transpose import transpose
+            from jlcli.io.adapters.transpose import transpose
 
             names = source.gene_names, source.cell_names
             source = transpose(source)
@@ -53,7 +53,7 @@ def _open_named(spec: str, options: ReadOptions) -> Source:
     if found := split_key(spec):
         return open_file(*found, options)
     if any(mark in spec for mark in "*?["):
-        from jlcli.io.shards import open_shards
+        from jlcli.io.adapters.shards import open_shards
 
         upright = replace(options, transpose=False)
         return open_shards(spec, lambda path, key: open_file(path, key, upright))
@@ -99,12 +99,12 @@ def _select(source: Source, options: ReadOptions) -> Source:
     """Drop columns and rows as asked, unless the reader had to do so itself."""
     try:
         if options.exclude and not source.applies_exclude:
-            from jlcli.io.columns import WithoutColumns
+            from jlcli.io.adapters.columns import WithoutColumns
 
             source = WithoutColumns(source, options.exclude)
         if options.drop_incomplete and source.rows is not None and source.dtype.kind == "f":
-            from jlcli.io.incomplete import CompleteRows
-            from jlcli.io.replay import replayable
+            from jlcli.io.adapters.complete_rows import CompleteRows
+            from jlcli.io.adapters.spool import replayable
 
             source = replayable(CompleteRows(source))
     except BaseException:

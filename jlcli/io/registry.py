@@ -32,15 +32,16 @@ _MTX = rb"(?is).*%\s*matrix\s*market"
 FORMATS = (
     Format("npy", (".npy",), rb"\x93NUMPY", "npy.read", "npy.NpyWriter"),
     Format("npz", (".npz",), rb"PK[\3\5]", "npz.read", "npz.NpzWriter", "npz.write_arrays", True),
-    Format("hdf5", (".h5", ".hdf5"), _HDF5, "hdf5.read", "hdf5_output.Hdf5Writer",
-           "hdf5_output.write_arrays", container=True, streams=False),
-    Format("h5ad", (".h5ad",), write="h5ad.AnnDataWriter", container=True, streams=False),
+    Format("hdf5", (".h5", ".hdf5"), _HDF5, "hdf5.reader.read", "hdf5.writer.Hdf5Writer",
+           "hdf5.writer.write_arrays", container=True, streams=False),
+    Format("h5ad", (".h5ad",), write="hdf5.anndata_writer.AnnDataWriter",
+           container=True, streams=False),
     Format("mat", (), _MAT, "matlab.read", container=True),
-    Format("parquet", (".parquet",), rb"PAR1[\x00-\x08\x15]", "parquet.read",
-           "parquet_output.ParquetWriter", container=True),
-    Format("mtx", (".mtx",), _MTX, "mtx.read", "mtx_output.MtxWriter", text=True),
-    Format("tsv", (".tsv",), write="table_output.TsvWriter", text=True),
-    Format("csv", (".csv",), b"", "table.read", "table_output.CsvWriter", text=True),
+    Format("parquet", (".parquet",), rb"PAR1[\x00-\x08\x15]", "parquet.reader.read",
+           "parquet.writer.ParquetWriter", container=True),
+    Format("mtx", (".mtx",), _MTX, "mtx.reader.read", "mtx.writer.MtxWriter", text=True),
+    Format("tsv", (".tsv",), write="table.writer.TsvWriter", text=True),
+    Format("csv", (".csv",), b"", "table.reader.read", "table.writer.CsvWriter", text=True),
 )  # fmt: skip
 BY_NAME = {entry.name: entry for entry in FORMATS}
 BY_EXTENSION = {extension: entry for entry in FORMATS for extension in entry.extensions}
@@ -48,7 +49,7 @@ BY_EXTENSION = {extension: entry for entry in FORMATS for extension in entry.ext
 
 def implementation(reference: str | None) -> Any:
     """Import what a line of the table names."""
-    module, _, name = str(reference).partition(".")
+    module, _, name = str(reference).rpartition(".")
     return getattr(importlib.import_module(f"jlcli.io.formats.{module}"), name)
 
 

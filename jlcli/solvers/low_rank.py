@@ -8,7 +8,7 @@ import numpy as np
 
 from jlcli.blocks import Array, dense, operand
 from jlcli.io import Chunk, Source
-from jlcli.io.replay import Spool
+from jlcli.io.adapters.spool import Spool
 from jlcli.io.source import rows_per
 from jlcli.kernels import bits
 from jlcli.limits import require_holdable

@@ -95,19 +95,19 @@ def write():
 def little_memory(monkeypatch):
     """Shrink every budget, so that small inputs take the paths of huge ones."""
     budgets = {
-        "scratch.MEMORY_BYTES": 64,
-        "entries.MEMORY_BYTES": 200,
-        "entries.RUN_ENTRIES": 16,
-        "entries.WINDOW_ENTRIES": 8,
-        "entries.MARK_SPACING": 4,
-        "entries.WINDOW_ROWS": 5,
-        "grid.BAND_BYTES": 100,
-        "grid.TILE_BYTES": 100,
-        "transpose.TILE_BYTES": 100,
+        "bytes.scratch.MEMORY_BYTES": 64,
+        "layouts.entries.MEMORY_BYTES": 200,
+        "layouts.entries.RUN_ENTRIES": 16,
+        "layouts.entries.WINDOW_ENTRIES": 8,
+        "layouts.entries.MARK_SPACING": 4,
+        "layouts.entries.WINDOW_ROWS": 5,
+        "layouts.grid.BAND_BYTES": 100,
+        "layouts.grid.TILE_BYTES": 100,
+        "adapters.transpose.TILE_BYTES": 100,
         "formats.mtx_output.TILE_BYTES": 100,
-        "lines.PIECE_BYTES": 40,
-        "raw.MAP_BYTES": 1,
-        "raw.STRIDE_BYTES": 64,
+        "bytes.lines.PIECE_BYTES": 40,
+        "layouts.raw.MAP_BYTES": 1,
+        "layouts.raw.STRIDE_BYTES": 64,
     }
     for name, value in budgets.items():
         monkeypatch.setattr(f"jlcli.io.{name}", value)

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 from jlcli.errors import JLError
 from jlcli.io import open_source
-from jlcli.io.incomplete import complete_in_all
+from jlcli.io.adapters.complete_rows import complete_in_all
 
 
 @pytest.mark.parametrize(

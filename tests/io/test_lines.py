@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from jlcli.io import ReadOptions, lines
-from jlcli.io.streams import Input
+from jlcli.io import ReadOptions
+from jlcli.io.bytes import lines
+from jlcli.io.bytes.streams import Input
 
 TEXT = b"".join(b"%d\n" % number for number in range(500))
 

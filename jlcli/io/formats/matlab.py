@@ -12,10 +12,10 @@ import numpy as np
 import scipy.io
 
 from jlcli.errors import JLError
+from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import choose_key, library_errors, printable
-from jlcli.io.memory import ArraySource, from_sparse
+from jlcli.io.layouts.memory import ArraySource, from_sparse
 from jlcli.io.source import ReadOptions, Source
-from jlcli.io.streams import Input
 
 _NUMERIC = ("double", "single", "logical", "int", "uint", "sparse")
 _HEADER_BYTES = 128

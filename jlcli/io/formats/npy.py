@@ -13,6 +13,8 @@ import numpy as np
 
 from jlcli.blocks import dense
 from jlcli.errors import JLError
+from jlcli.io.bytes.scratch import fill, raw_bytes
+from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import (
     AGAIN,
     library_errors,
@@ -20,12 +22,10 @@ from jlcli.io.checks import (
     real_dtype,
     require_dense_width,
 )
-from jlcli.io.raw import RawFile, RawStream, surplus_notice
-from jlcli.io.scratch import fill, raw_bytes
+from jlcli.io.layouts.raw import RawFile, RawStream, surplus_notice
+from jlcli.io.output.staging import Sink
+from jlcli.io.output.writer import Layout, Writer, dense_parts
 from jlcli.io.source import Chunk, Derived, ReadOptions, Source
-from jlcli.io.staging import Sink
-from jlcli.io.streams import Input
-from jlcli.io.writer import Layout, Writer, dense_parts
 
 MAGIC = b"\x93NUMPY"
 HEADER_BYTES = 128  # as written; room for any shape, so that it can be rewritten in place
@@ -111,7 +111,7 @@ def _in_row_order(source: Source, header: Header, notices: list[str]) -> Source:
     source.notices += notices
     if not _by_column(header):
         return source
-    from jlcli.io.transpose import transpose
+    from jlcli.io.adapters.transpose import transpose
 
     source.details["order"] = "Fortran"
     source = transpose(source)

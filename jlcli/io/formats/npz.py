@@ -11,17 +11,17 @@ import numpy as np
 
 from jlcli.blocks import Array, Csr, dense
 from jlcli.errors import JLError
+from jlcli.io.adapters.spool import Spool
+from jlcli.io.bytes.scratch import fill, raw_bytes
+from jlcli.io.bytes.streams import Guarded, Input
 from jlcli.io.checks import choose_key, library_errors, real_dtype, truncated
-from jlcli.io.compressed import damaged, open_compressed, sparse_shape
-from jlcli.io.destinations import DEFAULT_KEY
 from jlcli.io.formats.npy import Header, from_stream, header_bytes, parse_header
-from jlcli.io.memory import Triples, from_sparse
-from jlcli.io.replay import Spool
-from jlcli.io.scratch import fill, raw_bytes
+from jlcli.io.layouts.csr_csc import damaged, open_compressed, sparse_shape
+from jlcli.io.layouts.memory import Triples, from_sparse
+from jlcli.io.output.destinations import DEFAULT_KEY
+from jlcli.io.output.staging import Sink
+from jlcli.io.output.writer import Layout, Writer
 from jlcli.io.source import Chunk, ReadOptions, Source
-from jlcli.io.staging import Sink
-from jlcli.io.streams import Guarded, Input
-from jlcli.io.writer import Layout, Writer
 
 _KIND = "zip data"
 

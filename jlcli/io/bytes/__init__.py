@@ -1,0 +1,1 @@
+"""Bytes, before any format: streams, decompression, lines and scratch files."""

@@ -1,0 +1,1 @@
+"""Writing: destinations, staged files, the transaction, and what every writer shares."""
