@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from jlcli.arguments import fraction, whole_number
 from jlcli.bounds.tails import least_real
 from jlcli.errors import JLError
 
@@ -29,16 +30,17 @@ class Goal:
     rank: int | None = None
 
     def __post_init__(self) -> None:
-        require_fraction("eps", self.eps)
-        require_fraction("delta", self.delta)
+        # The class is frozen, so the plain numbers are stored through `object`.
+        object.__setattr__(self, "eps", fraction("eps", self.eps))
+        object.__setattr__(self, "delta", fraction("delta", self.delta))
+        object.__setattr__(self, "points", whole_number("-n", self.points))
+        object.__setattr__(self, "rank", whole_number("--rank", self.rank))
         if self.kind not in GUARANTEES:
             raise JLError(f"There is no guarantee {self.kind!r}.\nUse {', '.join(GUARANTEES)}.")
         if self.kind == "subspace" and self.rank is None:
             raise JLError("The subspace guarantee needs the subspace's dimension.\nSet --rank.")
         if self.kind != "subspace" and self.rank is not None:
             raise JLError("--rank belongs to the subspace guarantee.\nAdd --guarantee subspace.")
-        require_count("-n", self.points)
-        require_count("--rank", self.rank)
 
     @property
     def budget(self) -> float:
@@ -53,16 +55,8 @@ class Goal:
         return "any one pair" if self.kind == "per-pair" else f"{self.points:,} points"
 
 
-def require_fraction(name: str, value: float) -> None:
-    if not 0 < value < 1:
-        raise JLError(f"{name} must lie strictly between 0 and 1, not {value}.\nTry --{name} 0.1.")
-    if value < (least := 1e-6 if name == "eps" else 1e-100):
-        raise JLError(f"{name} {value} is too small to plan for.\nUse at least {least}.")
-
-
-def require_count(name: str, value: int | None, least: int = 1) -> None:
-    if value is not None and not (least <= value < 2**63 and value == int(value)):
-        raise JLError(f"{name} must be a whole number from {least} to 2^63 - 1, not {value}.")
+require_count = whole_number
+require_fraction = fraction
 
 
 def least_k(fits: Callable[[int], bool]) -> int:
