@@ -104,7 +104,7 @@ def little_memory(monkeypatch):
         "layouts.grid.BAND_BYTES": 100,
         "layouts.grid.TILE_BYTES": 100,
         "adapters.transpose.TILE_BYTES": 100,
-        "formats.mtx_output.TILE_BYTES": 100,
+        "formats.mtx.writer.TILE_BYTES": 100,
         "bytes.lines.PIECE_BYTES": 40,
         "layouts.raw.MAP_BYTES": 1,
         "layouts.raw.STRIDE_BYTES": 64,
