@@ -1,19 +1,28 @@
 """Builds the C kernels. They are optional: without a compiler their NumPy twins run."""
 
+import os
 import sys
-from glob import glob
+from pathlib import Path
 
 from setuptools import Extension, setup
 
+KERNELS = Path("jlcli/kernels")
+COMMON = KERNELS / "common"
 # Baseline CPU only: the kernels choose wider vectors at run time.
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-fvisibility=hidden", "-g0"]
 
 
-def kernel(name: str) -> Extension:
+def files(folder: Path, pattern: str) -> list[str]:
+    return sorted(path.as_posix() for path in folder.glob(pattern))
+
+
+def extension(folder: Path) -> Extension:
+    """The module `_<area>`, from the folder `<area>_c`."""
     return Extension(
-        f"jlcli.kernels._{name}",
-        sources=sorted(glob(f"jlcli/kernels/{name}_c/*.c")),
-        depends=sorted(glob(f"jlcli/kernels/{name}_c/*.h")),
+        f"jlcli.kernels._{folder.name.removesuffix('_c')}",
+        sources=files(folder, "*.c"),
+        depends=files(folder, "*.h") + files(COMMON, "*.h"),
+        include_dirs=[folder.as_posix(), COMMON.as_posix()],
         define_macros=[("Py_LIMITED_API", "0x030B0000")],
         extra_compile_args=FLAGS,
         py_limited_api=True,
@@ -22,6 +31,6 @@ def kernel(name: str) -> Extension:
 
 
 setup(
-    ext_modules=[kernel("numeric"), kernel("text")],
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+    ext_modules=[extension(module.parent) for module in sorted(KERNELS.glob("*_c/module.c"))],
+    options={"bdist_wheel": {"py_limited_api": "cp311"}, "build_ext": {"parallel": os.cpu_count()}},
 )

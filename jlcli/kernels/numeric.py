@@ -1,53 +1,60 @@
-"""Chooses the numeric loops: the fastest C path for this CPU, or the NumPy twins.
+"""The loops of the random maps, and distances between rows. `numeric_twin` defines each."""
 
-`JL_KERNELS` names a path to use instead. Call the loops as `numeric.loops.<name>`.
-"""
+from typing import Any, Protocol
 
-import importlib
-import os
-from typing import Any
-
-from jlcli.blocks import Block, Csr
-from jlcli.errors import JLError
-from jlcli.kernels import twins
-
-try:
-    _compiled: Any = importlib.import_module("jlcli.kernels._numeric")
-except ImportError:
-    _compiled = None
-
-PATHS: tuple[str, ...] = ("numpy", *(_compiled.paths() if _compiled else ()))
-
-path: str
-loops: Any
+from jlcli.blocks import Array
+from jlcli.kernels import dispatch, numeric_twin
+from jlcli.kernels.raw import RawBlock
+from jlcli.kernels.raw import raw as raw
 
 
-def use_path(name: str) -> None:
-    global path, loops
-    if name not in PATHS:
-        raise JLError(
-            f"JL_KERNELS is {name!r}, but the kernel paths here are {', '.join(PATHS)}.\n"
-            "Name one of those, or unset it."
-        )
-    path, loops = name, twins if name == "numpy" else _compiled
-    if name != "numpy":
-        _compiled.use_path(name)
+class Loops(Protocol):
+    def hadamard(self, rows: Array, signs: Array, out: Array, /) -> None: ...
+
+    def mix_rounds(
+        self,
+        rows: Array,
+        width: int,
+        signs: Array,
+        permutations: Array | None,
+        picks: Array,
+        scale: float,
+        out: Array,
+        /,
+    ) -> None: ...
+
+    def hash_columns(self, rows: RawBlock, key: int, edges: Array, out: Array, /) -> None: ...
+
+    def hash_rows(
+        self,
+        rows: RawBlock,
+        key: int,
+        edges: Array,
+        first_row: int,
+        shift: Array | None,
+        lane: int,
+        lanes: int,
+        out: Array,
+        /,
+    ) -> None: ...
+
+    def pair_distances(
+        self, left: RawBlock, right: RawBlock, first: Array, second: Array, out: Array, /
+    ) -> None: ...
 
 
-def raw(block: Block) -> twins.RawBlock:
-    """A block in the form that the loops take."""
-    if isinstance(block, Csr):
-        return block.data, block.indices, block.indptr, block.cols
-    return block
+loops: Loops = dispatch.load("numeric", numeric_twin)
 
 
-def slow_path_notices() -> list[str]:
-    if _compiled:
-        return []
-    return [
-        "The C kernels are not built, so jl is on its slow NumPy path; the results are the same. "
-        "Install a C compiler and reinstall jl for full speed."
-    ]
+# Former names, until their callers have moved.
+def __getattr__(name: str) -> Any:
+    return getattr(dispatch, name)
 
 
-use_path(os.environ.get("JL_KERNELS") or PATHS[-1])
+def _moved(name: str) -> Any:
+    from jlcli.kernels import products
+
+    return lambda *arguments: getattr(products.loops, name)(*arguments)
+
+
+vars(loops).update({name: _moved(name) for name in ("fused_product", "sketch_product")})

@@ -16,7 +16,7 @@
 #ifdef __clang__
 #define SWAPPED(v, step) __builtin_shufflevector(v, v, EACH_LANE(PARTNER, step))
 #else
-#define SWAPPED(v, step) __builtin_shuffle(v, (TYPED(lanes)){EACH_LANE(PARTNER, step)})
+#define SWAPPED(v, step) __builtin_shuffle(v, (INDEX_VECTOR){EACH_LANE(PARTNER, step)})
 #endif
 #define LANE_STAGE(v, step) (SWAPPED(v, step) + v * (VECTOR){EACH_LANE(LANE_SIGN, step)})
 /* As many vectors as stay in registers. */

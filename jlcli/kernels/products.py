@@ -1,0 +1,32 @@
+"""The loops of least squares and of approximate products. `products_twin` defines each."""
+
+from typing import Protocol
+
+from jlcli.blocks import Array
+from jlcli.kernels import dispatch, products_twin
+
+
+class Loops(Protocol):
+    def fused_product(
+        self, rows: Array, shift: Array, vectors: Array, inner: Array, outer: Array, /
+    ) -> None: ...
+
+    def sketch_product(
+        self,
+        a: Array,
+        b: Array,
+        key: int,
+        edges: Array,
+        first_row: int,
+        probes: Array,
+        lane: int,
+        lanes: int,
+        a_sketch: Array,
+        b_sketch: Array,
+        probed: Array,
+        squares: Array,
+        /,
+    ) -> None: ...
+
+
+loops: Loops = dispatch.load("products", products_twin)
