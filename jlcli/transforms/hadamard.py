@@ -1,34 +1,43 @@
 """Maps built from random signs and the Walsh-Hadamard transform."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jlcli.blocks import Array, Block, Csr, dense
 from jlcli.bounds import fits, laws
-from jlcli.kernels import bits, numeric
+from jlcli.kernels import bits, numeric, rotation
+from jlcli.kernels.rotation_twin import Rounds
 from jlcli.parallel import ordered_map
-from jlcli.transforms.base import Operator, Sketching, Transform
+from jlcli.transforms.base import FloatType, Operator, Sketching, Transform
 
 _DENSIFIED_ENTRIES = 1 << 18
 
 
-def _rounds_operator(
-    width: int, signs: Array, permutations: Array | None, picks: Array, dtype: np.dtype[Any]
-) -> Operator:
+def _plan(
+    width: int, signs: Array, permutations: Array | None, picks: Array, dtype: FloatType
+) -> Rounds:
     # The signs carry each transform's normalisation, so values never grow on the way.
     factors = (signs / np.sqrt(signs.shape[1])).astype(dtype)
-    plan = (width, factors, permutations, picks.astype(np.int32), (width / len(picks)) ** 0.5)
+    scale = (width / len(picks)) ** 0.5
+    return Rounds(width, factors, permutations, picks.astype(np.int32), scale)
 
-    def apply(rows: Block) -> Array:
-        out = np.empty((len(rows), len(picks)), dtype)
-        step = max(1, _DENSIFIED_ENTRIES // width if isinstance(rows, Csr) else len(rows))
-        for start in range(0, len(rows), step):
-            some = slice(start, start + step)
-            numeric.loops.mix_rounds(dense(rows[some]), *plan, out[some])
-        return out
 
-    return apply
+def _mix(plan: Rounds, rows: Block) -> Array:
+    out = np.empty((len(rows), len(plan.picks)), plan.signs.dtype)
+    step = _DENSIFIED_ENTRIES // plan.width if isinstance(rows, Csr) else len(rows)
+    step = max(1, step)
+    for start in range(0, len(rows), step):
+        some = slice(start, start + step)
+        numeric.loops.mix_rounds(dense(rows[some]), *plan, out[some])
+    return out
+
+
+def _unmix(plan: Rounds, rows: Block) -> Array:
+    out = np.empty((len(rows), plan.width), plan.signs.dtype)
+    rotation.loops.unmix_rounds(dense(rows), plan, out)
+    return out
 
 
 class Fjlt(Transform):
@@ -44,7 +53,15 @@ class Fjlt(Transform):
     largest_input_dim = 2**26
     rounds = 3
 
-    def operator(self, dtype: np.dtype[Any], threads: int = 1) -> Operator:
+    def operator(self, dtype: FloatType, threads: int = 1) -> Operator:
+        return partial(_mix, self.plan(dtype))
+
+    def inverse_operator(self, dtype: FloatType, threads: int = 1) -> Operator:
+        plan = self.plan(dtype)
+        return partial(_unmix, plan._replace(scale=1 / plan.scale))
+
+    def plan(self, dtype: FloatType) -> Rounds:
+        """The map as the loops take it."""
         d = self.input_dim
         window = 1 << (d.bit_length() - 1)
         transforms = np.arange(self.rounds * (1 if window == d else 2))
@@ -56,7 +73,7 @@ class Fjlt(Transform):
             keys = [self.key(f"permutation {number}") for number in range(1, self.rounds)]
             permutations = np.array([bits.permutation(key, d) for key in keys], np.int32)
         picks = bits.permutation(self.key("picks"), d)[: self.output_dim]
-        return _rounds_operator(d, signs, permutations, picks, dtype)
+        return _plan(d, signs, permutations, picks, dtype)
 
 
 class Srht(Sketching):
@@ -70,10 +87,10 @@ class Srht(Sketching):
     def _signs(self, start: int, count: int) -> Array:
         return bits.signs(bits.random_words(self.key("signs"), start + np.arange(count)))
 
-    def operator(self, dtype: np.dtype[Any], threads: int = 1) -> Operator:
+    def operator(self, dtype: FloatType, threads: int = 1) -> Operator:
         width = laws.padded(self.input_dim)
         picks = bits.permutation(self.key("picks"), width)[: self.output_dim]
-        return _rounds_operator(width, self._signs(0, width)[None], None, picks, dtype)
+        return partial(_mix, _plan(width, self._signs(0, width)[None], None, picks, dtype))
 
     def add_sketch(
         self, out: Array, rows: Block, first_row: int, shift: Array | None, threads: int

@@ -1,0 +1,34 @@
+"""The loops built on the Walsh-Hadamard transform. `rotation_twin` defines each."""
+
+from typing import Protocol
+
+from jlcli.blocks import Array
+from jlcli.kernels import dispatch, rotation_twin
+from jlcli.kernels.rotation_twin import Rounds
+
+
+class Loops(Protocol):
+    def hadamard(self, rows: Array, signs: Array, out: Array, /) -> None: ...
+
+    def mix_rounds(self, rows: Array, rounds: Rounds, out: Array, /) -> None: ...
+
+    def unmix_rounds(self, rows: Array, rounds: Rounds, out: Array, /) -> None: ...
+
+    def quantize(
+        self,
+        rows: Array,
+        centre: Array,
+        rounds: Rounds | None,
+        bits: int,
+        step: float,
+        records: Array,
+        cosines: Array,
+        /,
+    ) -> None: ...
+
+    def restore(
+        self, records: Array, centre: Array, rounds: Rounds | None, bits: int, out: Array, /
+    ) -> None: ...
+
+
+loops: Loops = dispatch.load("rotation", rotation_twin)
