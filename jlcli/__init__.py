@@ -12,7 +12,6 @@ from jlcli.version import VERSION
 
 if TYPE_CHECKING:
     from jlcli.api.check import check
-    from jlcli.api.common import Result
     from jlcli.api.convert import convert
     from jlcli.api.dim import target_dim
     from jlcli.api.info import info
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
     from jlcli.api.matmul import matmul
     from jlcli.api.project import project
     from jlcli.api.regress import regress
+    from jlcli.api.result import Result
     from jlcli.api.sketch import sketch
     from jlcli.api.tune import tune
     from jlcli.io import ReadOptions
@@ -41,7 +41,7 @@ __all__ = [
     "tune",
 ]
 
-_ELSEWHERE = {"ReadOptions": "io", "Result": "api.common", "target_dim": "api.dim"}
+_ELSEWHERE = {"ReadOptions": "io", "Result": "api.result", "target_dim": "api.dim"}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
+DType: TypeAlias = np.dtype[Any]
+SciPyMatrix: TypeAlias = Any  # a sparse matrix or array; SciPy ships no types
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Csr:
     cols: int
 
     @classmethod
-    def from_scipy(cls, matrix: Any) -> Csr:
+    def from_scipy(cls, matrix: SciPyMatrix) -> Csr:
         """Convert a valid SciPy sparse matrix, leaving it as it was."""
         rows = matrix.tocsr()
         if not rows.has_canonical_format:
@@ -44,7 +46,7 @@ class Csr:
         return len(self), self.cols
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> DType:
         return self.data.dtype
 
     @property
@@ -72,11 +74,10 @@ class Csr:
 
     def keeping(self, kept: Array, indices: Array, cols: int) -> Csr:
         """Only the entries that the mask `kept` picks, moved to these columns of `cols`."""
-        return Csr(
-            np.concatenate([[0], np.cumsum(kept)])[self.indptr], indices, self.data[kept], cols
-        )
+        kept_before = np.concatenate([[0], np.cumsum(kept)])
+        return Csr(kept_before[self.indptr], indices, self.data[kept], cols)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> SciPyMatrix:
         from scipy.sparse import csr_array
 
         return csr_array((self.data, self.indices, self.indptr), shape=self.shape)
@@ -95,13 +96,13 @@ def as_dtype(block: Block, dtype: DTypeLike) -> Block:
 def dense(block: Block, dtype: DTypeLike | None = None) -> Array:
     """The block as a contiguous, aligned array."""
     if not isinstance(block, Csr):
-        return np.require(block, dtype, ["C", "A", "E"])
+        return np.require(block, dtype, ["C_CONTIGUOUS", "ALIGNED", "ENSUREARRAY"])
     array = np.zeros(block.shape, block.dtype if dtype is None else dtype)
     array[block.entry_rows(), block.indices] = block.data
     return array
 
 
-def operand(block: Block) -> Any:
+def operand(block: Block) -> Array | SciPyMatrix:
     """The block as an array or a SciPy sparse array, either of which can be multiplied."""
     return block.to_scipy() if isinstance(block, Csr) else block
 
@@ -110,11 +111,16 @@ def minus_row(block: Block, row: Array) -> Block:
     """`row` taken from every row. A sparse block fills in only where `row` is not zero."""
     if not isinstance(block, Csr):
         return np.asarray(block - row)
-    if not len(columns := np.flatnonzero(row)):
+    columns = np.flatnonzero(row)
+    if not len(columns):
         return block
-    repeated = (np.tile(columns, len(block)), np.tile(row[columns], len(block)))
-    offsets = Csr(np.arange(len(block) + 1) * len(columns), *repeated, block.cols)
-    return Csr.from_scipy(block.to_scipy() - offsets.to_scipy())
+    repeated_row = Csr(
+        indptr=np.arange(len(block) + 1) * len(columns),
+        indices=np.tile(columns, len(block)),
+        data=np.tile(row[columns], len(block)),
+        cols=block.cols,
+    )
+    return Csr.from_scipy(block.to_scipy() - repeated_row.to_scipy())
 
 
 def stored_values(block: Block) -> Array:

@@ -3,12 +3,13 @@
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from typing import Any, Generic, Self, TypeAlias, TypeVar
+from dataclasses import replace
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from jlcli.api.result import Result as _Result
 from jlcli.blocks import Array, dense
 from jlcli.bounds.goal import require_count
 from jlcli.errors import JLError
@@ -32,22 +33,7 @@ from jlcli.version import VERSION
 Path: TypeAlias = str | os.PathLike[str]
 # A path as the commands take it, an array, a DataFrame or a SciPy sparse matrix.
 Data: TypeAlias = Any
-Values = TypeVar("Values")
-
-
-@dataclass(frozen=True)
-class Result(Generic[Values]):
-    """What was computed, and its report as the command would write it in JSON."""
-
-    _values: Values | None
-    report: Report
-
-    @property
-    def values(self) -> Values:
-        """The computed values, unless they were streamed to an `output`."""
-        if self._values is None:
-            raise JLError("The values went to the output.\nRead it, or leave out `output`.")
-        return self._values
+Result = _Result
 
 
 class Run(ExitStack):
@@ -164,7 +150,7 @@ class Run(ExitStack):
         if self._html:
             from jlcli.reports.page import page
 
-            self._outputs.text(self._html, page(record))
+            self._outputs.text(self._html, page(record))  # type: ignore[arg-type]
         return record
 
 

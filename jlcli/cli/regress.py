@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -5,8 +6,13 @@ import click
 import jlcli
 from jlcli.cli import options
 from jlcli.cli.reading import drop_incomplete, read_options
-from jlcli.cli.render import show_summary
+from jlcli.cli.render import show_summary, table_lines
+from jlcli.cli.terminal import Line
+from jlcli.errors import visible
+from jlcli.records.fit import FitRecord
 from jlcli.transforms import SKETCH_METHODS
+
+_MOST_COEFFICIENTS = 25
 
 
 @click.command()
@@ -40,4 +46,20 @@ def command(quiet: bool, **arguments: Any) -> None:
       jl regress table.csv --target price --intercept --precise -o fit.csv
       jl regress A.npy b.npy -o x.npy
     """
-    show_summary(jlcli.regress(**arguments).report, quiet)
+    report = jlcli.regress(**arguments).report
+    show_summary(report, quiet, _coefficient_lines(report["fit"]))
+
+
+def _coefficient_lines(fit: FitRecord) -> Iterator[Line]:
+    terms, targets = fit["terms"], fit["targets"][:3]
+    if not terms:
+        return
+    rows = [["term", *(visible(target["name"])[:15] for target in targets)]]
+    columns = [target["coefficients"] or [] for target in targets]
+    for index, term in enumerate(terms[:_MOST_COEFFICIENTS]):
+        values = (f"{column[index]:.8g}" for column in columns)
+        rows.append([visible(term)[: 72 - 16 * len(targets)], *values])
+    yield ""
+    yield from table_lines(rows, "<" + ">" * len(targets))
+    if len(terms) > _MOST_COEFFICIENTS or len(fit["targets"]) > len(targets):
+        yield "  ... and more in the output"

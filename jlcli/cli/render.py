@@ -1,58 +1,74 @@
 """Reports for the terminal, laid out for 80 columns."""
 
-import math
 import sys
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
+from jlcli.cli.histogram import histogram_lines
 from jlcli.cli.terminal import Line, is_unicode, say
 from jlcli.errors import visible
-from jlcli.reports.saved import Report, to_json
-from jlcli.reports.wording import Fact, details, facts, headline, ratio_text
+from jlcli.records.info import InfoReport
+from jlcli.records.report import Report
+from jlcli.records.text import to_json
+from jlcli.reports.wording import wording_of
+from jlcli.reports.wording.distortion import detail_facts
 
 _WIDTH = 79
-_INDENT = 15
-_HISTOGRAM_HEIGHT = 4
-_MOST_COEFFICIENTS = 25
+INDENT = 15  # where the text of a fact begins
 
 
-def show_summary(report: Report, quiet: bool) -> None:
-    if not quiet:
-        say(report_lines(report, is_unicode(sys.stderr)))
+def show_summary(report: Report, quiet: bool, table: Iterable[Line] | None = None) -> None:
+    """Write the summary to standard error. A command's own `table` replaces the histogram."""
+    if quiet:
+        return
+    if table is None:
+        body = report_lines(report, is_unicode(sys.stderr))
+    else:
+        body = iter([*_worded_lines(report), *table])
+    say([*body, *remark_lines(report)])
 
 
-def show_json(report: Report) -> None:
+def show_json(report: Mapping[str, object]) -> None:
     with suppress(BrokenPipeError):
         sys.stdout.write(to_json(report))
         sys.stdout.flush()
 
 
 def report_lines(report: Report, unicode: bool) -> Iterator[Line]:
-    checking = report["command"] == "check"
-    yield headline(report), ("green" if report["within_eps"] else "red") if checking else "bold"
-    yield from fact_lines(facts(report))
-    if checking:
-        yield from fact_lines(details(report))
-    if "tuning" in report:
-        yield from _curve(report)
-    elif "histogram" in report.get("distortion", {}):
-        yield from _histogram(report["distortion"], unicode)
-    if report.get("fit", {}).get("terms"):
-        yield from _coefficients(report["fit"])
-    if not checking:
-        yield from remark_lines(report)
+    """The summary, without its notices and warnings."""
+    yield from _worded_lines(report)
+    if "distortion" not in report:
+        return
+    found = report["distortion"]
+    if report["command"] == "check":
+        yield from fact_lines(detail_facts(found))
+    if "histogram" in found:
+        yield ""
+        for line in histogram_lines(found["histogram"], found["eps"], unicode):
+            yield " " * INDENT + line
 
 
-def fact_lines(rows: Iterable[Fact]) -> Iterator[Line]:
+def _worded_lines(report: Report) -> Iterator[Line]:
+    wording = wording_of(report)
+    style = "bold"
+    if "within_eps" in report:
+        style = "green" if report["within_eps"] else "red"
+    yield wording.headline(report), style
+    yield from fact_lines(wording.facts(report))
+
+
+def fact_lines(rows: Iterable[tuple[str, str]]) -> Iterator[Line]:
     for label, text in rows:
-        yield from _wrapped(f"  {label:<{_INDENT - 3}} ", text, _INDENT)
+        yield from _wrapped(f"  {label:<{INDENT - 3}} ", text, INDENT)
 
 
-def remark_lines(report: Report) -> Iterator[Line]:
-    for notice in report.get("notices", ()):
+def remark_lines(report: Report | InfoReport) -> Iterator[Line]:
+    for notice in report["notices"]:
         yield from _wrapped("Note: ", notice, 2)
-    for warning in report.get("warnings", ()):
+    if report["command"] == "info":
+        return
+    for warning in report["warnings"]:
         yield from ((line, "yellow") for line in _wrapped("Warning: ", warning, 2))
 
 
@@ -73,53 +89,3 @@ def _wrapped(opening: str, text: str, indent: int) -> list[str]:
         break_on_hyphens=False,
         break_long_words=False,
     )
-
-
-def _histogram(found: Report, unicode: bool) -> Iterator[Line]:
-    """Upright bars over an axis on which [===] is the ε band."""
-    edges, counts, eps = found["histogram"]["edges"], found["histogram"]["counts"], found["eps"]
-    shades, margin = " ▁▂▃▄▅▆▇█" if unicode else " .:#", " " * _INDENT
-    steps = len(shades) - 1
-    heights = [math.ceil(count / max(counts) * _HISTOGRAM_HEIGHT * steps) for count in counts]
-    yield ""
-    for level in reversed(range(_HISTOGRAM_HEIGHT)):
-        yield margin + "".join(
-            shades[min(max(height - level * steps, 0), steps)] for height in heights
-        )
-    slack = 1e-3 * eps
-    inside = [
-        index
-        for index in range(len(counts))
-        if edges[index + 1] > 1 - eps + slack and edges[index] < 1 + eps - slack
-    ]
-    band = "|" if len(inside) == 1 else "[" + "=" * (len(inside) - 2) + "]"
-    yield margin + ("-" * inside[0] + band).ljust(len(counts), "-")
-    low, high = ratio_text(edges[0]), ratio_text(edges[-1])
-    legend = f"eps band: {1 - eps:g} to {1 + eps:g}"
-    yield margin + low + f" {legend} ".center(len(counts) - len(low) - len(high)) + high
-
-
-def _curve(report: Report) -> Iterator[Line]:
-    curve, eps = report["tuning"]["curve"], report["distortion"]["eps"]
-    unit = max(eps, *(point["worst"] for point in curve)) / 40
-    rows = [("k", "worst", f"(| marks eps {eps:g})", "")]
-    for point in curve:
-        bar, mark = ("#" * round(point["worst"] / unit)).ljust(40), round(eps / unit)
-        chosen = "<- chosen" * (point["k"] == report["transform"]["output_dim"])
-        rows.append(
-            (f"{point['k']:,}", f"{point['worst']:.4f}", f"{bar[:mark]}|{bar[mark:]}", chosen)
-        )
-    yield ""
-    yield from table_lines(rows, ">><<")
-
-
-def _coefficients(fit: Report) -> Iterator[Line]:
-    terms, targets = fit["terms"], fit["targets"][:3]
-    rows = [["term", *(visible(target["name"])[:15] for target in targets)]]
-    for index, term in enumerate(terms[:_MOST_COEFFICIENTS]):
-        values = (f"{target['coefficients'][index]:.8g}" for target in targets)
-        rows.append([visible(term)[: 72 - 16 * len(targets)], *values])
-    yield ""
-    yield from table_lines(rows, "<" + ">" * len(targets))
-    if len(terms) > _MOST_COEFFICIENTS or len(fit["targets"]) > len(targets):
-        yield "  ... and more in the output"

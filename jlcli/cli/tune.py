@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -5,8 +6,12 @@ import click
 import jlcli
 from jlcli.cli import options
 from jlcli.cli.reading import read_options
-from jlcli.cli.render import show_summary
+from jlcli.cli.render import show_summary, table_lines
+from jlcli.cli.terminal import Line
+from jlcli.records.report import Report
 from jlcli.transforms import METHODS
+
+_BAR_WIDTH = 40
 
 
 @click.command()
@@ -31,4 +36,21 @@ def command(quiet: bool, **arguments: Any) -> None:
       jl tune points.npy --eps 0.2 --report map.json
       jl project points.npy -o reduced.npy --transform map.json
     """
-    show_summary(jlcli.tune(**arguments), quiet)
+    report = jlcli.tune(**arguments)
+    show_summary(report, quiet, _curve_lines(report))
+
+
+def _curve_lines(report: Report) -> Iterator[Line]:
+    """The worst distortion at several k, as bars."""
+    curve, eps = report["tuning"]["curve"], report["distortion"]["eps"]
+    unit = max(eps, *(point["worst"] for point in curve)) / _BAR_WIDTH
+    mark = round(eps / unit)
+    rows = [("k", "worst", f"(| marks eps {eps:g})", "")]
+    for point in curve:
+        bar = ("#" * round(point["worst"] / unit)).ljust(_BAR_WIDTH)
+        remark = "<- chosen" if point["k"] == report["transform"]["output_dim"] else ""
+        rows.append(
+            (f"{point['k']:,}", f"{point['worst']:.4f}", f"{bar[:mark]}|{bar[mark:]}", remark)
+        )
+    yield ""
+    yield from table_lines(rows, ">><<")

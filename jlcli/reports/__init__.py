@@ -1,1 +1,1 @@
-"""Reports: saving and loading the record, and wording it for the terminal and the page."""
+"""A report in words and as a page. Its members are in `records/`."""

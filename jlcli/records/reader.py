@@ -1,0 +1,225 @@
+"""The one reader of saved reports. Whatever it returns has been validated."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import TypeAlias, TypeVar, get_args
+
+from jlcli.errors import JLError
+from jlcli.records.guarantee import Basis, GuaranteeKind
+from jlcli.records.recipe import ColumnDigest, Recipe
+from jlcli.records.report import FORMAT
+from jlcli.records.verification import Verification
+
+# The path of a report, or the report itself.
+ReportSource: TypeAlias = str | os.PathLike[str] | Mapping[str, object]
+
+_LARGEST_BYTES = 64 << 20
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class SavedGuarantee:
+    """None stands for a member that is null or absent."""
+
+    kind: GuaranteeKind | None
+    eps: float | None
+    delta: float | None
+    basis: Basis | None
+    points: int | None
+    rank: int | None
+
+
+@dataclass(frozen=True)
+class SavedReport:
+    """The parts of a report that a later run acts on."""
+
+    command: str | None
+    recipe: Recipe | None
+    columns: ColumnDigest | None
+    guarantee: SavedGuarantee
+    verification: Verification | None
+    judged_eps: float | None  # the ε that the output was meant to keep
+
+
+def read_report(source: ReportSource) -> SavedReport:
+    if isinstance(source, Mapping):
+        report = _known_format("The report", source)
+    else:
+        name = os.fsdecode(source)
+        report = _known_format(name, _parse(name))
+    guarantee = _guarantee(report.section("guarantee"))
+    return SavedReport(
+        command=report.text("command"),
+        recipe=_recipe(report.section("transform")),
+        columns=_columns(report.section("columns")),
+        guarantee=guarantee,
+        verification=_verification(report.section("guarantee")),
+        judged_eps=report.section("distortion").positive("eps") or guarantee.eps,
+    )
+
+
+def _parse(path: str) -> object:
+    try:
+        with open(path, "rb") as file:
+            return json.loads(file.read(_LARGEST_BYTES))
+    except FileNotFoundError as error:
+        raise JLError(f"{path} does not exist.\nCheck the path.") from error
+    except (ValueError, RecursionError) as error:
+        raise JLError(
+            f"{path} is not a JSON report: {error}.\nGive the .json file that jl wrote."
+        ) from error
+
+
+def _known_format(name: str, report: object) -> "_Section":
+    if not isinstance(report, Mapping) or "format" not in report:
+        raise JLError(f"{name} is not a report of jl's.\nGive the .json file that jl wrote.")
+    version = report["format"]
+    if not _is_integer(version) or version != FORMAT:
+        raise JLError(
+            f"{name} has format version {version!r}, but this jl reads version {FORMAT}.\n"
+            "Upgrade jl."
+        )
+    return _Section("", report)
+
+
+def _recipe(section: "_Section") -> Recipe | None:
+    if section.is_empty:
+        return None
+    recipe = Recipe(
+        method=section.required("method", section.text("method")),
+        input_dim=section.required("input_dim", section.integer("input_dim")),
+        output_dim=section.required("output_dim", section.integer("output_dim")),
+        seed=section.required("seed", section.integer("seed")),
+    )
+    if (nonzeros := section.integer("nonzeros")) is not None:
+        recipe["nonzeros"] = nonzeros
+    return recipe
+
+
+def _columns(section: "_Section") -> ColumnDigest | None:
+    if section.is_empty:
+        return None
+    return ColumnDigest(
+        ordered=section.required("ordered", section.text("ordered")),
+        unordered=section.required("unordered", section.text("unordered")),
+    )
+
+
+def _guarantee(section: "_Section") -> SavedGuarantee:
+    return SavedGuarantee(
+        kind=section.word("kind", get_args(GuaranteeKind)),
+        eps=section.positive("eps"),
+        delta=section.probability("delta"),
+        basis=section.word("basis", get_args(Basis)),
+        points=section.count("points"),
+        rank=section.count("rank"),
+    )
+
+
+def _verification(guarantee: "_Section") -> Verification | None:
+    evidence = guarantee.section("evidence")
+    if evidence.is_empty or guarantee.text("basis") != "verified":
+        return None
+    return Verification(
+        eps=guarantee.required("eps", guarantee.positive("eps")),
+        image=evidence.required("image", evidence.text("image")),
+        any_rounding=evidence.required("any_rounding", evidence.flag("any_rounding")),
+        digest=evidence.required("digest", evidence.text("digest")),
+    )
+
+
+def _is_integer(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+@dataclass(frozen=True)
+class _Section:
+    """One JSON object. Each getter gives a plain Python value, or None if there is none."""
+
+    path: str  # such as "guarantee.evidence"
+    members: Mapping[str, object]
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.members
+
+    def section(self, name: str) -> "_Section":
+        value = self.members.get(name, {})
+        if not isinstance(value, Mapping):
+            raise self._damaged(name)
+        return _Section(self._path_of(name), value)
+
+    def text(self, name: str) -> str | None:
+        value = self.members.get(name)
+        if value is None or isinstance(value, str):
+            return value
+        raise self._damaged(name)
+
+    def word(self, name: str, choices: tuple[_Value, ...]) -> _Value | None:
+        if (text := self.text(name)) is None:
+            return None
+        for choice in choices:
+            if choice == text:
+                return choice
+        raise self._damaged(name)
+
+    def flag(self, name: str) -> bool | None:
+        value = self.members.get(name)
+        if value is None or isinstance(value, bool):
+            return value
+        raise self._damaged(name)
+
+    def integer(self, name: str) -> int | None:
+        value = self.members.get(name)
+        if value is None:
+            return None
+        if isinstance(value, Integral) and not isinstance(value, bool):
+            return int(value)
+        raise self._damaged(name)
+
+    def count(self, name: str) -> int | None:
+        value = self.integer(name)
+        if value is None or 1 <= value < 2**63:
+            return value
+        raise self._damaged(name)
+
+    def positive(self, name: str) -> float | None:
+        value = self._number(name)
+        if value is None or 0 < value < math.inf:
+            return value
+        raise self._damaged(name)
+
+    def probability(self, name: str) -> float | None:
+        value = self._number(name)
+        if value is None or 0 <= value < 1:
+            return value
+        raise self._damaged(name)
+
+    def required(self, name: str, value: _Value | None) -> _Value:
+        if value is None:
+            raise JLError(f"The report's {self.path} has no {name}.\nUse it as jl wrote it.")
+        return value
+
+    def _number(self, name: str) -> float | None:
+        value = self.members.get(name)
+        if value is None:
+            return None
+        if not isinstance(value, Real) or isinstance(value, bool):
+            raise self._damaged(name)
+        try:
+            return float(value)
+        except OverflowError:
+            raise self._damaged(name) from None
+
+    def _path_of(self, name: str) -> str:
+        return f"{self.path}.{name}" if self.path else name
+
+    def _damaged(self, name: str) -> JLError:
+        value = repr(self.members[name])[:60]
+        return JLError(
+            f"The report's {self._path_of(name)} is damaged: {value}.\nUse it as jl wrote it."
+        )

@@ -1,0 +1,71 @@
+"""A whole report. The JSON, the terminal summary and the HTML page are renderings of it."""
+
+from typing import Literal, NotRequired, TypedDict
+
+from jlcli.records.distortion import Distortion, Neighbors, Tuning
+from jlcli.records.embedding import EmbeddingRecord
+from jlcli.records.fit import FitRecord
+from jlcli.records.guarantee import Guarantee
+from jlcli.records.lowrank import LowRankRecord
+from jlcli.records.product import ProductRecord
+from jlcli.records.recipe import ColumnDigest, Recipe
+
+FORMAT = 1
+
+Command = Literal[
+    "check",
+    "compress",
+    "convert",
+    "info",
+    "lowrank",
+    "matmul",
+    "project",
+    "regress",
+    "search",
+    "sketch",
+    "tune",
+]
+
+
+class InputRecord(TypedDict):
+    name: str
+    rows: int
+    cols: int
+    dtype: str
+    sparse: bool
+
+
+class OutputRecord(TypedDict):
+    name: str | None  # None for a result that stays in memory
+    rows: int
+    cols: int
+    dtype: str
+    format: NotRequired[str]
+    arrays: NotRequired[list[str]]  # the names, where it holds several
+
+
+class Findings(TypedDict, total=False):
+    """The members that depend on the command."""
+
+    output: OutputRecord
+    transform: Recipe
+    columns: ColumnDigest
+    reason: str
+    guarantee: Guarantee
+    within_eps: bool
+    distortion: Distortion
+    neighbors: Neighbors
+    tuning: Tuning
+    fit: FitRecord
+    embedding: EmbeddingRecord
+    product: ProductRecord
+    lowrank: LowRankRecord
+
+
+class Report(Findings):
+    format: int
+    command: Command
+    version: str
+    inputs: list[InputRecord]
+    notices: list[str]
+    warnings: list[str]

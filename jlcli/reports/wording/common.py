@@ -1,0 +1,40 @@
+"""The lines that most commands share: what went in, what came out, and through which map."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from jlcli.records.report import InputRecord, OutputRecord, Report
+
+
+class Fact(NamedTuple):
+    label: str  # empty to continue the fact above
+    text: str
+
+
+def file_facts(report: Report, labels: Sequence[str] = ("Input", "Input")) -> Iterator[Fact]:
+    for label, source in zip(labels, report["inputs"], strict=False):
+        storage = ", sparse" if source["sparse"] else ""
+        yield Fact(label, f"{source['name']}: {_shape(source)}{storage}")
+    if output := report.get("output"):
+        contents = ", ".join(output["arrays"]) if "arrays" in output else _shape(output)
+        yield Fact("Output", f"{output_place(output)}: {contents}")
+
+
+def output_place(output: OutputRecord) -> str:
+    if output["name"] is None:
+        return "in memory"
+    return "standard output" if output["name"] == "-" else output["name"]
+
+
+def map_facts(report: Report) -> Iterator[Fact]:
+    if "transform" not in report:
+        return
+    recipe = report["transform"]
+    nonzeros = f", {recipe['nonzeros']} nonzeros a column" if "nonzeros" in recipe else ""
+    yield Fact("Method", f"{recipe['method']}{nonzeros}, seed {recipe['seed']}")
+    reason = f", {report['reason']}" if "reason" in report else ""
+    yield Fact("k", f"{recipe['output_dim']:,}{reason}")
+
+
+def _shape(matrix: InputRecord | OutputRecord) -> str:
+    return f"{matrix['rows']:,} x {matrix['cols']:,} {matrix['dtype']}"

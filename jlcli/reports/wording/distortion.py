@@ -1,0 +1,89 @@
+"""Measured distortion in words."""
+
+import math
+from collections.abc import Iterator
+
+from jlcli.records.distortion import Distortion, Neighbors
+from jlcli.reports.wording.common import Fact
+from jlcli.reports.wording.numbers import percent, ratio_text
+
+
+def distortion_facts(found: Distortion) -> Iterator[Fact]:
+    yield Fact("Checked", _coverage(found))
+    if found["identical"]:
+        text = (
+            f"{found['identical']:,} pairs of identical points have no ratio; "
+            f"{found['identical_apart']:,} of them came out apart"
+        )
+        yield Fact("Identical", text)
+    if "quantiles" in found:
+        yield Fact("Ratios", _ratios(found))
+    if rescaled := found.get("rescaled"):
+        factor = rescaled["factor"]
+        text = (
+            f"The output looks rescaled: lengths are {factor:.4g} times the originals "
+            f"({factor**2:.4g} times when squared). Divided by that, the worst distortion would "
+            f"be {rescaled['worst']:.3g}."
+        )
+        yield Fact("Rescaled", text)
+
+
+def detail_facts(found: Distortion) -> Iterator[Fact]:
+    """What the page and jl check add to the summary of a distortion."""
+    label = "Worst pairs"
+    for pair in found["worst_pairs"]:
+        first, second = pair["rows"]
+        ratio = pair["ratio"]
+        outcome = "identical, now apart" if ratio is None else f"ratio {ratio_text(ratio)}"
+        yield Fact(label, f"rows {first} and {second}: {outcome}")
+        label = ""
+    if inner := found.get("inner_products"):
+        text = (
+            f"off by {inner['rms_error']:.3g} of |x| |y| (root mean square), "
+            f"{inner['max_error']:.3g} at most"
+        )
+        yield Fact("Dot products", text)
+
+
+def neighbors_fact(found: Neighbors) -> Fact:
+    metric = found.get("metric", "l2")
+    nearest = "nearest" if metric == "l2" else f"nearest by {metric}"
+    text = (
+        f"{percent(found['recall'])} of the {found['k']:,} {nearest} are kept, "
+        f"over {found['queries']:,} sampled queries"
+    )
+    return Fact("Neighbours", text)
+
+
+def _coverage(found: Distortion) -> str:
+    outcome = f"{found['pairs']:,} pairs: {found['violations']:,} beyond eps {found['eps']:g}"
+    if found["exhaustive"]:
+        return f"all {outcome}"
+    sentences = [f"a sample of {outcome}."]
+    if bound := found.get("violation_share_bound"):
+        sentences.append(
+            f"With {found['confidence']:.0%} confidence at most {percent(_rounded_up(bound))} of "
+            "all pairs exceed eps."
+        )
+    sentences.append("A sample is no certificate; jl check --all-pairs gives one.")
+    return " ".join(sentences)
+
+
+def _rounded_up(share: float) -> float:
+    """To three digits, so that a printed bound is still a bound."""
+    unit = 10.0 ** (math.floor(math.log10(share)) - 2)
+    return min(1.0, math.ceil(share / unit) * unit)
+
+
+def _ratios(found: Distortion) -> str:
+    quantiles = found["quantiles"]
+    marks = {
+        "min": found["min_ratio"],
+        "1%": quantiles["0.01"],
+        "median": quantiles["0.5"],
+        "99%": quantiles["0.99"],
+        "max": found["max_ratio"],
+    }
+    return ", ".join(
+        f"{name} {ratio_text(ratio)}" for name, ratio in marks.items() if ratio is not None
+    )

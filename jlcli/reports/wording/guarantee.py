@@ -1,0 +1,49 @@
+"""A guarantee in words, never stronger than its basis."""
+
+from collections.abc import Iterator
+
+from jlcli.records.guarantee import Guarantee
+from jlcli.records.report import Report
+from jlcli.reports.wording.common import Fact
+
+BASES = {
+    "proven": "Proven by a theorem.",
+    "calibrated": "Calibrated: simulation matches the law, but no theorem gives these constants.",
+}
+
+
+def guarantee_facts(report: Report) -> Iterator[Fact]:
+    if "guarantee" in report:
+        yield Fact("Guarantee", _statement(report["guarantee"]))
+
+
+def chance_of_success(delta: float) -> str:
+    return f"{1 - delta:.12g}" if delta > 1e-6 else f"1 - {delta:g}"
+
+
+def _statement(guarantee: Guarantee) -> str:
+    eps, delta, basis = guarantee["eps"], guarantee["delta"], guarantee["basis"]
+    if eps is None:
+        return "None: this map promises no eps below 1."
+    if basis == "none" or delta is None:
+        return "None."
+    if basis == "verified":
+        claim = f"every pair of these {guarantee['points']:,} points is within eps {eps:g}"
+        return f"Verified: {claim}. That covers these points only."
+    return f"With probability {chance_of_success(delta)}, {_claim(guarantee, eps)}. {BASES[basis]}"
+
+
+def _claim(guarantee: Guarantee, eps: float) -> str:
+    match guarantee["kind"]:
+        case "all-pairs":
+            subject = f"every pair of {guarantee['points']:,} points"
+            return f"{subject} keeps its squared distance within eps {eps:g}"
+        case "per-pair":
+            return f"any one pair keeps its squared distance within eps {eps:g}"
+        case "subspace":
+            subject = f"every vector of a subspace of dimension {guarantee['rank']:,}"
+            return f"{subject} keeps its squared length within eps {eps:g}"
+        case "residual":
+            return f"the residual is at most {1 + eps:g} times the best"
+        case "product":
+            return f"the error is at most {eps:.4g} |A| |B| in the Frobenius norm"

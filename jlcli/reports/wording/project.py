@@ -1,0 +1,21 @@
+"""The summary of `jl project`."""
+
+from collections.abc import Iterator
+
+from jlcli.records.report import Report
+from jlcli.reports.wording.common import Fact, file_facts, map_facts
+from jlcli.reports.wording.distortion import distortion_facts
+from jlcli.reports.wording.guarantee import guarantee_facts
+
+
+def headline(report: Report) -> str:
+    source, k = report["inputs"][0], report["output"]["cols"]
+    return f"Projected {source['rows']:,} points from {source['cols']:,} to {k:,} dimensions"
+
+
+def facts(report: Report) -> Iterator[Fact]:
+    yield from file_facts(report)
+    yield from map_facts(report)
+    yield from guarantee_facts(report)
+    if "distortion" in report:
+        yield from distortion_facts(report["distortion"])
