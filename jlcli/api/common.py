@@ -24,7 +24,7 @@ from jlcli.io import (
     replayable,
 )
 from jlcli.io.adapters.cache import Retained
-from jlcli.kernels.numeric import slow_path_notices
+from jlcli.kernels.dispatch import slow_path_notices
 from jlcli.parallel import thread_count
 from jlcli.reports.saved import FORMAT, Report, to_json
 from jlcli.streaming import LocalRunner, Runner, float_dtype

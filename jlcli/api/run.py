@@ -21,7 +21,7 @@ from jlcli.arguments import whole_number
 from jlcli.errors import JLError
 from jlcli.io import Outputs, ReadOptions, Source, default_report_path, open_source, replayable
 from jlcli.io.adapters.cache import Retained
-from jlcli.kernels.numeric import slow_path_notices
+from jlcli.kernels.dispatch import slow_path_notices
 from jlcli.parallel import thread_count
 from jlcli.records.report import Command
 from jlcli.streaming import LocalRunner, Runner
