@@ -1,0 +1,43 @@
+"""The loops of a neighbour search. `scan_twin` defines each."""
+
+from typing import Protocol
+
+from jlcli.blocks import Array
+from jlcli.kernels import dispatch, scan_twin
+
+
+class Loops(Protocol):
+    def unpack(
+        self, records: Array, dim: int, bits: int, codes: Array, squares: Array, /
+    ) -> None: ...
+
+    def has_integer_products(self) -> bool: ...
+
+    def integer_products(
+        self, codes: Array, panels: Array, offsets: Array, steps: Array, out: Array, /
+    ) -> None: ...
+
+    def pair_products(
+        self,
+        codes: Array,
+        middle: float,
+        vectors: Array,
+        first: Array,
+        second: Array,
+        out: Array,
+        /,
+    ) -> None: ...
+
+    def screen(
+        self,
+        products: Array,
+        terms: Array,
+        lengths: Array,
+        slacks: Array,
+        heaps: Array,
+        places: Array,
+        /,
+    ) -> int: ...
+
+
+loops: Loops = dispatch.load("scan", scan_twin)
