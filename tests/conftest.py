@@ -1,14 +1,20 @@
 """Fixtures shared by every test."""
 
 import os
+import signal
 import subprocess
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import JL
+from support import JL, TIMEOUT
 
 # The tests run side by side, so BLAS threads would only fight. This must precede importing NumPy.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# A shell's background job ignores SIGINT, and children inherit that. A handler is not inherited:
+# with one in place, children start with the default.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",
@@ -27,7 +33,9 @@ def jl(tmp_path):
 
     def run(*arguments, status=0, stdin=b"", env=None):
         command = [*JL, *map(str, arguments)]
-        done = subprocess.run(command, cwd=tmp_path, input=stdin, capture_output=True, env=env)
+        done = subprocess.run(
+            command, cwd=tmp_path, input=stdin, capture_output=True, env=env, timeout=TIMEOUT
+        )
         done.stderr = done.stderr.decode()
         done.said = " ".join(done.stderr.split())
         assert "Traceback" not in done.stderr, done.stderr
