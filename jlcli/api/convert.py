@@ -22,11 +22,11 @@ def convert(
     with Run("convert", threads) as run:
         source = run.open(matrix, reading)
         outputs = run.prepare(output, to, report)
-        names = source.column_names
-        if outputs.format == "h5ad" and source.gene_names:
-            genes = source.gene_names() or []
-            names = genes if len(genes) == source.cols else names
-        source.anndata_path = None  # the matrix is to be X of a new file, not an embedding
+        names = source.names.header
+        if outputs.format == "h5ad" and source.names.columns:
+            names = source.names.columns.whole
+        # The matrix is to be X of a new file, not an embedding.
+        source = source.changed(anndata_path=None)
         writer = run.writer(
             source.rows,
             source.cols,

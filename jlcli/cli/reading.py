@@ -33,7 +33,16 @@ read_options = together(
         "--header/--no-header", default=None, help="Whether a table's first row names the columns."
     ),
     click.option(
-        "--labels/--no-labels", default=None, help="Whether a table's first column names the rows."
+        "--labels/--no-labels",
+        default=None,
+        help="Whether a table's first column names the rows. --labels also carries the names of "
+        "cells, genes and ids to the output.",
+    ),
+    click.option("--label-column", metavar="COLUMN", help="The column that names the rows."),
+    click.option(
+        "--by-position",
+        is_flag=True,
+        help="Pair rows and columns by position, even if their names are in another order.",
     ),
     click.option("--delimiter", metavar="CHAR", help="A table's delimiter, or tab or space."),
     click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark."),

@@ -1,21 +1,31 @@
 """Matrices in and out: every input is a `Source`, and every output goes through `Outputs`."""
 
-from jlcli.io.adapters.columns import column_index
+from jlcli.io.adapters.columns import column_index, find_column
 from jlcli.io.adapters.spool import one_pass, replayable
+from jlcli.io.names import NameList, Names
 from jlcli.io.opening import open_source
+from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.output.destinations import default_report_path, report_beside
 from jlcli.io.output.transaction import Outputs
 from jlcli.io.output.writer import Writer
-from jlcli.io.source import Chunk, ReadOptions, Source, require_finite
+from jlcli.io.source import Chunk, Source, require_finite
+from jlcli.io.spec import Data, Path, is_standard_input
 
 __all__ = [
     "Chunk",
+    "Data",
+    "NameList",
+    "Names",
+    "OpenSettings",
     "Outputs",
+    "Path",
     "ReadOptions",
     "Source",
     "Writer",
     "column_index",
     "default_report_path",
+    "find_column",
+    "is_standard_input",
     "one_pass",
     "open_source",
     "replayable",

@@ -1,113 +1,172 @@
-"""From what the user names to a source: paths, keys, patterns and arrays."""
+"""From what the user names to a source, with the reading options applied."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 from jlcli.errors import JLError
 from jlcli.io import registry
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import require_dense_width
-from jlcli.io.source import ReadOptions, Source
+from jlcli.io.options import OpenSettings, ReadOptions
+from jlcli.io.source import Source
+from jlcli.io.spec import Data, find_matches, find_place, spec_of
 
-# Enough for any signature, and little enough that a slow pipe soon delivers it.
-_SIGNATURE_BYTES = 16
+Step = Callable[[Source, ReadOptions], Source]
 
 
-def open_source(spec: Any, options: ReadOptions = ReadOptions()) -> Source:  # noqa: B008
-    """Open `FILE`, `FILE:KEY`, `-`, a pattern of shards, an array or a SciPy sparse matrix."""
-    if isinstance(spec, str | os.PathLike):
-        source = _open_named(os.fsdecode(spec), options)
-    else:
+def open_source(
+    data: Data, options: ReadOptions | None = None, settings: OpenSettings | None = None
+) -> Source:
+    """Open `FILE`, `FILE:KEY`, `-`, a folder, a pattern of shards, or a matrix in memory."""
+    options, settings = options or ReadOptions(), settings or OpenSettings()
+    if not isinstance(options, ReadOptions):
+        raise JLError(f"reading cannot be {options!r}.\nGive a jlcli.ReadOptions.")
+    settings = replace(  # TEMPORARY
+        settings,
+        threads=settings.threads or options._threads,
+        missing_as_nan=settings.missing_as_nan or options._missing_as_nan,
+        prefer_projection=settings.prefer_projection or options._prefer_projection,
+    )
+    source = _open_upright(data, options, settings)
+    return _through(source, options, [_transposed, _within_limits])
+
+
+def open_file(path: str, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
+    """Open one file and apply the options. The caller transposes it, unless the reader has."""
+    data = Input(path)
+    try:
+        if not data.peek(1):
+            raise JLError(f"{data.name} is empty: it has no rows.\nCheck the step that made it.")
+        entry = registry.recognise(data)
+        _require_container(entry, data.name, key)
+        source = entry.load_reader().read(data, key, options, settings)
+    except BaseException:
+        data.close()
+        raise
+    return _selected(_with_file_facts(source, data), options)
+
+
+def open_parts(
+    name: str, paths: Sequence[str], key: str | None, options: ReadOptions, settings: OpenSettings
+) -> Source:
+    """Open files as one input, in this order, and apply the options. The caller transposes it."""
+    from jlcli.io.adapters.shards import join_shards
+
+    upright = replace(options, transpose=False)
+    if len(paths) == 1:
+        return open_file(paths[0], key, upright, settings)
+    return join_shards(name, paths, lambda path: open_file(path, key, upright, settings))
+
+
+def _open_upright(data: Data, options: ReadOptions, settings: OpenSettings) -> Source:
+    spec = spec_of(data)
+    if spec is None:
         from jlcli.io.layouts.memory import from_object
 
-        source = _select(from_object(spec, options), options)
-    try:
-        if options.transpose and not source.applies_transpose:
-            from jlcli.io.adapters.transpose import transpose
+        return _selected(from_object(data, options), options)
+    place = find_place(spec)
+    if place is None:
+        matches = find_matches(spec)
+        return open_parts(spec, matches.paths, matches.key, options, settings)
+    if place.path != "-" and os.path.isdir(place.path):
+        return _open_folder(place.path, place.key, options, settings)
+    return open_file(place.path, place.key, options, settings)
 
-            names = source.gene_names, source.cell_names
-            source = transpose(source)
-            source.anndata_path, (source.cell_names, source.gene_names) = None, names
-        if not source.sparse:
-            require_dense_width(source.name, source.cols)
+
+def _open_folder(
+    folder: str, key: str | None, options: ReadOptions, settings: OpenSettings
+) -> Source:
+    entry = registry.recognise_folder(folder)
+    if entry is None:
+        raise JLError(
+            f"{folder} is a folder.\nName a file in it, or its shards with a quoted pattern "
+            f"such as '{os.path.join(folder, '*.npy')}'."
+        )
+    _require_container(entry, folder, key)
+    source = entry.load_folder_reader().read_folder(folder, key, options, settings)
+    return _selected(source, options)
+
+
+def _require_container(entry: registry.Format, name: str, key: str | None) -> None:
+    if key is not None and not entry.container:
+        raise JLError(
+            f"{name} holds a single matrix, so the key {key!r} names nothing.\n"
+            "Leave out the colon and the key."
+        )
+
+
+def _with_file_facts(source: Source, data: Input) -> Source:
+    """Add what is known of the bytes, whatever their format."""
+    own_paths = data.paths
+    if not own_paths and data.rereadable:
+        own_paths = ["/dev/stdin"]  # a redirected file, which must not be overwritten either
+    if data.compression:
+        source.details["compression"] = data.compression
+    return source.changed(
+        paths=tuple(dict.fromkeys([*own_paths, *source.paths])),
+        seekable=source.seekable and data.plain and bool(data.paths),
+    )
+
+
+def _through(source: Source, options: ReadOptions, steps: Sequence[Step]) -> Source:
+    """Apply the steps in turn, and close the source if one fails."""
+    try:
+        for step in steps:
+            source = step(source, options)
     except BaseException:
         source.close()
         raise
     return source
 
 
-def split_key(spec: str) -> tuple[str, str | None] | None:
-    """The existing file and the key that a spec names. The longest file name wins."""
-    end = len(spec)
-    while end > 0:
-        if spec[:end] == "-" or os.path.exists(spec[:end]):
-            return spec[:end], spec[end + 1 :] or None
-        end = spec.rfind(":", 0, end)
-    return None
+def _selected(source: Source, options: ReadOptions) -> Source:
+    """Apply each option but `transpose`, unless the reader already has."""
+    source = _through(source, options, [_chosen_columns, _labelled, _complete])
+    return source.changed(applied=source.applied | {"exclude", "label_column", "drop_incomplete"})
 
 
-def _open_named(spec: str, options: ReadOptions) -> Source:
-    if found := split_key(spec):
-        return open_file(*found, options)
-    if any(mark in spec for mark in "*?["):
-        from jlcli.io.adapters.shards import open_shards
+def _chosen_columns(source: Source, options: ReadOptions) -> Source:
+    exclude = () if "exclude" in source.applied else options.excluded
+    label_column = None if "label_column" in source.applied else options.label_column
+    if not exclude and label_column is None:
+        return source
+    from jlcli.io.adapters.columns import choose_columns
 
-        upright = replace(options, transpose=False)
-        return open_shards(spec, lambda path, key: open_file(path, key, upright))
-    raise JLError(f"{spec or 'A file with an empty name'} does not exist.\nCheck the path.")
-
-
-def open_file(path: str, key: str | None, options: ReadOptions) -> Source:
-    """One file, with every option applied but, unless its reader chose to, `transpose`."""
-    data = Input(path)
-    try:
-        entry = _recognise(data)
-        if key is not None and not entry.container:
-            raise JLError(
-                f"{data.name} holds a single matrix, so the key {key!r} names nothing.\n"
-                "Leave out the colon and the key."
-            )
-        source: Source = registry.implementation(entry.read)(data, key, options)
-    except BaseException:
-        data.close()
-        raise
-    # Standard input may be a redirected file, which must not be overwritten either.
-    source.paths = data.paths or ["/dev/stdin"] * data.rereadable
-    source.seekable &= data.plain and bool(data.paths)
-    if data.compression:
-        source.details["compression"] = data.compression
-    return _select(source, options)
+    return choose_columns(source, exclude, label_column)
 
 
-def _recognise(data: Input) -> registry.Format:
-    if not data.peek(_SIGNATURE_BYTES):
-        raise JLError(f"{data.name} is empty: it has no rows.\nCheck the step that made it.")
-    if data.rereadable or b"\0" in data.head or data.head.lstrip()[:1] in b"%\xef":
-        data.peek(1 << 16 if data.rereadable else 80)
-    # HDF5 allows a block of the user's own bytes in front, of 512 bytes times a power of two.
-    offsets = (512 << shift for shift in range(7))
-    entry = registry.recognise(data.head[:1024])
-    if entry.text and any(data.head.startswith(registry.HDF5_SIGNATURE, at) for at in offsets):
-        return registry.BY_NAME["hdf5"]
-    return entry
+def _labelled(source: Source, options: ReadOptions) -> Source:
+    if not options.wants_labels:
+        return source
+    from jlcli.io.adapters.labels import carrying_names
+
+    return carrying_names(source)
 
 
-def _select(source: Source, options: ReadOptions) -> Source:
-    """Drop columns and rows as asked, unless the reader had to do so itself."""
-    try:
-        if options.exclude and not source.applies_exclude:
-            from jlcli.io.adapters.columns import WithoutColumns
+def _complete(source: Source, options: ReadOptions) -> Source:
+    if not options.drop_incomplete or "drop_incomplete" in source.applied:
+        return source
+    # A reader of text, which cannot know its length, skips such rows while it parses.
+    if source.rows is None or source.dtype.kind != "f":
+        return source
+    from jlcli.io.adapters.complete_rows import CompleteRows
+    from jlcli.io.adapters.spool import replayable
 
-            source = WithoutColumns(source, options.exclude)
-        if options.drop_incomplete and source.rows is not None and source.dtype.kind == "f":
-            from jlcli.io.adapters.complete_rows import CompleteRows
-            from jlcli.io.adapters.spool import replayable
+    return replayable(CompleteRows(source))
 
-            source = replayable(CompleteRows(source))
-    except BaseException:
-        source.close()
-        raise
+
+def _transposed(source: Source, options: ReadOptions) -> Source:
+    if not options.transpose or "transpose" in source.applied:
+        return source
+    from jlcli.io.adapters.transpose import transpose
+
+    return transpose(source)
+
+
+def _within_limits(source: Source, options: ReadOptions) -> Source:
+    if not source.sparse:
+        require_dense_width(source.name, source.cols)
     return source

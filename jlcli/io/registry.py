@@ -1,64 +1,226 @@
-"""The table of formats. Each line names the functions that read and write one."""
+"""The table of formats, and what a format's modules must provide.
+
+Adding a format is one entry in `FORMATS`. Its modules are imported only when they are needed.
+"""
 
 from __future__ import annotations
 
 import importlib
+import os
 import re
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Protocol, cast
+
+from jlcli.blocks import Array
+from jlcli.io.bytes.streams import Input
+from jlcli.io.options import OpenSettings, ReadOptions
+from jlcli.io.output.staging import Sink
+from jlcli.io.output.writer import Writer
+from jlcli.io.source import Source
 
 
-class Format(NamedTuple):
-    """`read`, `write` and `write_arrays` are `module.name` within `jlcli.io.formats`."""
+class Reader(Protocol):
+    """The module that a format's `reader` names."""
+
+    def read(
+        self, data: Input, key: str | None, options: ReadOptions, settings: OpenSettings
+    ) -> Source:
+        """Open the matrix. Closing the source must close `data`."""
+
+
+class Sniffer(Protocol):
+    """The module that a format's `sniffer` names."""
+
+    def sniff(self, data: Input) -> bool:
+        """Whether the input is in this format. It may only peek."""
+
+
+class FolderReader(Protocol):
+    """The module that a format's `folder_reader` names."""
+
+    def holds(self, folder: str) -> bool:
+        """Whether the folder is in this format."""
+
+    def read_folder(
+        self, folder: str, key: str | None, options: ReadOptions, settings: OpenSettings
+    ) -> Source:
+        """Open the matrix. The source's `paths` must list every file that it reads."""
+
+
+class ArrayWriter(Protocol):
+    """The module that a format's `array_writer` names."""
+
+    def write_arrays(self, arrays: dict[str, Array], sink: Sink) -> None:
+        """Write several named arrays as one file."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    """One format. Modules are named from within `jlcli.io.formats`."""
 
     name: str
-    extensions: tuple[str, ...] = ()
+    extensions: tuple[str, ...] = ()  # an output with one of these is written in this format
+    # An input is recognised by its extension, or else by its signature and sniffer together.
+    known_by_extension: bool = False
     signature: bytes | None = None  # a regular expression for the first bytes
-    read: str | None = None  # (Input, key, ReadOptions) -> Source
-    write: str | None = None  # (Layout, Sink) -> Writer
-    write_arrays: str | None = None  # (dict of arrays, Sink) -> None
-    container: bool = False  # whether FILE:KEY means something
+    sniffer: str | None = None
+    reader: str | None = None
+    folder_reader: str | None = None
+    writer: str | None = None  # `module.Class`, a subclass of Writer
+    array_writer: str | None = None
+    container: bool = False  # whether an input's FILE:KEY means something
+    output_key: bool = False  # whether an output's FILE:KEY does
     text: bool = False
     streams: bool = True  # whether it is written front to back
 
+    def load_reader(self) -> Reader:
+        return cast(Reader, _module(self.reader))
+
+    def load_sniffer(self) -> Sniffer:
+        return cast(Sniffer, _module(self.sniffer))
+
+    def load_folder_reader(self) -> FolderReader:
+        return cast(FolderReader, _module(self.folder_reader))
+
+    def load_writer(self) -> type[Writer]:
+        module, _, name = str(self.writer).rpartition(".")
+        return cast(type[Writer], getattr(_module(module), name))
+
+    def load_array_writer(self) -> ArrayWriter:
+        return cast(ArrayWriter, _module(self.array_writer))
+
+
+def _module(name: str | None) -> ModuleType:
+    return importlib.import_module(f"jlcli.io.formats.{name}")
+
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_HDF5 = rb"\x89HDF|MATLAB 7\.3 MAT"
 # Version 4 has no signature, but starts with five small integers, the first a type code.
-_MAT = rb"MATLAB 5\.0 MAT|(?s:[\0\2\x0a\x14\x1e\x28\x32]\0{3}(?!\0{8}).{8}[\0\1]\0{3})"
-# Anywhere near the start: a Matrix Market file taken for a table would be misread.
-_MTX = rb"(?is).*%\s*matrix\s*market"
+_MATLAB_4 = rb"(?s:[\0\2\x0a\x14\x1e\x28\x32]\0{3}(?!\0{8}).{8}[\0\1]\0{3})"
 
-# An input is of the first format whose signature it bears.
+# An input is of the first format that recognises it, and a table if none does.
 FORMATS = (
-    Format("npy", (".npy",), rb"\x93NUMPY", "npy.read", "npy.NpyWriter"),
-    Format("npz", (".npz",), rb"PK[\3\5]", "npz.read", "npz.NpzWriter", "npz.write_arrays", True),
-    Format("hdf5", (".h5", ".hdf5"), _HDF5, "hdf5.reader.read", "hdf5.writer.Hdf5Writer",
-           "hdf5.writer.write_arrays", container=True, streams=False),
-    Format("h5ad", (".h5ad",), write="hdf5.anndata_writer.AnnDataWriter",
-           container=True, streams=False),
-    Format("mat", (), _MAT, "matlab.read", container=True),
-    Format("parquet", (".parquet",), rb"PAR1[\x00-\x08\x15]", "parquet.reader.read",
-           "parquet.writer.ParquetWriter", container=True),
-    Format("mtx", (".mtx",), _MTX, "mtx.reader.read", "mtx.writer.MtxWriter", text=True),
-    Format("tsv", (".tsv",), write="table.writer.TsvWriter", text=True),
-    Format("csv", (".csv",), b"", "table.reader.read", "table.writer.CsvWriter", text=True),
-)  # fmt: skip
+    Format(
+        name="npy",
+        extensions=(".npy",),
+        signature=rb"\x93NUMPY",
+        reader="npy",
+        writer="npy.NpyWriter",
+    ),
+    Format(
+        name="npz",
+        extensions=(".npz",),
+        signature=rb"PK[\3\5]",
+        reader="npz",
+        writer="npz.NpzWriter",
+        array_writer="npz",
+        container=True,
+    ),
+    Format(
+        name="hdf5",
+        extensions=(".h5", ".hdf5"),
+        signature=rb"\x89HDF|MATLAB 7\.3 MAT",
+        reader="hdf5.reader",
+        writer="hdf5.writer.Hdf5Writer",
+        array_writer="hdf5.writer",
+        container=True,
+        output_key=True,
+        streams=False,
+    ),
+    Format(
+        name="h5ad",
+        extensions=(".h5ad",),
+        writer="hdf5.anndata_writer.AnnDataWriter",
+        container=True,
+        output_key=True,
+        streams=False,
+    ),
+    Format(name="mat", signature=rb"MATLAB 5\.0 MAT|" + _MATLAB_4, reader="matlab", container=True),
+    Format(
+        name="parquet",
+        extensions=(".parquet",),
+        signature=rb"PAR1[\x00-\x08\x15]",
+        reader="parquet.reader",
+        writer="parquet.writer.ParquetWriter",
+        container=True,
+    ),
+    Format(
+        name="mtx",
+        extensions=(".mtx",),
+        # Anywhere near the start: a Matrix Market file taken for a table would be misread.
+        signature=rb"(?is).*%\s*matrix\s*market",
+        reader="mtx.reader",
+        writer="mtx.writer.MtxWriter",
+        text=True,
+    ),
+    Format(name="tsv", extensions=(".tsv",), writer="table.writer.TsvWriter", text=True),
+    Format(
+        name="csv",
+        extensions=(".csv",),
+        reader="table.reader",
+        writer="table.writer.CsvWriter",
+        text=True,
+    ),
+)
 BY_NAME = {entry.name: entry for entry in FORMATS}
-BY_EXTENSION = {extension: entry for entry in FORMATS for extension in entry.extensions}
+WRITERS_BY_EXTENSION = {
+    extension: entry for entry in FORMATS if entry.writer for extension in entry.extensions
+}
+
+# Enough for any signature, and little enough that a slow pipe soon delivers it.
+_SIGNATURE_BYTES = 16
+_BANNER_BYTES = 80
+_SEARCHED_BYTES = 1024
+_FILE_HEAD_BYTES = 1 << 16
 
 
-def implementation(reference: str | None) -> Any:
-    """Import what a line of the table names."""
-    module, _, name = str(reference).rpartition(".")
-    return getattr(importlib.import_module(f"jlcli.io.formats.{module}"), name)
+def recognise(data: Input) -> Format:
+    """The format of an input that is not empty."""
+    extension = os.path.splitext(re.sub(r"\.(gz|bz2|xz|zst)$", "", data.name.lower()))[1]
+    for entry in FORMATS:
+        if entry.known_by_extension and extension in entry.extensions:
+            return entry
+    _peek_for_signatures(data)
+    for entry in FORMATS:
+        if not entry.text and _bears_marks(entry, data):
+            return entry
+    if _has_hdf5_user_block(data):
+        return BY_NAME["hdf5"]
+    for entry in FORMATS:
+        if entry.text and _bears_marks(entry, data):
+            return entry
+    return BY_NAME["csv"]
 
 
-def recognise(head: bytes) -> Format:
-    """The format of an input that starts with these bytes."""
-    # Text may be in UTF-16 or UTF-32, or have a byte-order mark.
-    plain = head.lstrip(b"\0\xef\xbb\xbf\xfe\xff").replace(b"\0", b"")
-    return next(
-        entry
-        for entry in FORMATS
-        if entry.signature is not None and re.match(entry.signature, plain if entry.text else head)
-    )
+def recognise_folder(folder: str) -> Format | None:
+    for entry in FORMATS:
+        if entry.folder_reader and entry.load_folder_reader().holds(folder):
+            return entry
+    return None
+
+
+def _peek_for_signatures(data: Input) -> None:
+    """A pipe is waited for only if its first bytes may begin a longer signature."""
+    data.peek(_SIGNATURE_BYTES)
+    if data.rereadable:
+        data.peek(_FILE_HEAD_BYTES)
+    elif b"\0" in data.head or data.head.lstrip()[:1] in b"%\xef":
+        data.peek(_BANNER_BYTES)
+
+
+def _bears_marks(entry: Format, data: Input) -> bool:
+    """Whether the input has the format's signature and satisfies its sniffer, as far as given."""
+    if entry.signature is None and entry.sniffer is None:
+        return False
+    head = data.head[:_SEARCHED_BYTES]
+    if entry.text:  # it may be in UTF-16 or UTF-32, or have a byte-order mark
+        head = head.lstrip(b"\0\xef\xbb\xbf\xfe\xff").replace(b"\0", b"")
+    if entry.signature is not None and not re.match(entry.signature, head):
+        return False
+    return entry.sniffer is None or entry.load_sniffer().sniff(data)
+
+
+def _has_hdf5_user_block(data: Input) -> bool:
+    """HDF5 allows a block of the user's own bytes in front, of 512 bytes times a power of two."""
+    return any(data.head.startswith(HDF5_SIGNATURE, 512 << shift) for shift in range(7))

@@ -2,35 +2,23 @@
 
 from __future__ import annotations
 
+import copy
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import Any, Literal, Self, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 
 from jlcli.blocks import Block, Csr, stored_values
 from jlcli.errors import JLError
+from jlcli.io.names import Names
 
-
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """How to read an input, where its bytes do not say."""
-
-    transpose: bool = False
-    exclude: tuple[str, ...] = ()  # columns as the file has them, before any transposing
-    drop_incomplete: bool = False
-    # For text. None leaves the matter to the file's first lines.
-    header: bool | None = None
-    labels: bool | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    # Set by the functions that open an input, not by their callers.
-    _threads: int | None = None  # for parsing; None means every CPU
-    _missing_as_nan: bool = False  # keeps incomplete rows, to drop them from several inputs at once
-    _prefer_projection: bool = False  # of an AnnData file with no key, whose X is the original
+Dtype: TypeAlias = np.dtype[Any]
+Shapes: TypeAlias = Mapping[str, Sequence[int]]
+# The reading options that a reader may apply itself, where that is faster or the only way.
+Option: TypeAlias = Literal["exclude", "label_column", "drop_incomplete", "transpose"]
 
 
 @dataclass(frozen=True)
@@ -46,39 +34,69 @@ class Chunk:
         return self.start + len(self.values)
 
 
-@dataclass(eq=False, kw_only=True)
+class Changes(TypedDict, total=False):
+    """Any of the fields of a `Source`."""
+
+    name: str
+    format: str
+    rows: int | None
+    cols: int
+    dtype: Dtype
+    sparse: bool
+    nonzeros: int | None
+    rereadable: bool
+    seekable: bool
+    names: Names
+    paths: tuple[str, ...]
+    contents: Callable[[], Shapes]
+    anndata_path: str | None
+    applied: frozenset[Option]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Source(ABC):
-    """A matrix whose rows are points. Use it as a context manager, which closes its files."""
+    """A matrix whose rows are points. Use it as a context manager, which closes its files.
+
+    Its description is fixed. Only `notices` and `details`, the log of its reading, grow.
+    """
 
     name: str
     format: str
     rows: int | None  # None for a stream whose length shows only at its end
     cols: int
-    dtype: np.dtype[Any]  # real, in native byte order
+    dtype: Dtype  # real, in native byte order
     sparse: bool = False  # whether its blocks are Csr
     nonzeros: int | None = None  # stored entries of a sparse source, where known
     rereadable: bool = True  # whether `chunks` may be called again
     seekable: bool = False  # whether `chunks` skips to `start` without reading up to it
-    column_names: list[str] | None = None
-    label_name: str | None = None  # set, perhaps to "", when the chunks carry labels
-    paths: list[str] = field(default_factory=list)  # the regular files that it reads
-    notices: list[str] = field(default_factory=list)  # may grow while it is read
-    details: dict[str, str] = field(default_factory=dict)  # how the file is read, for `jl info`
-    # Lists the shapes of the arrays in its file, if that is a container.
-    contents: Callable[[], Mapping[str, Sequence[int]]] = field(default_factory=lambda: dict)
+    names: Names = field(default_factory=Names)
+    paths: tuple[str, ...] = ()  # every regular file behind it, which no output may replace
+    contents: Callable[[], Shapes] = dict  # lists the arrays in its file, if that is a container
     anndata_path: str | None = None  # the AnnData file whose cells are exactly these rows
-    # Of a single-cell file. They are read on demand, since only AnnData output keeps them.
-    cell_names: Callable[[], list[str] | None] | None = None
-    gene_names: Callable[[], list[str] | None] | None = None
-    applies_exclude: bool = False  # whether its reader has already left out the excluded columns
-    applies_transpose: bool = False  # whether its reader has already swapped the axes
+    applied: frozenset[Option] = frozenset()
+    notices: list[str] = field(default_factory=list)
+    details: dict[str, str] = field(default_factory=dict)  # how the file is read, for `jl info`
+
+    @property
+    def column_names(self) -> list[str] | None:  # TEMPORARY
+        return self.names.header
+
+    @property
+    def label_name(self) -> str | None:  # TEMPORARY
+        return self.names.label_heading
 
     @abstractmethod
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         """Rows `start` to `stop` in order, in non-empty chunks of at most `size` rows."""
 
+    def changed(self, **changes: Unpack[Changes]) -> Self:
+        """A copy that is described differently. It takes over this source's files and log."""
+        result = copy.copy(self)
+        vars(result).update(changes)
+        return result
+
     def flipped(self) -> Source | None:
-        """The transposed source, if this kind has a shortcut to it. It then owns this one."""
+        """The transposed values, if this kind has a shortcut to them. They then own this source."""
         return None
 
     def notice(self, text: str) -> None:
@@ -106,11 +124,12 @@ class Source(ABC):
 
 
 class Derived(Source):
-    """A source made from another, which it owns, and describes but for the given changes."""
+    """A source made from another, which it owns. Only the given fields differ from the other's."""
 
-    def __init__(self, inner: Source, **changes: Any) -> None:
-        facts = {item.name: getattr(inner, item.name) for item in fields(Source)}
-        super().__init__(**facts | changes)
+    def __init__(self, inner: Source, **changes: Unpack[Changes]) -> None:
+        description = {item.name: getattr(inner, item.name) for item in fields(Source)}
+        description.update(changes)
+        super().__init__(**description)
         self.inner = inner
 
     def close(self) -> None:

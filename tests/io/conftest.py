@@ -8,7 +8,7 @@ import pytest
 
 from jlcli.blocks import Csr, dense, stack
 from jlcli.errors import JLError
-from jlcli.io import Outputs, ReadOptions, one_pass, open_source
+from jlcli.io import OpenSettings, Outputs, ReadOptions, one_pass, open_source
 
 
 @pytest.fixture(autouse=True)
@@ -22,7 +22,7 @@ def _check(source, chunk, start, size):
     assert 0 < len(block) <= size
     assert (block.shape[1], block.dtype) == (source.cols, source.dtype)
     assert isinstance(block, Csr) == source.sparse
-    assert (chunk.labels is None) == (source.label_name is None)
+    assert (chunk.labels is None) == (source.names.label_heading is None)
     assert chunk.labels is None or len(chunk.labels) == len(block)
     if source.sparse:
         for array in (block.indptr, block.indices):
@@ -32,11 +32,11 @@ def _check(source, chunk, start, size):
         assert (np.diff(block.entry_rows() * source.cols + block.indices) > 0).all()
 
 
-def _read(spec, size=3, start=0, stop=None, **options):
+def _read(spec, size=3, start=0, stop=None, settings=None, **options):
     if isinstance(spec, bytes):
         Path("input").write_bytes(spec)
         spec = "input"
-    with open_source(spec, ReadOptions(**options)) as source:
+    with open_source(spec, ReadOptions(**options), OpenSettings(**settings or {})) as source:
         chunks = []
         for chunk in source.chunks(size, start, stop):
             _check(source, chunk, chunks[-1].stop if chunks else start, size)
@@ -80,8 +80,8 @@ def write():
                 source.cols,
                 source.dtype,
                 sparse=source.sparse,
-                column_names=source.column_names,
-                label_name=source.label_name,
+                column_names=source.names.header,
+                label_name=source.names.label_heading,
                 origin=source if origin else None,
             )
             for chunk in source.chunks(4):

@@ -127,7 +127,7 @@ def test_a_pandas_store_is_read_whole_or_refused(read, refusal):
 
     result = read(store())
     assert result.values.tolist() == [[0.5, 7, 1.5], [2, 8, 3]]
-    assert result.source.column_names == ["x", "n", "y"]
+    assert result.source.names.header == ["x", "n", "y"]
     assert "only a part" in refusal("a.h5:df/block0_values")
     assert "dates" in refusal(store({"df/block1_values": {"value_type": "datetime64"}}))
     assert "table format" in refusal(store({"df": {"pandas_type": "frame_table"}}))

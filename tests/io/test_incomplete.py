@@ -20,7 +20,7 @@ from jlcli.io.adapters.complete_rows import complete_in_all
     ],
 )
 def test_missing_cells_of_a_table_keep_their_place(read, little_memory, text, expected):
-    assert_array_equal(read(text.encode(), _missing_as_nan=True).values, expected)
+    assert_array_equal(read(text.encode(), settings={"missing_as_nan": True}).values, expected)
 
 
 @pytest.mark.parametrize("size", [1, 2, 100])

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from jlcli.io import ReadOptions
+from jlcli.io import OpenSettings, ReadOptions
 from jlcli.io.bytes import lines
 from jlcli.io.bytes.streams import Input
 
@@ -15,7 +15,9 @@ TEXT = b"".join(b"%d\n" % number for number in range(500))
 def pieces(little_memory):
     Path("input").write_bytes(TEXT)
     data = Input("input")
-    yield lambda: lines.Lines(data, ReadOptions(_threads=2)).map(lambda text: text, 0)
+    yield lambda: lines.Lines(data, ReadOptions(), OpenSettings(threads=2)).map(
+        lambda text: text, 0
+    )
     data.close()
 
 

@@ -167,7 +167,7 @@ def test_array_likes(read, refusal, load):
     pandas = pytest.importorskip("pandas")
     frame = pandas.DataFrame({"a": [1.5, None], "kind": ["x", "y"], "b": [True, False]})
     result = read(frame, exclude=("kind",), drop_incomplete=True)
-    assert (result.values.tolist(), result.source.column_names) == ([[1.5, 1]], ["a", "b"])
+    assert (result.values.tolist(), result.source.names.header) == ([[1.5, 1]], ["a", "b"])
     assert "Skipped 1 incomplete row" in result.said
     assert "objects" in refusal(frame)
     assert "equal length" in refusal([[1, 2], [3]])

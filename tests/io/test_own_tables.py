@@ -40,4 +40,4 @@ def test_output_reads_back(load, output, table):
     with open_source(output) as source:
         assert load(source).tolist() == values.tolist()
         assert [text for chunk in one_pass(source) for text in chunk.labels or ()] == (labels or [])
-        assert names is None or source.column_names == names
+        assert names is None or source.names.header == names

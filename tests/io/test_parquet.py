@@ -20,7 +20,7 @@ def test_numeric_columns_with_labels(read, write):
     path = make(who=["x", "y"], a=[1, 2], b=[True, False], c=[Decimal("0.5"), Decimal(2)])
     for result in (read(path), read(write(path, "b.parquet"))):
         assert result.values.tolist() == [[1, 1, 0.5], [2, 0, 2]]
-        assert (result.labels, result.source.column_names) == (["x", "y"], ["a", "b", "c"])
+        assert (result.labels, result.source.names.header) == (["x", "y"], ["a", "b", "c"])
 
 
 @pytest.mark.parametrize("length", [-1, 2])
@@ -75,6 +75,6 @@ def test_a_numeric_id_is_pointed_out(read):
 
 @pytest.mark.parametrize("column", [[1, None, 3], [[1], None, [3]], [[1], [None], [3]]])
 def test_missing_rows_can_keep_their_place(read, column):
-    result = read(make(who=["x", "y", "z"], a=column), _missing_as_nan=True)
+    result = read(make(who=["x", "y", "z"], a=column), settings={"missing_as_nan": True})
     np.testing.assert_array_equal(result.values, [[1], [np.nan], [3]])
     assert result.labels == ["x", "y", "z"]

@@ -16,7 +16,7 @@ from jlcli.errors import JLError
 from jlcli.io import open_source
 from jlcli.io.registry import FORMATS
 
-EXTENSIONS = [entry.extensions[0] for entry in FORMATS if entry.write]
+EXTENSIONS = [entry.extensions[0] for entry in FORMATS if entry.writer]
 EXTENSIONS += [".npy.gz", ".mtx.bz2", ".csv.xz"]
 if not importlib.util.find_spec("pyarrow"):
     EXTENSIONS.remove(".parquet")

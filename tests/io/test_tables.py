@@ -32,7 +32,7 @@ VALUES = [[1.5, 2], [3, -4.25]]
 )
 def test_without_a_header(read, text):
     result = read(text.encode())
-    assert (result.values.tolist(), result.source.column_names, result.labels) == (VALUES, None, [])
+    assert (result.values.tolist(), result.source.names.header, result.labels) == (VALUES, None, [])
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_without_a_header(read, text):
 )
 def test_with_a_header(read, text):
     result = read(text.encode())
-    assert (result.values.tolist(), result.source.column_names) == (VALUES, ["a", "b"])
+    assert (result.values.tolist(), result.source.names.header) == (VALUES, ["a", "b"])
 
 
 @pytest.mark.parametrize(
@@ -93,7 +93,7 @@ def test_any_word_can_be_a_label(read, delimiter):
 def test_encodings(read, encoding):
     result = read("name;größe;b\r\nZoë;1,5;2\r\nJosé;3;-4,25\r\n".encode(encoding))
     assert (result.values.tolist(), result.labels) == (VALUES, ["Zoë", "José"])
-    assert result.source.column_names == ["größe", "b"]
+    assert result.source.names.header == ["größe", "b"]
     assert ("cp1252" in result.said) == (encoding == "cp1252")
 
 
@@ -194,14 +194,14 @@ def test_what_is_assumed_is_said(read, text, words):
 def test_records_and_line_numbers_span_pieces(read, refusal, little_memory):
     labels = [f"row\n{index}\n" + "long " * (index % 20) + "end" for index in range(60)]
     text = "".join(f'"{label}",{index},0.5\n' for index, label in enumerate(labels))
-    result = read(text.encode("utf-16"), _threads=2)
+    result = read(text.encode("utf-16"), settings={"threads": 2})
     assert (result.labels, result.values[:, 0].tolist()) == (labels, [*range(60)])
     assert "line 181, column 3" in refusal(f"{text}x,1,y\n".encode())
 
 
 def test_transposing_trades_labels_and_names(read):
     result = read(b"gene,s1,s2\ng1,1,2\ng2,3,4\ng3,5,6\n", transpose=True)
-    assert (result.labels, result.source.column_names) == (["s1", "s2"], ["g1", "g2", "g3"])
+    assert (result.labels, result.source.names.header) == (["s1", "s2"], ["g1", "g2", "g3"])
     assert result.values.tolist() == [[1, 3, 5], [2, 4, 6]]
 
 
@@ -219,7 +219,7 @@ def test_labels_survive_and_are_never_formulas(read, write, output, labels):
         rows = [[f"'{label}" if label[:1] == "'" else label, 1.5] for label in labels]
         csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows([["who", "=a"], *rows])
     result = read(write("in.csv", output))
-    assert (result.labels, result.source.column_names) == (labels, ["=a"])
+    assert (result.labels, result.source.names.header) == (labels, ["=a"])
     with open(output, newline="") as file:
         cells = [c for row in csv.reader(file, delimiter=",\t"["tsv" in output]) for c in row]
     assert [cell for cell in cells if cell.startswith(("=", "+", "-", "@"))] in ([], ["-2"])

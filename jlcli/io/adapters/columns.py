@@ -1,18 +1,20 @@
-"""Naming columns, and leaving some out."""
+"""Finding columns by name or number, leaving some out, and taking one as the row labels."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from jlcli.blocks import Block, Csr
+from jlcli.blocks import Array, Block, Csr
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
 from jlcli.io.source import Chunk, Derived, Source
 
 INDEX_NAME = re.compile(r"|Unnamed: 0|(?i:index|id|(sample|row|.*[_ .-])id)|.*[a-z]I[dD]")
+_LISTED_NAMES = 20
 
 
 def column_index(name: str, column: str | int, names: Sequence[str] | None, cols: int) -> int:
@@ -25,37 +27,81 @@ def column_index(name: str, column: str | int, names: Sequence[str] | None, cols
         )
     if matches:
         return matches[0]
-    if re.fullmatch(r"-?[0-9]{1,18}", str(column)) and -cols <= int(column) < cols:
+    if _is_position(column, cols):
         return int(column) % cols
-    known = ", ".join(map(printable, names[:20])) + ", ..." * (len(names) > 20) if names else ""
-    raise JLError(
-        f"{name} has no column {printable(str(column))}.\n"
-        f"Give a number from 0 to {cols - 1}{f', or one of: {known}' if known else ''}."
-    )
+    choices = f"a number from 0 to {cols - 1}"
+    if names:
+        choices += f", or one of: {', '.join(map(printable, names[:_LISTED_NAMES]))}"
+        if len(names) > _LISTED_NAMES:
+            choices += ", ..."
+    raise JLError(f"{name} has no column {printable(str(column))}.\nGive {choices}.")
+
+
+def _is_position(column: str | int, cols: int) -> bool:
+    return bool(re.fullmatch(r"-?[0-9]{1,18}", str(column))) and -cols <= int(column) < cols
+
+
+def find_column(source: Source, column: str | int) -> int:
+    """Find a column by any name that the source has for it, or by its number.
+
+    A header's name wins over a number. A gene's does not, since genes often have numbers as names.
+    """
+    names = source.names
+    if not names.columns or (not names.columns_carried and _is_position(column, source.cols)):
+        return column_index(source.name, column, None, source.cols)
+    known = names.columns.whole
+    if names.column_aliases and column not in known and column in names.column_aliases.whole:
+        known = names.column_aliases.whole
+    return column_index(source.name, column, known, source.cols)
 
 
 def excluded_columns(
-    name: str, exclude: Sequence[str], names: Sequence[str] | None, cols: int
+    name: str, exclude: Sequence[str | int], names: Sequence[str] | None, cols: int
 ) -> set[int]:
+    """For readers that leave columns out themselves."""
     dropped = {column_index(name, column, names, cols) for column in exclude}
-    if len(dropped) == cols:
-        raise JLError(f"--exclude leaves {name} with no columns.\nKeep at least one.")
+    _require_some_left(name, dropped, cols)
     return dropped
 
 
-class WithoutColumns(Derived):
-    def __init__(self, inner: Source, exclude: Sequence[str]) -> None:
-        names = inner.column_names
-        dropped = excluded_columns(inner.name, exclude, names, inner.cols)
-        kept = names and [name for index, name in enumerate(names) if index not in dropped]
-        super().__init__(inner, cols=inner.cols - len(dropped), column_names=kept)
+def _require_some_left(name: str, dropped: set[int], cols: int) -> None:
+    if len(dropped) == cols:
+        raise JLError(f"--exclude leaves {name} with no columns.\nKeep at least one.")
+
+
+def choose_columns(
+    source: Source, exclude: Sequence[str | int], label_column: str | int | None
+) -> Source:
+    """The source without these columns, and with one of them as its labels. It owns the other."""
+    dropped = {find_column(source, column) for column in exclude}
+    label_index = None
+    if label_column is not None:
+        label_index = find_column(source, label_column)
+        dropped.add(label_index)
+    _require_some_left(source.name, dropped, source.cols)
+    return _WithoutColumns(source, dropped, label_index)
+
+
+class _WithoutColumns(Derived):
+    def __init__(self, inner: Source, dropped: set[int], label_index: int | None) -> None:
+        names = inner.names
+        if label_index is not None:
+            heading = names.columns.whole[label_index] if names.columns else ""
+            names = replace(names, label_heading=heading, stored_rows=None)
+        if names.columns:
+            names = replace(names, columns=names.columns.without(dropped))
+        if names.column_aliases:
+            names = replace(names, column_aliases=names.column_aliases.without(dropped))
+        super().__init__(inner, cols=inner.cols - len(dropped), names=names)
         self._dropped = np.array(sorted(dropped))
-        if genes := inner.gene_names:
-            self.gene_names = lambda: [g for i, g in enumerate(genes() or ()) if i not in dropped]
+        self._label_index = label_index
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         for chunk in self.inner.chunks(size, start, stop):
-            yield Chunk(chunk.start, self._narrow(chunk.values), chunk.labels)
+            labels = chunk.labels
+            if self._label_index is not None:
+                labels = _as_labels(_column(chunk.values, self._label_index))
+            yield Chunk(chunk.start, self._narrow(chunk.values), labels)
 
     def _narrow(self, block: Block) -> Block:
         if not isinstance(block, Csr):
@@ -64,3 +110,17 @@ class WithoutColumns(Derived):
         indices = block.indices[kept]
         indices -= np.searchsorted(self._dropped, indices)
         return block.keeping(kept, indices, self.cols)
+
+
+def _column(block: Block, index: int) -> Array:
+    if not isinstance(block, Csr):
+        return block[:, index]
+    column = np.zeros(len(block), block.dtype)
+    entries = block.indices == index
+    column[block.entry_rows()[entries]] = block.data[entries]
+    return column
+
+
+def _as_labels(numbers: Array) -> list[str]:
+    """An id among floats is written as the whole number that it is."""
+    return [str(number).removesuffix(".0") for number in numbers]

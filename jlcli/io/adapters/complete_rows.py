@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,7 +40,8 @@ def complete_in_all(sources: Sequence[Source]) -> list[Source]:
 class _WithoutRows(Derived):
     def __init__(self, inner: Source, dropped: Array) -> None:
         rows = (inner.rows or 0) - len(dropped)
-        super().__init__(inner, rows=rows, seekable=False, anndata_path=None, cell_names=None)
+        names = replace(inner.names, stored_rows=None)
+        super().__init__(inner, rows=rows, seekable=False, anndata_path=None, names=names)
         self._dropped = dropped
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
@@ -53,7 +55,8 @@ class CompleteRows(Derived):
     """For a source on its own, in a single pass."""
 
     def __init__(self, inner: Source) -> None:
-        super().__init__(inner, rows=None, seekable=False, anndata_path=None, cell_names=None)
+        names = replace(inner.names, stored_rows=None)
+        super().__init__(inner, rows=None, seekable=False, anndata_path=None, names=names)
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         dropped = 0

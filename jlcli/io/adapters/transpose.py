@@ -9,35 +9,52 @@ from jlcli.blocks import Csr, dense
 from jlcli.io.adapters.spool import one_pass, replayable
 from jlcli.io.layouts.entries import Entries, EntrySorter
 from jlcli.io.layouts.grid import TILE_BYTES, Tiles
+from jlcli.io.names import NameList, Names
 from jlcli.io.source import Chunk, Derived, Source, rows_per
 
 
 def transpose(source: Source) -> Source:
-    """The transposed source, which owns the original. Labels and column names trade places."""
-    if shortcut := source.flipped():
-        return shortcut
-    if source.rows is None or source.label_name is not None:
-        source = replayable(source)
-    return _Transposed(source)
+    """The transposed source, which owns the original. Row and column names trade places."""
+    names = source.names
+    values = None if names.labelled or names.columns_carried else source.flipped()
+    if values is None:
+        if source.rows is None or names.labelled:
+            source = replayable(source)
+        values = _Transposed(source)
+    return values.changed(
+        names=_traded_names(source),
+        seekable=source.seekable,
+        paths=source.paths,
+        contents=source.contents,
+        applied=source.applied,
+        anndata_path=None,
+    )
+
+
+def _traded_names(source: Source) -> Names:
+    names = source.names
+    columns = names.stored_rows
+    if names.labelled and columns is None:
+        labels = [label for chunk in one_pass(source) for label in chunk.labels or ()]
+        columns = NameList.of(labels)
+    return Names(
+        columns=columns,
+        columns_carried=names.labelled,
+        label_heading=(names.label_heading or "") if names.columns_carried else None,
+        stored_rows=names.columns,
+    )
 
 
 class _Transposed(Derived):
     """Reads all of the original when the first rows are asked for."""
 
     def __init__(self, inner: Source) -> None:
-        names = None
-        if inner.label_name is not None:
-            names = [label for chunk in one_pass(inner) for label in chunk.labels or ()]
-        label_name = (inner.label_name or "") if inner.column_names else None
-        super().__init__(
-            inner, rows=inner.cols, cols=inner.rows, column_names=names, label_name=label_name
-        )
-        self.rereadable = True
+        super().__init__(inner, rows=inner.cols, cols=inner.rows or 0, rereadable=True)
         self._store: Tiles | EntrySorter | None = None
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         self._store = self._store or (self._sort() if self.sparse else self._tile())
-        labels = self.inner.column_names
+        labels = self.inner.names.header
         for chunk in self._store.chunks(size, start, stop):
             yield replace(chunk, labels=labels[chunk.start : chunk.stop]) if labels else chunk
 

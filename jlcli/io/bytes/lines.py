@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from jlcli.errors import JLError
 from jlcli.io.bytes.streams import Input
-from jlcli.io.source import ReadOptions
+from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.parallel import ordered_map, thread_count
 
 Result = TypeVar("Result")
@@ -50,11 +50,11 @@ def _encoding(head: bytes, requested: str | None) -> str:
 class Lines:
     """Bytes that are not UTF-8 pass through, because numbers read the same in any code page."""
 
-    def __init__(self, data: Input, options: ReadOptions) -> None:
+    def __init__(self, data: Input, options: ReadOptions, settings: OpenSettings) -> None:
         self._data = data
         self.encoding = _encoding(data.peek(16), options.encoding)
         # More threads would hold back rows that a pipe has already delivered.
-        self._threads = min(thread_count(options._threads), 8) if data.rereadable else 1
+        self._threads = min(thread_count(settings.threads), 8) if data.rereadable else 1
         self._old_mac = False
         first = b"".join(line for line, _ in zip(self.peek(), range(2), strict=False))
         self._old_mac = self._old_mac or bool(re.search(rb"\r[^\r\n]", _QUOTED.sub(b"x", first)))

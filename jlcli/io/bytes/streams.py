@@ -122,11 +122,6 @@ def _open(path: str) -> BinaryIO:
     if path != "-":
         try:
             return open(path, "rb", buffering=0)
-        except IsADirectoryError:
-            raise JLError(
-                f"{path} is a folder.\nName a file in it, or its shards with a quoted pattern "
-                f"such as '{os.path.join(path, '*.npy')}'."
-            ) from None
         except OSError as error:
             raise JLError(f"Cannot read {path}: {error.strerror}.\nCheck the path.") from error
     if sys.stdin is None or sys.stdin.isatty():

@@ -15,7 +15,8 @@ from jlcli.errors import JLError
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import choose_key, library_errors, printable
 from jlcli.io.layouts.memory import ArraySource, from_sparse
-from jlcli.io.source import ReadOptions, Source
+from jlcli.io.options import OpenSettings, ReadOptions
+from jlcli.io.source import Source
 
 _NUMERIC = ("double", "single", "logical", "int", "uint", "sparse")
 _HEADER_BYTES = 128
@@ -23,7 +24,7 @@ _COMPRESSED, _SPARSE_CLASS, _COMPLEX_FLAG = 15, 5, 0x800
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16}  # 16 is UTF-8, for names
 
 
-def read(data: Input, key: str | None, options: ReadOptions) -> Source:
+def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
     name = data.name if key is None else f"{data.name}:{key}"
     with library_errors(data.name, "MATLAB data"), warnings.catch_warnings(action="ignore"):
         file = data.seekable_stream()
@@ -50,9 +51,8 @@ def read(data: Input, key: str | None, options: ReadOptions) -> Source:
         source: Source = ArraySource(name, "mat", matrix)
     else:
         source = from_sparse(name, "mat", matrix)
-    source.details["key"], source.seekable = key, False
-    source.contents = lambda: shapes
-    return source
+    source.details["key"] = key
+    return source.changed(seekable=False, contents=lambda: shapes)
 
 
 def _checked_variable(file: BinaryIO, position: int) -> BinaryIO:

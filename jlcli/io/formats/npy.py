@@ -23,9 +23,10 @@ from jlcli.io.checks import (
     require_dense_width,
 )
 from jlcli.io.layouts.raw import RawFile, RawStream, surplus_notice
+from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.output.staging import Sink
 from jlcli.io.output.writer import Layout, Writer, dense_parts
-from jlcli.io.source import Chunk, Derived, ReadOptions, Source
+from jlcli.io.source import Chunk, Derived, Source
 
 MAGIC = b"\x93NUMPY"
 HEADER_BYTES = 128  # as written; room for any shape, so that it can be rewritten in place
@@ -61,7 +62,7 @@ def parse_header(name: str, peek: Callable[[int], bytes]) -> Header:
     return Header(tuple(shape), dtype, fortran, size)
 
 
-def read(data: Input, key: str | None, options: ReadOptions) -> Source:
+def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
     header = parse_header(data.name, data.peek)
     if not data.plain:
         return from_stream(data.name, "npy", header, data.stream, data.close, data.rereadable)
@@ -93,8 +94,7 @@ def from_stream(
     shape = _stored_shape(name, header, notices)
     require_dense_width(name, shape[1])
     source = RawStream(name, format_name, shape, header.dtype, values, close)
-    source.rereadable = rereadable
-    return _in_row_order(source, header, notices)
+    return _in_row_order(source.changed(rereadable=rereadable), header, notices)
 
 
 def _by_column(header: Header) -> bool:
@@ -108,7 +108,7 @@ def _stored_shape(name: str, header: Header, notices: list[str]) -> tuple[int, i
 
 
 def _in_row_order(source: Source, header: Header, notices: list[str]) -> Source:
-    source.notices += notices
+    source.notices.extend(notices)
     if not _by_column(header):
         return source
     from jlcli.io.adapters.transpose import transpose

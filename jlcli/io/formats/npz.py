@@ -18,10 +18,11 @@ from jlcli.io.checks import choose_key, library_errors, real_dtype, truncated
 from jlcli.io.formats.npy import Header, from_stream, header_bytes, parse_header
 from jlcli.io.layouts.csr_csc import damaged, open_compressed, sparse_shape
 from jlcli.io.layouts.memory import Triples, from_sparse
+from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.output.destinations import DEFAULT_KEY
 from jlcli.io.output.staging import Sink
 from jlcli.io.output.writer import Layout, Writer
-from jlcli.io.source import Chunk, ReadOptions, Source
+from jlcli.io.source import Chunk, Source
 
 _KIND = "zip data"
 
@@ -62,7 +63,7 @@ class _Member:
         return flat.reshape(self.shape, order="F" if self.header.fortran else "C")
 
 
-def read(data: Input, key: str | None, options: ReadOptions) -> Source:
+def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
     with library_errors(data.name, _KIND):
         archive = zipfile.ZipFile(data.seekable_stream())
         members = {
@@ -78,17 +79,15 @@ def read(data: Input, key: str | None, options: ReadOptions) -> Source:
                 else f"{data.name} is a zip archive without NumPy arrays.\nUnpack it first."
             )
         if key is None and {"format", "shape", "data"} <= {*members}:
-            source = _open_sparse(data, members)
-            source.seekable = False
-            return source
+            return _open_sparse(data, members).changed(seekable=False)
     numeric = {name: item.shape for name, item in members.items() if item.dtype.kind in "biuf"}
     name = data.name if key is None else f"{data.name}:{key}"
     if key not in members:
         shapes = numeric or {name: item.shape for name, item in members.items()}
         key = choose_key(data.name, key, shapes)
     source = from_stream(name, "npz", members[key].header, members[key].open, data.close)
-    source.details["key"], source.contents = key, lambda: numeric
-    return source
+    source.details["key"] = key
+    return source.changed(contents=lambda: numeric)
 
 
 def _open_sparse(data: Input, members: dict[str, _Member]) -> Source:

@@ -65,19 +65,27 @@ class _Compressed(Source):
         self._indptr, self._indices, self._data = arrays
         self._close = close
         dtype = real_dtype(name, self._data.dtype)
-        super().__init__(name=name, format=format_name, rows=shape[0], cols=shape[1], dtype=dtype)
         if any(len(array.shape) != 1 for array in arrays) or self._indptr.dtype.kind not in "iu":
             raise damaged(name, "indptr, indices and data are not plain vectors")
         if self._indptr.shape[0] != shape[0] + 1:
             raise damaged(name, f"indptr has {self._indptr.shape[0]:,} items, not {shape[0] + 1:,}")
-        self.sparse = self.seekable = True
-        self.nonzeros = self._count = int(self._indptr[shape[0] : shape[0] + 1][0])
+        self._count = int(self._indptr[shape[0] : shape[0] + 1][0])
         held = min(self._indices.shape[0], self._data.shape[0])
         # MATLAB allots room for more entries than it uses.
         spare = format_name == "mat" and 0 <= self._count <= held
         exact = self._count == self._indices.shape[0] == self._data.shape[0]
         if self._indptr[0:1][0] != 0 or not (exact or spare):
             raise damaged(name, f"indptr does not run from 0 to the {held:,} entries that it has")
+        super().__init__(
+            name=name,
+            format=format_name,
+            rows=shape[0],
+            cols=shape[1],
+            dtype=dtype,
+            sparse=True,
+            nonzeros=self._count,
+            seekable=True,
+        )
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         start, stop = row_range(self.rows, start, stop)

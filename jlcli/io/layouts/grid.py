@@ -45,12 +45,12 @@ class Grid(Source):
             start = end
 
     def flipped(self) -> Source | None:
-        return None if self.column_names else _Flipped(self)
+        return _Flipped(self)
 
 
 class _Flipped(Derived, Grid):
     def __init__(self, inner: Grid) -> None:
-        super().__init__(inner, rows=inner.cols, cols=inner.rows)
+        super().__init__(inner, rows=inner.cols, cols=inner.rows or 0)
         self._grid = inner
         self.grain = inner.grain[1], inner.grain[0]
 

@@ -12,7 +12,9 @@ from jlcli.errors import JLError
 from jlcli.io.adapters.columns import excluded_columns
 from jlcli.io.checks import matrix_shape, real_dtype
 from jlcli.io.layouts.grid import Grid
-from jlcli.io.source import Chunk, ReadOptions, Source
+from jlcli.io.names import Names
+from jlcli.io.options import ReadOptions
+from jlcli.io.source import Chunk, Option, Source
 
 _NAME = "the array"
 
@@ -22,8 +24,15 @@ class ArraySource(Grid):
         notices: list[str] = []
         dtype = real_dtype(name, array.dtype)
         rows, cols = matrix_shape(name, array.shape, notices)
-        super().__init__(name=name, format=format_name, rows=rows, cols=cols, dtype=dtype)
-        self.notices, self.seekable = notices, True
+        super().__init__(
+            name=name,
+            format=format_name,
+            rows=rows,
+            cols=cols,
+            dtype=dtype,
+            seekable=True,
+            notices=notices,
+        )
         self._array = array.reshape(rows, cols)
 
     def read(self, rows: slice, cols: slice) -> Array:
@@ -40,14 +49,14 @@ def from_object(matrix: Any, options: ReadOptions) -> Source:
         return from_sparse(_NAME, "memory", matrix)
     names = [str(name) for name in matrix.columns] if hasattr(matrix, "columns") else None
     # Text columns have to go before the frame becomes an array.
-    narrowed = bool(names and options.exclude and hasattr(matrix, "iloc"))
+    narrowed = bool(names and options.excluded and hasattr(matrix, "iloc"))
     if names and narrowed:
-        dropped = excluded_columns(_NAME, options.exclude, names, len(names))
+        dropped = excluded_columns(_NAME, options.excluded, names, len(names))
         kept = [index for index in range(len(names)) if index not in dropped]
         matrix, names = matrix.iloc[:, kept], [names[index] for index in kept]
     source = ArraySource(_NAME, "memory", _as_array(matrix))
-    source.column_names, source.applies_exclude = names, narrowed
-    return source
+    applied: frozenset[Option] = frozenset({"exclude"}) if narrowed else frozenset()
+    return source.changed(names=Names.of_table(names), applied=applied)
 
 
 def _as_array(matrix: Any) -> Array:
@@ -90,8 +99,16 @@ class Triples(Source):
         dtype = real_dtype(name, arrays[2].dtype)
         if any(array.shape != (arrays[2].size,) for array in arrays):
             raise damaged(name, "its rows, columns and values differ in number")
-        super().__init__(name=name, format=format_name, rows=rows, cols=cols, dtype=dtype)
-        self.sparse, self.seekable, self.nonzeros = True, True, len(arrays[2])
+        super().__init__(
+            name=name,
+            format=format_name,
+            rows=rows,
+            cols=cols,
+            dtype=dtype,
+            sparse=True,
+            seekable=True,
+            nonzeros=len(arrays[2]),
+        )
         places = checked_indices(name, arrays[0], rows), checked_indices(name, arrays[1], cols)
         entries = Entries(*places, np.ascontiguousarray(arrays[2], dtype))
         self._sorter = EntrySorter(name, (rows, cols), dtype, [entries])

@@ -33,11 +33,12 @@ class RawFile(Grid):
         close: Callable[[], None],
     ) -> None:
         dtype = real_dtype(name, stored)
-        super().__init__(name=name, format=format_name, rows=shape[0], cols=shape[1], dtype=dtype)
+        super().__init__(
+            name=name, format=format_name, rows=shape[0], cols=shape[1], dtype=dtype, seekable=True
+        )
         self._file, self._offset = place
         self._stored, self._close = stored, close
         self._bytes = shape[0] * shape[1] * stored.itemsize
-        self.seekable = True
         self.grain = 1, rows_per(STRIDE_BYTES, stored.itemsize)
         self._require_size()
 

@@ -10,14 +10,12 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from jlcli.errors import JLError
-from jlcli.io import registry
-from jlcli.io.opening import split_key
+from jlcli.io.spec import find_place, is_report, spec_of
 
 COMPRESSIONS = (".gz", ".bz2", ".xz")
 DEFAULT_KEY = "X"
 PROJECTION_KEY = "obsm/X_jl"
 _DESCRIPTOR = r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+"
-_REPORT_MEMBERS = {"transform", "guarantee", "distortion", "fit", "command"}
 
 
 class Destination(NamedTuple):
@@ -27,7 +25,7 @@ class Destination(NamedTuple):
     @classmethod
     def parse(cls, spec: str | os.PathLike[str]) -> Destination:
         text = os.fsdecode(spec)
-        keyed = re.fullmatch(r"(?is)(.*?\.(?:h5|hdf5|h5ad|npz)):(.*)", text)
+        keyed = re.fullmatch(r"(?is)(.*?\.(?:h5|hdf5|h5ad|npz|parquet|arrow|feather)):(.*)", text)
         if not keyed or os.path.lexists(text):
             return cls(text)
         return cls(keyed[1], _plain_key(keyed[2]))
@@ -70,37 +68,6 @@ class Destination(NamedTuple):
 
 def _plain_key(key: str | None) -> str | None:
     return "/".join(part for part in (key or "").split("/") if part not in ("", ".")) or None
-
-
-def choose_format(destination: Destination, to: str | None) -> registry.Format:
-    entry = registry.BY_EXTENSION.get(destination.extension)
-    terminal = destination.is_terminal
-    if to is not None:
-        if to not in registry.BY_NAME or not registry.BY_NAME[to].write:
-            raise JLError(f"jl does not write {to}.\nUse --to npy, csv, tsv or mtx.")
-        entry = registry.BY_NAME[to]
-    elif entry is None and destination.is_stream:
-        entry = registry.BY_NAME["csv" if terminal else "npy"]
-    if entry is None:
-        raise JLError(
-            f"The extension of {destination.name} does not tell which format to write.\n"
-            f"Use {', '.join(registry.BY_EXTENSION)}, or add --to npy, csv, tsv or mtx."
-        )
-    if terminal and not entry.text:
-        raise JLError(
-            f"{entry.name} is binary, and {destination.name} is a terminal.\n"
-            "Name a file with -o, redirect the output, or use --to csv."
-        )
-    if destination.compression and (entry.container or not entry.streams):
-        raise JLError(
-            f"{entry.name} files cannot be written inside {destination.compression}.\n"
-            f"Leave out {destination.compression}, or write .npy, .csv, .tsv or .mtx."
-        )
-    if destination.key and entry.streams:
-        raise JLError(
-            f"{entry.name} output takes no key.\nLeave out :{destination.key}, or write to .h5."
-        )
-    return entry
 
 
 def require_writable(destination: Destination) -> None:
@@ -147,7 +114,7 @@ def default_report_path(output: str | os.PathLike[str] | None) -> str | None:
 
 def report_beside(spec: object) -> str | None:
     """The report that was written with this input, if it is still there."""
-    found = split_key(os.fsdecode(spec)) if isinstance(spec, str | os.PathLike) else None
+    found = find_place(spec_of(spec) or "")
     if not found or Destination(found[0]).is_stream:
         return None
     key = _plain_key(found[1])
@@ -158,20 +125,6 @@ def report_beside(spec: object) -> str | None:
         keys.append(None)
     paths = (Destination(found[0], key).report_path for key in keys)
     return next(filter(is_report, paths), None)
-
-
-def is_report(path: str) -> bool:
-    """Whether jl wrote this file. Someone else's JSON is neither trusted nor removed."""
-    if not os.path.isfile(path):
-        return False
-    import json
-
-    try:
-        with open(path, "rb") as file:
-            content = json.loads(file.read(1 << 24))
-    except (OSError, ValueError, RecursionError):
-        return False
-    return isinstance(content, dict) and "format" in content and bool(_REPORT_MEMBERS & {*content})
 
 
 def stale_reports(destination: Destination, whole_file: bool) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Self, TypeAlias
+from typing import Self
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -13,9 +13,9 @@ from numpy.typing import DTypeLike
 from jlcli.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io import registry
+from jlcli.io.output.choice import choose_format
 from jlcli.io.output.destinations import (
     Destination,
-    choose_format,
     require_distinct,
     require_writable,
     stale_reports,
@@ -23,8 +23,7 @@ from jlcli.io.output.destinations import (
 from jlcli.io.output.staging import Sink, hidden_name, signals_deferred
 from jlcli.io.output.writer import Layout, Writer
 from jlcli.io.source import Source
-
-Path: TypeAlias = str | os.PathLike[str]
+from jlcli.io.spec import Path
 
 
 class Outputs:
@@ -64,7 +63,7 @@ class Outputs:
 
     @property
     def holds_arrays(self) -> bool:
-        return bool(self._format and self._format.write_arrays)
+        return bool(self._format and self._format.array_writer)
 
     def matrix(
         self,
@@ -83,7 +82,7 @@ class Outputs:
         layout = Layout(
             rows, cols, np.dtype(dtype), sparse, column_names, label_name, origin, vector
         )
-        writer: Writer = registry.implementation(entry.write)(layout, sink)
+        writer = entry.load_writer()(layout, sink)
         self._writer = writer
         writer.open()
         return writer
@@ -96,7 +95,7 @@ class Outputs:
                 "Write to a .npz or .h5 file."
             )
         entry, sink = self._open()
-        registry.implementation(entry.write_arrays)(arrays, sink)
+        entry.load_array_writer().write_arrays(arrays, sink)
 
     def shared_npy(self, rows: int, cols: int, dtype: DTypeLike) -> tuple[str, int]:
         """Stage a full-size .npy for other processes to fill. Returns its path and data offset."""

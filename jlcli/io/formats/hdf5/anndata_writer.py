@@ -33,8 +33,8 @@ class AnnDataWriter(Hdf5Writer):
                 "Leave out the key to write a new file with the matrix as X."
             )
         self._labels: list[str] = []
-        cells = origin.cell_names if origin and same_rows and not self._base else None
-        self._cells = (cells() if cells else None) or []
+        cells = origin.names.stored_rows if origin and same_rows and not self._base else None
+        self._cells = cells.whole if cells else []
 
     def begin(self) -> None:
         with self.staged.editing() as file:

@@ -7,25 +7,34 @@ from typing import Any
 import h5py
 
 from jlcli.io.checks import library_errors
+from jlcli.io.formats.hdf5.datasets import require_readable
 from jlcli.io.formats.hdf5.layouts import Matrix, attribute
-from jlcli.io.formats.hdf5.reader import require_readable
+from jlcli.io.names import NameList, Names
+from jlcli.io.source import Source
 
 
-def cell_names(name: str, matrix: Matrix) -> list[str] | None:
-    with library_errors(name, "HDF5"):
-        if matrix.cells:
-            return _texts(name, _index(matrix.node.file.get("obs")))
-        return _first(name, matrix, "barcodes", "/col_attrs/CellID", "/col_attrs/obs_names")
+def single_cell_names(source: Source, matrix: Matrix) -> Names:
+    """The source's own names, unless it is a matrix of cells."""
+    if not matrix.cells and matrix.layout not in ("10x Genomics", "loom"):
+        return source.names
+    cells, genes = _cell_names(source.name, matrix), _gene_names(source.name, matrix)
+    return Names(
+        stored_rows=cells if cells and cells.count == source.rows else None,
+        columns=genes if genes and genes.count == source.cols else None,
+    )
 
 
-def gene_names(name: str, matrix: Matrix) -> list[str] | None:
-    with library_errors(name, "HDF5"):
-        if matrix.cells and (matrix.key == "X" or matrix.key.startswith("layers/")):
-            return _texts(name, _index(matrix.node.file.get("var")))
-        # Identifiers before symbols, which repeat.
-        return _first(
-            name, matrix, "features/id", "genes", "/row_attrs/Gene", "/row_attrs/var_names"
-        )
+def _cell_names(name: str, matrix: Matrix) -> NameList | None:
+    if matrix.cells:
+        return _texts(name, _index(matrix.node.file.get("obs")))
+    return _first(name, matrix, "barcodes", "/col_attrs/CellID", "/col_attrs/obs_names")
+
+
+def _gene_names(name: str, matrix: Matrix) -> NameList | None:
+    if matrix.cells and (matrix.key == "X" or matrix.key.startswith("layers/")):
+        return _texts(name, _index(matrix.node.file.get("var")))
+    # Identifiers before symbols, which repeat.
+    return _first(name, matrix, "features/id", "genes", "/row_attrs/Gene", "/row_attrs/var_names")
 
 
 def _index(frame: Any) -> Any:
@@ -35,17 +44,22 @@ def _index(frame: Any) -> Any:
     return index.get("values") if isinstance(index, h5py.Group) else index
 
 
-def _first(name: str, matrix: Matrix, *paths: str) -> list[str] | None:
+def _first(name: str, matrix: Matrix, *paths: str) -> NameList | None:
     if matrix.layout not in ("10x Genomics", "loom"):
         return None
     group = matrix.node if isinstance(matrix.node, h5py.Group) else matrix.node.file
     return next((names for path in paths if (names := _texts(name, group.get(path)))), None)
 
 
-def _texts(name: str, node: Any) -> list[str] | None:
+def _texts(name: str, node: Any) -> NameList | None:
     if not isinstance(node, h5py.Dataset) or node.ndim != 1:
         return None
     if not h5py.check_string_dtype(node.dtype):
         return None
-    require_readable(name, node)
-    return [*node.asstr("utf-8", "replace")[...]]
+
+    def read(start: int, stop: int) -> list[str]:
+        with library_errors(name, "HDF5"):
+            require_readable(name, node)
+            return [*node.asstr("utf-8", "replace")[start:stop]]
+
+    return NameList.sliced(read, len(node))

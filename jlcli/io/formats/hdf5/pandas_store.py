@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from jlcli.errors import JLError
+from jlcli.io.formats.hdf5.datasets import DatasetGrid, require_readable
 from jlcli.io.formats.hdf5.layouts import attribute
-from jlcli.io.formats.hdf5.reader import DatasetGrid, require_readable
 from jlcli.io.layouts.frames import common_dtype, joined_columns
+from jlcli.io.names import Names
 from jlcli.io.source import Chunk, Source, row_range, split
 
 
@@ -53,8 +54,15 @@ class Frame(Source):
         if len(heights) != 1 or sorted(order) != list(range(len(names))) or width != len(names):
             raise _refusal(name, "whose columns are repeated or do not add up")
         dtype = common_dtype([block.dtype for block in self._blocks])
-        super().__init__(name=name, format="hdf5", rows=heights.pop(), cols=width, dtype=dtype)
-        self.column_names, self.seekable = names, True
+        super().__init__(
+            name=name,
+            format="hdf5",
+            rows=heights.pop(),
+            cols=width,
+            dtype=dtype,
+            seekable=True,
+            names=Names.of_table(names),
+        )
         self._order, self._close = np.argsort(order), close
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:

@@ -20,18 +20,19 @@ from jlcli.io.bytes.streams import Input
 from jlcli.io.formats.mtx.header import count_error, entry_error, parse_header
 from jlcli.io.layouts.entries import Entries, EntrySorter
 from jlcli.io.layouts.raw import RawFile
-from jlcli.io.source import Chunk, ReadOptions, Source
+from jlcli.io.options import OpenSettings, ReadOptions
+from jlcli.io.source import Chunk, Source
 from jlcli.kernels.text import ParsedEntries, count_lines, parse_entries
 
 
-def read(data: Input, key: str | None, options: ReadOptions) -> Source:
-    source = _MatrixMarket(data, options)
+def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
+    source = _MatrixMarket(data, options, settings)
     if not options.transpose and (barcodes := _barcodes_beside(data)):
         source.notice(
             f"{data.name} lies beside {barcodes}, so its rows are probably genes, as 10x Genomics "
             "writes them. Add --transpose to make the cells the points."
         )
-    return source
+    return source.changed(dtype=source.found_dtype)
 
 
 def _barcodes_beside(data: Input) -> str | None:
@@ -43,22 +44,30 @@ def _barcodes_beside(data: Input) -> str | None:
 
 
 class _MatrixMarket(Source):
-    def __init__(self, data: Input, options: ReadOptions) -> None:
+    def __init__(self, data: Input, options: ReadOptions, settings: OpenSettings) -> None:
         self._data = data
-        self._lines = Lines(data, options)
+        self._lines = Lines(data, options, settings)
         self._header = header = parse_header(data.name, self._lines.peek())
         dtype = np.dtype({"i": "i8", "u": "u8"}.get(header.kind, "f8"))
         rows, cols = header.shape
-        super().__init__(name=data.name, format="mtx", rows=rows, cols=cols, dtype=dtype)
-        self.details["header"] = header.banner
-        self.sparse = header.indices > 0
-        if self.sparse:
-            self.nonzeros = header.entries * (2 if header.mirror else 1)
+        sparse = header.indices > 0
         # Swapping while parsing saves sorting twice, unless columns or rows must go first.
-        selects = options.exclude or options.drop_incomplete
-        self._swapped = options.transpose and self.sparse and not selects
+        selects = options.excluded or options.drop_incomplete or options.label_column is not None
+        self._swapped = options.transpose and sparse and not selects
         if self._swapped:
-            self.rows, self.cols, self.applies_transpose = cols, rows, True
+            rows, cols = cols, rows
+        super().__init__(
+            name=data.name,
+            format="mtx",
+            rows=rows,
+            cols=cols,
+            dtype=dtype,
+            sparse=sparse,
+            nonzeros=header.entries * (2 if header.mirror else 1) if sparse else None,
+            applied=frozenset({"transpose"}) if self._swapped else frozenset(),
+            details={"header": header.banner},
+        )
+        self.found_dtype = dtype
         self._store: EntrySorter | Source | None = None
         # A count that the file is far too small for would mislead whoever sizes things by it.
         if data.plain and header.entries > max(1 << 20, data.random_access().size()):
@@ -77,8 +86,8 @@ class _MatrixMarket(Source):
             return self._load_array()
         rows, cols = self._header.shape
         shape = (cols, rows) if self._swapped else (rows, cols)
-        sorter = EntrySorter(self.name, shape, self.dtype, self._entries())
-        sorter.dtype = self.dtype
+        sorter = EntrySorter(self.name, shape, self.found_dtype, self._entries())
+        sorter.dtype = self.found_dtype
         return sorter
 
     def _load_array(self) -> Source:
@@ -86,17 +95,17 @@ class _MatrixMarket(Source):
         scratch, file = Scratch(), RandomAccess.temporary()
         try:
             parts = (part.values for part in self._counted())
-            if self.dtype.kind != "f":  # the type is settled only by the last value
+            if self.found_dtype.kind != "f":  # the type is settled only by the last value
                 parts = (kept[:] for kept in [scratch.keep(part) for part in parts])
             for values in parts:
-                file.append(raw_bytes(values.astype(self.dtype, copy=False)))
+                file.append(raw_bytes(values.astype(self.found_dtype, copy=False)))
         except BaseException:
             file.close()
             raise
         finally:
             scratch.close()
         shape = self._header.shape[::-1]
-        return transpose(RawFile(self.name, "mtx", shape, self.dtype, (file, 0), file.close))
+        return transpose(RawFile(self.name, "mtx", shape, self.found_dtype, (file, 0), file.close))
 
     def _entries(self) -> Iterator[Entries]:
         mirror, seen, sides = self._header.mirror, 0, set()
@@ -165,12 +174,12 @@ class _MatrixMarket(Source):
             if part.used < len(text):
                 line = bytes(text[part.used :]).partition(b"\n")[0]
                 raise entry_error(self.name, header, number + count_lines(text[: part.used]), line)
-            if part.values.dtype.kind == "f" and self.dtype.kind != "f":
+            if part.values.dtype.kind == "f" and self.found_dtype.kind != "f":
                 self.notice(
                     f"{self.name} is marked integer, but not all its values are written as "
                     "64-bit integers; they are read as float64."
                 )
-                self.dtype = part.values.dtype
+                self.found_dtype = part.values.dtype
             number += part.lines
             yield part
 

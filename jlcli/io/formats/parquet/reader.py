@@ -15,26 +15,30 @@ from jlcli.io.adapters.spool import replayable
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import AGAIN, library_errors, matrix_shape, printable, require_rows
 from jlcli.io.layouts.frames import common_dtype, joined_columns
-from jlcli.io.source import Chunk, ReadOptions, Source, rows_per, split
+from jlcli.io.names import Names
+from jlcli.io.options import OpenSettings, ReadOptions
+from jlcli.io.source import Chunk, Source, rows_per, split
 
 _KIND = "Parquet data"
 _BATCH_BYTES = 32 << 20
 
 
-def read(data: Input, key: str | None, options: ReadOptions) -> Source:
+def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
     with library_errors(data.name, _KIND):
-        source = _Parquet(data, key, options)
+        source = _Parquet(data, key, options, settings).described()
     if not options.drop_incomplete:
         return source
     return replayable(source)
 
 
 class _Parquet(Source):
-    def __init__(self, data: Input, key: str | None, options: ReadOptions) -> None:
+    def __init__(
+        self, data: Input, key: str | None, options: ReadOptions, settings: OpenSettings
+    ) -> None:
         self._arrow = import_extra("pyarrow", "parquet", "Reading Parquet")
         parquet = import_extra("pyarrow.parquet", "parquet", "Reading Parquet")
         self._data, self._drop = data, options.drop_incomplete
-        self._as_nan = options._missing_as_nan
+        self._as_nan = settings.missing_as_nan
         if data.plain and data.paths:
             self._bytes = self._arrow.OSFile(data.paths[0])
         else:
@@ -44,14 +48,20 @@ class _Parquet(Source):
         require_rows(data.name, self._height)
         rows = None if self._drop else self._height
         super().__init__(name=data.name, format="parquet", rows=rows, cols=0, dtype=np.dtype("f8"))
-        self.applies_exclude = True
+        self._label_heading: str | None = None
         types = self._choose_columns(key, options)
         self._list = self._is_list(types[0])
         self._stored = common_dtype([self._dtype(t.value_type if self._list else t) for t in types])
-        self.dtype = np.dtype("f8") if self._as_nan else self._stored
-        self.column_names = None if self._list else self._columns
-        self.cols = self._list_length() if self._list else len(types)
-        matrix_shape(self.name, (self._height, self.cols), [])
+
+    def described(self) -> Source:
+        cols = self._list_length() if self._list else len(self._columns)
+        matrix_shape(self.name, (self._height, cols), [])
+        return self.changed(
+            cols=cols,
+            dtype=np.dtype("f8") if self._as_nan else self._stored,
+            names=Names.of_table(None if self._list else self._columns, self._label_heading),
+            applied=frozenset({"exclude"}),
+        )
 
     def _is_number(self, kind: Any) -> bool:
         tests = self._arrow.types
@@ -76,7 +86,7 @@ class _Parquet(Source):
         names, types = schema.names, dict(zip(schema.names, schema.types, strict=True))
         if len(types) < len(names):
             raise JLError(f"{self.name} repeats a column name.\nGive each column its own.")
-        dropped = excluded_columns(self.name, options.exclude, names, len(names))
+        dropped = excluded_columns(self.name, options.excluded, names, len(names))
         kept = [name for index, name in enumerate(names) if index not in dropped]
         stated = (schema.pandas_metadata or {}).get("index_columns", [])
         indexes = [name for name in stated if isinstance(name, str) and name in kept]
@@ -105,7 +115,7 @@ class _Parquet(Source):
         if key is None and lists and {*kept} - {*lists, self._label}:
             self.notice(f"Reading only the list column '{printable(lists[0])}' of {self.name}.")
         if self._label is not None:
-            self.label_name = "" if self._label.startswith("__index_level_") else self._label
+            self._label_heading = "" if self._label.startswith("__index_level_") else self._label
             self.notice(f"Column '{printable(self._label)}' of {self.name} is read as row labels.")
         elif options.labels is None and not chosen and INDEX_NAME.fullmatch(self._columns[0]):
             self.notice(

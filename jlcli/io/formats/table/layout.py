@@ -22,7 +22,7 @@ from jlcli.io.formats.table.cells import (
 )
 from jlcli.io.formats.table.labels import heads_labels, holds_labels, index_notices
 from jlcli.io.formats.table.sample import Row, commonest, sample_rows
-from jlcli.io.source import ReadOptions
+from jlcli.io.options import ReadOptions
 from jlcli.kernels.text import EMPTY, LABEL, NUMBER
 
 _TELLING_CELLS = 12  # so many fractions below whole numbers are unlikely to be chance
@@ -118,7 +118,7 @@ class _Finder:
             roles[lead] = LABEL
             self._refuse_second_header(header, data)
         first = roles.find(NUMBER)
-        if first >= 0 and self.options.labels is not False and not self.options.exclude:
+        if first >= 0 and self.options.labels is not False and not self.options.excluded:
             self.notices += index_notices(self.name, data, first, names[first] if names else None)
         return TableLayout(skip, roles, names, data, self.promised, self.notices)
 

@@ -26,7 +26,9 @@ from jlcli.io.formats.table.faults import Faults
 from jlcli.io.formats.table.layout import find_layout
 from jlcli.io.formats.table.sample import find_delimiter, take_sample, without_remark
 from jlcli.io.layouts.frames import rounding_notice
-from jlcli.io.source import Chunk, ReadOptions, Source, split
+from jlcli.io.names import Names
+from jlcli.io.options import OpenSettings, ReadOptions
+from jlcli.io.source import Chunk, Source, split
 from jlcli.kernels.text import EMPTY, LABEL, NUMBER, SKIPPED, ParsedRows, count_lines, parse_rows
 
 _LINE = re.compile(rb"[^\n]*\n")
@@ -48,25 +50,34 @@ class _Pass:
     first_fault: JLError | None = None
 
 
-def read(data: Input, key: str | None, options: ReadOptions) -> Source:
+def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
     if foreign_format(data.head):
         raise unknown_format(data.name, data.head)
-    return _Table(data, options)
+    table = _Table(data, options, settings)
+    return table.changed(cols=len(table._numbers), names=table._found_names)
 
 
 class _Table(Source):
-    def __init__(self, data: Input, options: ReadOptions) -> None:
+    def __init__(self, data: Input, options: ReadOptions, settings: OpenSettings) -> None:
         self._data, self._drop = data, options.drop_incomplete
-        self._as_nan = options._missing_as_nan
-        self._lines = Lines(data, options)
+        self._as_nan = settings.missing_as_nan
+        self._lines = Lines(data, options, settings)
         sample = take_sample(self._lines.peek())
         if any("\0" in line for line in sample):
             raise unknown_format(data.name, data.head)
         self._delimiter = delimiter = find_delimiter(data.name, sample, options)
         self._layout = layout = find_layout(data.name, sample, delimiter, options)
         kind = {"\t": "tsv", " ": "text"}.get(delimiter, "csv")
-        super().__init__(name=data.name, format=kind, rows=None, cols=0, dtype=np.dtype("f8"))
-        self.rereadable, self.applies_exclude, self.notices = data.rereadable, True, layout.notices
+        super().__init__(
+            name=data.name,
+            format=kind,
+            rows=None,
+            cols=0,
+            dtype=np.dtype("f8"),
+            rereadable=data.rereadable,
+            applied=frozenset({"exclude", "drop_incomplete"}),
+            notices=layout.notices,
+        )
         self._names = layout.names and [*map(self._decoded, layout.names)]
         self._faults = Faults(self.name, self._names, len(layout.roles), layout.rows[0].line)
         self._assign_roles(options)
@@ -78,24 +89,26 @@ class _Table(Source):
             if role == NUMBER
         )
         self._note_decimal()
-        self.details |= {
-            "encoding": self._lines.encoding,
-            "delimiter": _DELIMITER_NAMES.get(delimiter, delimiter),
-            "first_row": f"line {layout.rows[0].line}",
-        }
+        self.details.update(
+            {
+                "encoding": self._lines.encoding,
+                "delimiter": _DELIMITER_NAMES.get(delimiter, delimiter),
+                "first_row": f"line {layout.rows[0].line}",
+            }
+        )
 
     def _assign_roles(self, options: ReadOptions) -> None:
         roles, names = self._layout.roles, self._names
-        for column in excluded_columns(self.name, options.exclude, names, len(roles)):
+        for column in excluded_columns(self.name, options.excluded, names, len(roles)):
             roles[column] = SKIPPED
         self._roles = bytes(roles)
         self._numbers = [column for column, role in enumerate(roles) if role == NUMBER]
-        self.cols = len(self._numbers)
-        if not self.cols:
+        if not self._numbers:
             raise JLError(f"{self.name} has no columns of numbers left.\nKeep at least one.")
-        self.column_names = names and [names[column] for column in self._numbers]
+        header = names and [names[column] for column in self._numbers]
+        self._found_names = Names.of_table(header)
         if (column := roles.find(LABEL)) >= 0:
-            self.label_name = names[column] if names else ""
+            self._found_names = Names.of_table(header, names[column] if names else "")
             if options.labels is None:
                 self.notice(
                     f"In {self.name}, {self._faults.column(column)} is read as row labels, not as "
@@ -106,7 +119,7 @@ class _Table(Source):
         state, rows, last_label = _Pass(self._layout.skip + 1), 0, ""
         for _ in self._read_pieces(state):
             values = state.values[0] if len(state.values) == 1 else np.concatenate(state.values)
-            chunk = Chunk(rows, values, None if self.label_name is None else state.labels)
+            chunk = Chunk(rows, values, state.labels if self.names.labelled else None)
             last_label = "".join(state.labels[-1:])
             state.values, state.labels, rows = [], [], chunk.stop
             yield from split(chunk, size, start, stop)
@@ -179,7 +192,7 @@ class _Table(Source):
                 self._add(state, values[:count])
                 values, state.gaps = values[count:], state.gaps + 1
         self._add(state, values)
-        for first, last in part.label_spans.tolist() if self.label_name is not None else ():
+        for first, last in part.label_spans.tolist() if self.names.labelled else ():
             label = str(text[first:last], "utf-8", "surrogateescape").rstrip(" \t")
             state.labels.append(self._decoded(cells_of.cell_text(label)))
 
@@ -221,7 +234,7 @@ class _Table(Source):
             state.dropped += 1
             return
         self._add(state, np.array([row]))
-        if self.label_name is not None:
+        if self.names.labelled:
             label = "".join(cells[self._roles.index(LABEL) :][:1])
             state.labels.append(self._decoded(cells_of.cell_text(label)))
 

@@ -20,7 +20,7 @@ from jlcli.io.formats.table.cells import (
     unquote,
     without_trailing_blanks,
 )
-from jlcli.io.source import ReadOptions
+from jlcli.io.options import ReadOptions
 
 # Counted in lines, not in what has arrived, so that a pipe's timing cannot change the reading.
 SAMPLE_ROWS = 24

@@ -52,7 +52,7 @@ class CsvWriter(Writer):
         """Only if there are names to keep, or labels that could be misread without one."""
         layout = self.layout
         labelled = layout.label_name is not None and bool(labels)
-        had_header = layout.label_name or (layout.origin and layout.origin.column_names)
+        had_header = layout.label_name or (layout.origin and layout.origin.names.header)
         doubtful = any(
             is_number(label) or is_missing(label) or heads_labels(label) for label in labels[:1]
         )
