@@ -7,13 +7,14 @@ from jlcli.io.opening import open_source
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.output.destinations import default_report_path, report_beside
 from jlcli.io.output.transaction import Outputs
-from jlcli.io.output.writer import Writer
+from jlcli.io.output.writer import Layout, StreamedArray, Writer
 from jlcli.io.source import Chunk, Source, require_finite
 from jlcli.io.spec import Data, Path, is_standard_input
 
 __all__ = [
     "Chunk",
     "Data",
+    "Layout",
     "NameList",
     "Names",
     "OpenSettings",
@@ -21,6 +22,7 @@ __all__ = [
     "Path",
     "ReadOptions",
     "Source",
+    "StreamedArray",
     "Writer",
     "column_index",
     "default_report_path",

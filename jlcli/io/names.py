@@ -35,6 +35,11 @@ class NameList:
 
         return cls(batches, count, heading)
 
+    @classmethod
+    def positions(cls, count: int) -> NameList:
+        """The default index of pandas and AnnData: 0, 1, 2 and so on."""
+        return cls.sliced(lambda start, stop: list(map(str, range(start, stop))), count)
+
     def stream(self, start: int = 0, stop: int | None = None) -> Iterator[str]:
         """A range of the names, in flat memory."""
         stop = self.count if stop is None else min(stop, self.count)

@@ -101,6 +101,7 @@ class OpenSettings:
     missing_as_nan: bool = False
     # Of an AnnData file without a key, read the projection that jl stored rather than X.
     prefer_projection: bool = False
+    as_codes: bool = False  # of a compressed file, read the raw records rather than the points
     # The width that a saved map or a base of points expects. A 1-D array of that length is one
     # point, and a format that does not state its width takes this one.
     expected_cols: int | None = None

@@ -8,15 +8,15 @@ from __future__ import annotations
 import importlib
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Protocol, cast
 
-from jlcli.blocks import Array
 from jlcli.io.bytes.streams import Input
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.output.staging import Sink
-from jlcli.io.output.writer import Writer
+from jlcli.io.output.writer import NamedArrays, Writer
 from jlcli.io.source import Source
 
 
@@ -51,8 +51,8 @@ class FolderReader(Protocol):
 class ArrayWriter(Protocol):
     """The module that a format's `array_writer` names."""
 
-    def write_arrays(self, arrays: dict[str, Array], sink: Sink) -> None:
-        """Write several named arrays as one file."""
+    def write_arrays(self, arrays: NamedArrays, attributes: Mapping[str, str], sink: Sink) -> None:
+        """Write several named arrays as one file, with a few facts about them as text."""
 
 
 @dataclass(frozen=True, kw_only=True)

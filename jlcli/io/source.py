@@ -46,6 +46,8 @@ class Changes(TypedDict, total=False):
     nonzeros: int | None
     rereadable: bool
     seekable: bool
+    grain_rows: int
+    codec: object
     names: Names
     paths: tuple[str, ...]
     contents: Callable[[], Shapes]
@@ -69,6 +71,9 @@ class Source(ABC):
     nonzeros: int | None = None  # stored entries of a sparse source, where known
     rereadable: bool = True  # whether `chunks` may be called again
     seekable: bool = False  # whether `chunks` skips to `start` without reading up to it
+    grain_rows: int = 1  # how many rows a seekable source decodes together
+    # Set when the values are a compressed file's raw records: what decodes them. It has equality.
+    codec: object = None
     names: Names = field(default_factory=Names)
     paths: tuple[str, ...] = ()  # every regular file behind it, which no output may replace
     contents: Callable[[], Shapes] = dict  # lists the arrays in its file, if that is a container

@@ -16,6 +16,10 @@ Opener = Callable[[str], Source]
 _MAX_NOTICES = 8
 
 
+class MixedCodecs(JLError):
+    """The raw records of shards cannot be joined, though their decoded points can."""
+
+
 def join_shards(name: str, paths: Sequence[str], open_shard: Opener) -> Source:
     """These files as one source, one below the other."""
     shards: list[Source] = []
@@ -27,6 +31,11 @@ def join_shards(name: str, paths: Sequence[str], open_shard: Opener) -> Source:
 
 
 def _require_alike(shard: Source, first: Source) -> None:
+    if shard.codec != first.codec:
+        raise MixedCodecs(
+            f"{shard.name} was not compressed in the same way as {first.name}.\n"
+            "Compress the shards with --transform and one report."
+        )
     header, first_header = shard.names.header, first.names.header
     if shard.cols != first.cols:
         fault = f"has {shard.cols:,} columns, but {first.name} has {first.cols:,}"
@@ -57,6 +66,8 @@ class _Shards(Source):
             sparse=any(shard.sparse for shard in shards),
             nonzeros=_total([shard.nonzeros for shard in shards]),
             seekable=all(shard.seekable for shard in shards),
+            grain_rows=max(shard.grain_rows for shard in shards),
+            codec=first.codec,
             names=Names.of_table(first.names.header, first.names.label_heading),
             paths=tuple(path for shard in shards for path in shard.paths),
             applied=first.applied,

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import IO, Any
 
@@ -21,7 +22,7 @@ from jlcli.io.layouts.memory import Triples, from_sparse
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.output.destinations import DEFAULT_KEY
 from jlcli.io.output.staging import Sink
-from jlcli.io.output.writer import Layout, Writer
+from jlcli.io.output.writer import Layout, NamedArrays, StreamedArray, Writer
 from jlcli.io.source import Chunk, Source
 
 _KIND = "zip data"
@@ -143,6 +144,9 @@ class _Archive:
         self.start(name, array.shape, array.dtype)
         self.extend([array])
 
+    def set_comment(self, text: str) -> None:
+        self._zip.comment = text.encode()
+
     def _end_member(self) -> None:
         if self._member:
             self._member.close()
@@ -203,11 +207,17 @@ class NpzWriter(Writer):
         super().close()
 
 
-def write_arrays(arrays: dict[str, Array], sink: Sink) -> None:
+def write_arrays(arrays: NamedArrays, attributes: Mapping[str, str], sink: Sink) -> None:
     archive = _Archive(sink)
     try:
         for name, array in arrays.items():
-            archive.add(name, np.asarray(array))
+            if isinstance(array, StreamedArray):
+                archive.start(name, array.shape, array.dtype)
+                archive.extend(block.astype(array.dtype, copy=False) for block in array.blocks)
+            else:
+                archive.add(name, np.asarray(array))
+        if attributes:
+            archive.set_comment(json.dumps(dict(attributes)))
         archive.finish()
     finally:
         archive.abandon()

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Self
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jlcli.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io import registry
 from jlcli.io.output.choice import choose_format
@@ -21,7 +20,7 @@ from jlcli.io.output.destinations import (
     stale_reports,
 )
 from jlcli.io.output.staging import Sink, hidden_name, signals_deferred
-from jlcli.io.output.writer import Layout, Writer
+from jlcli.io.output.writer import Layout, NamedArrays, Writer
 from jlcli.io.source import Source
 from jlcli.io.spec import Path
 
@@ -78,24 +77,32 @@ class Outputs:
         vector: bool = False,
     ) -> Writer:
         """A writer for the output, to be given its chunks in row order."""
-        entry, sink = self._open()
         layout = Layout(
             rows, cols, np.dtype(dtype), sparse, column_names, label_name, origin, vector
         )
+        return self.writer(layout)
+
+    def writer(self, layout: Layout) -> Writer:
+        """A writer for the output, to be given its chunks in row order."""
+        entry, sink = self._open()
         writer = entry.load_writer()(layout, sink)
         self._writer = writer
         writer.open()
         return writer
 
-    def arrays(self, arrays: dict[str, Array]) -> None:
-        """Write several named arrays as the output."""
+    def arrays(self, arrays: NamedArrays, attributes: Mapping[str, str] | None = None) -> None:
+        """Write several named arrays as the output, with a few facts about them as text."""
         if not self.holds_arrays:
             raise JLError(
                 f"{self.format} output cannot hold several arrays ({', '.join(arrays)}).\n"
                 "Write to a .npz or .h5 file."
             )
         entry, sink = self._open()
-        entry.load_array_writer().write_arrays(arrays, sink)
+        entry.load_array_writer().write_arrays(arrays, attributes or {}, sink)
+
+    def sink(self) -> Sink:
+        """The opened output, for a caller that writes a format of its own."""
+        return self._open()[1]
 
     def shared_npy(self, rows: int, cols: int, dtype: DTypeLike) -> tuple[str, int]:
         """Stage a full-size .npy for other processes to fill. Returns its path and data offset."""

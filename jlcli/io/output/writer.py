@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -43,6 +43,18 @@ class Layout:
         """Names for the columns, for formats that must have some."""
         names = self.column_names or [""] * self.cols
         return [name if name.strip() else f"x{index}" for index, name in enumerate(names)]
+
+
+@dataclass(frozen=True)
+class StreamedArray:
+    """An array too large to hold. `blocks` yields all of its rows, in order, once."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    blocks: Iterable[Array]
+
+
+NamedArrays = Mapping[str, Array | StreamedArray]
 
 
 class Writer(ABC):

@@ -85,6 +85,7 @@ class DatasetGrid(Grid):
             cols=cols,
             dtype=dtype,
             seekable=True,
+            grain_rows=dataset.chunks[order][0] if dataset.chunks else 1,
             notices=notices,
         )
         require_readable(name, dataset)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import h5py
@@ -17,24 +18,39 @@ def single_cell_names(source: Source, matrix: Matrix) -> Names:
     """The source's own names, unless it is a matrix of cells."""
     if not matrix.cells and matrix.layout not in ("10x Genomics", "loom"):
         return source.names
-    cells, genes = _cell_names(source.name, matrix), _gene_names(source.name, matrix)
+    cells, genes = _cell_names(source, matrix), _gene_names(source, matrix)
     return Names(
         stored_rows=cells if cells and cells.count == source.rows else None,
         columns=genes if genes and genes.count == source.cols else None,
     )
 
 
-def _cell_names(name: str, matrix: Matrix) -> NameList | None:
+def _cell_names(source: Source, matrix: Matrix) -> NameList | None:
     if matrix.cells:
-        return _texts(name, _index(matrix.node.file.get("obs")))
-    return _first(name, matrix, "barcodes", "/col_attrs/CellID", "/col_attrs/obs_names")
+        return _index_names(source.name, matrix, "obs", source.rows or 0)
+    return _first(source.name, matrix, "barcodes", "/col_attrs/CellID", "/col_attrs/obs_names")
 
 
-def _gene_names(name: str, matrix: Matrix) -> NameList | None:
+def _gene_names(source: Source, matrix: Matrix) -> NameList | None:
     if matrix.cells and (matrix.key == "X" or matrix.key.startswith("layers/")):
-        return _texts(name, _index(matrix.node.file.get("var")))
+        return _index_names(source.name, matrix, "var", source.cols)
     # Identifiers before symbols, which repeat.
-    return _first(name, matrix, "features/id", "genes", "/row_attrs/Gene", "/row_attrs/var_names")
+    return _first(
+        source.name, matrix, "features/id", "genes", "/row_attrs/Gene", "/row_attrs/var_names"
+    )
+
+
+def _index_names(name: str, matrix: Matrix, axis: str, count: int) -> NameList:
+    """The index is not looked at until it is needed. Without one, positions are the names."""
+
+    def batches(start: int, stop: int) -> Iterator[list[str]]:
+        with library_errors(name, "HDF5"):
+            names = _texts(name, _index(matrix.node.file.get(axis)))
+        if names is None or names.count != count:
+            names = NameList.positions(count)
+        return names.batches(start, stop)
+
+    return NameList(batches, count)
 
 
 def _index(frame: Any) -> Any:

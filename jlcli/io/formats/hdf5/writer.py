@@ -5,21 +5,21 @@ from __future__ import annotations
 import io
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import h5py
 import numpy as np
 
-from jlcli.blocks import Array, Csr
+from jlcli.blocks import Csr
 from jlcli.errors import JLError
 from jlcli.io.bytes.scratch import write_all
 from jlcli.io.checks import library_errors
 from jlcli.io.formats.hdf5.layouts import is_sparse
 from jlcli.io.output.destinations import DEFAULT_KEY
 from jlcli.io.output.staging import Sink, signals_deferred
-from jlcli.io.output.writer import Layout, Writer, dense_parts
+from jlcli.io.output.writer import Layout, NamedArrays, StreamedArray, Writer, dense_parts
 from jlcli.io.source import Chunk
 
 
@@ -171,7 +171,7 @@ def mark(node: Any, encoding: str, version: str) -> None:
     node.attrs.update({"encoding-type": encoding, "encoding-version": version})
 
 
-def write_arrays(arrays: dict[str, Array], sink: Sink) -> None:
+def write_arrays(arrays: NamedArrays, attributes: Mapping[str, str], sink: Sink) -> None:
     """At the top of the file, or in the group that the key names."""
     staged = StagedFile(sink, existing_file(sink))
     try:
@@ -179,7 +179,19 @@ def write_arrays(arrays: dict[str, Array], sink: Sink) -> None:
             key = f"{sink.destination.key}/{name}" if sink.destination.key else name
             with staged.editing() as file:
                 make_room(sink.name, file, key)
-                file[key] = array
+                if isinstance(array, StreamedArray):
+                    dataset = file.create_dataset(key, array.shape, array.dtype)
+                else:
+                    dataset = file.create_dataset(key, data=array)
+                # On each dataset, so that they go when it is replaced.
+                for fact, text in attributes.items():
+                    dataset.attrs[fact] = np.bytes_(text.encode())
+            if isinstance(array, StreamedArray):
+                row = 0
+                for block in array.blocks:
+                    with staged.editing():
+                        dataset[row : row + len(block)] = block
+                    row += len(block)
         staged.finish()
     finally:
         staged.close()
