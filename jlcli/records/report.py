@@ -2,6 +2,7 @@
 
 from typing import Literal, NotRequired, TypedDict
 
+from jlcli.records.compression import Compression
 from jlcli.records.distortion import Distortion, Neighbors, Tuning
 from jlcli.records.embedding import EmbeddingRecord
 from jlcli.records.fit import FitRecord
@@ -9,6 +10,7 @@ from jlcli.records.guarantee import Guarantee
 from jlcli.records.lowrank import LowRankRecord
 from jlcli.records.product import ProductRecord
 from jlcli.records.recipe import ColumnDigest, Recipe
+from jlcli.records.search import Search
 
 FORMAT = 1
 
@@ -60,6 +62,8 @@ class Findings(TypedDict, total=False):
     embedding: EmbeddingRecord
     product: ProductRecord
     lowrank: LowRankRecord
+    compression: Compression
+    search: Search
 
 
 class Report(Findings):

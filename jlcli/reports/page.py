@@ -3,6 +3,7 @@
 from html import escape
 
 from jlcli.records.report import Report
+from jlcli.reports.compression_plots import recall_plot
 from jlcli.reports.distortion_plots import distortion_plots
 from jlcli.reports.wording import wording_of
 from jlcli.reports.wording.common import Fact
@@ -37,10 +38,14 @@ def page(report: Report) -> str:
     facts = list(wording.facts(report))
     plots = title_style = ""
     footer = f"jl {report['version']}. Rows count from 0."
+    if "compression" in report and "neighbors" in report:
+        plots += recall_plot(report["compression"], report["neighbors"]["k"])
     if found := report.get("distortion"):
         facts += detail_facts(found)
         plots += distortion_plots(found)
-        title_style = "bad" if found["violations"] else ""
+        # jl compress promises no eps that it has not verified, so a violation is no failure.
+        if found["violations"] and "compression" not in report:
+            title_style = "bad"
         footer += (
             " A ratio is a pair's squared distance after the reduction over its squared distance "
             "before."

@@ -1,0 +1,28 @@
+"""How `jl search` found its neighbours."""
+
+from typing import Literal, NotRequired, TypedDict
+
+from jlcli.records.distortion import Metric
+from jlcli.records.guarantee import Basis
+
+# exact: measured on BASE as it is. estimated: from the codes. reranked: measured on ORIGINAL.
+Mode = Literal["exact", "estimated", "reranked"]
+
+
+class Rerank(TypedDict):
+    delta: float  # the chance that any query's neighbours are not the exact ones
+    basis: Basis
+    median_candidates: float  # rows of a query that the bound could not rule out
+    rows_read: int  # of ORIGINAL, as candidates; a row counts once for each batch of queries
+    share_read: float  # `rows_read` over the rows that reading everything would take
+    rows_checked: int  # of ORIGINAL, against their codes
+
+
+class Search(TypedDict):
+    k: int
+    queries: int
+    own_rows: bool  # whether the queries are the rows themselves, each without itself
+    metric: Metric
+    mode: Mode
+    bits: NotRequired[int]  # of a compressed BASE
+    rerank: NotRequired[Rerank]

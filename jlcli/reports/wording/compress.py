@@ -1,0 +1,48 @@
+"""The summary of `jl compress`."""
+
+from collections.abc import Iterator
+
+from jlcli.records.compression import Trial
+from jlcli.records.report import Report
+from jlcli.reports.wording.common import Fact, file_facts
+from jlcli.reports.wording.distortion import distortion_facts, neighbors_fact
+from jlcli.reports.wording.guarantee import guarantee_facts
+from jlcli.reports.wording.numbers import byte_size, counted, percent
+
+
+def headline(report: Report) -> str:
+    compression = report["compression"]
+    before, after = compression["bytes_before"], compression["bytes_after"]
+    sizes = f"Compressed {byte_size(before)} to {byte_size(after)}"
+    if before < 1.1 * after:
+        return f"{sizes}, which gains next to nothing"
+    return f"{sizes}, {before / after:.1f} times smaller"
+
+
+def facts(report: Report) -> Iterator[Fact]:
+    compression, recipe = report["compression"], report["transform"]
+    if "neighbors" in report:
+        yield neighbors_fact(report["neighbors"])
+    if "distortion" in report:
+        yield from distortion_facts(report["distortion"])
+    yield from guarantee_facts(report)
+    error = percent(compression["relative_error"])
+    yield Fact("Error", f"rows move by {error} of their distance from the centre, on average")
+    bits, row_bytes = counted(compression["bits"], "bit"), compression["bytes_per_row"]
+    yield Fact("Size", f"{bits} a value, {report['reason']}; {row_bytes:,} bytes a row")
+    label = "Tried"
+    for trial in compression.get("trials", []):
+        yield Fact(label, _trial_text(trial))
+        label = ""
+    yield from file_facts(report)
+    yield Fact("Rotation", f"{recipe['method']}, seed {recipe['seed']}")
+
+
+def _trial_text(trial: Trial) -> str:
+    findings = []
+    if "recall" in trial:
+        findings.append(f"recall {percent(trial['recall'])}")
+    if "worst" in trial:
+        findings.append(f"worst of {counted(trial['pairs'], 'pair')} {trial['worst']:.3g}")
+    size = f"{counted(trial['bits'], 'bit')}, {trial['bytes_per_row']:,} bytes"
+    return f"{size}: {', '.join(findings)}"
