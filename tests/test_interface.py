@@ -11,8 +11,11 @@ import jlcli
 RELEASED = ROOT / "tests" / "released"
 PINNED = json.loads((RELEASED / "interface.json").read_text())
 
-# `regress` has to know whether these were given, so its literal defaults may be None.
-MAY_DEFAULT_TO_NONE = {("regress", "eps"), ("regress", "k"), ("regress", "method")}
+# Giving one of these selects the randomized solver, so None may stand for "not given".
+MAY_DEFAULT_TO_NONE = {
+    *(("regress", name) for name in ("eps", "k", "method")),
+    *(("lowrank", name) for name in ("iterations", "oversample")),
+}
 # An exact fit has no sketch to describe, so it may give null for a member.
 MAY_BE_EXACT = "regress table.csv --target y --intercept -o out.csv"
 
