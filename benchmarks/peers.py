@@ -1,30 +1,90 @@
 """The scripts that people would write without jl. Each imports only what it needs.
 
 Usage: peers.py NAME OUTPUT ARGUMENT...
+
+A script returns an array to save in OUTPUT, or writes OUTPUT itself.
 """
 
 import sys
 
 import numpy as np
 
+OUTPUT = sys.argv[2]
 
-def floor(path, k):
+
+def _random_map(d: int, k: str) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((d, int(k)), np.float32) / int(k) ** 0.5
+
+
+def floor(path: str, k: str) -> None:
     """Only reads the input and writes an output of the right size."""
-    with open(path, "rb", buffering=0) as source, open(sys.argv[2], "wb", buffering=0) as sink:
+    with open(path, "rb", buffering=0) as source, open(OUTPUT, "wb", buffering=0) as sink:
         np.lib.format.read_magic(source)
-        (rows, cols), _, dtype = np.lib.format.read_array_header_1_0(source)
-        block = np.empty(max(1, (1 << 20) // (cols * dtype.itemsize)) * cols, dtype)
-        while rows := source.readinto(block) // (cols * dtype.itemsize):
+        (_, cols), _, dtype = np.lib.format.read_array_header_1_0(source)
+        row_bytes = cols * dtype.itemsize
+        block = np.empty(max(1, (1 << 20) // row_bytes) * cols, dtype)
+        while rows := source.readinto(block) // row_bytes:
             sink.write(block[: rows * int(k)])
 
 
-def gaussian(path, k):
+def project_npy(path: str, k: str) -> np.ndarray:
+    points = np.load(path, mmap_mode="r")
+    return points @ _random_map(points.shape[1], k)
+
+
+def project_float16(path: str, k: str) -> np.ndarray:
+    """BLAS has no float16, so this widens a block at a time, while it is in the cache."""
+    points = np.load(path, mmap_mode="r")
+    matrix = _random_map(points.shape[1], k)
+    reduced = np.empty((len(points), int(k)), np.float32)
+    for start in range(0, len(points), 4096):
+        block = slice(start, start + 4096)
+        np.matmul(points[block].astype(np.float32), matrix, out=reduced[block])
+    return reduced
+
+
+def project_parquet(path: str, k: str) -> None:
+    import polars as pl
+
+    table = pl.read_parquet(path)
+    d = len(table["embedding"][0])
+    reduced = table["embedding"].list.to_array(d).to_numpy() @ _random_map(d, k)
+    table.with_columns(embedding=pl.Series(reduced)).write_parquet(OUTPUT, compression="snappy")
+
+
+def project_hdf5(path: str, k: str) -> np.ndarray:
+    import h5py
+
+    with h5py.File(path) as file:
+        points = file["embeddings"][:]
+    return points @ _random_map(points.shape[1], k)
+
+
+def project_csv(path: str, k: str) -> None:
+    import polars as pl
+
+    with open(path) as file:
+        schema = dict.fromkeys(file.readline().strip().split(","), pl.Float32)
+    points = pl.read_csv(path, schema=schema).to_numpy()
+    reduced = points @ _random_map(points.shape[1], k)
+    pl.from_numpy(reduced, orient="row").write_csv(OUTPUT, include_header=False)
+
+
+def project_h5ad(path: str, k: str) -> np.ndarray:
+    import anndata
+    from sklearn.random_projection import SparseRandomProjection
+
+    points = anndata.read_h5ad(path).X
+    return SparseRandomProjection(int(k), dense_output=True, random_state=0).fit_transform(points)
+
+
+def gaussian(path: str, k: str) -> np.ndarray:
     from sklearn.random_projection import GaussianRandomProjection
 
     return GaussianRandomProjection(int(k), random_state=0).fit_transform(np.load(path))
 
 
-def sparse(path, k):
+def sparse(path: str, k: str) -> np.ndarray:
     from scipy.io import mmread
     from sklearn.random_projection import SparseRandomProjection
 
@@ -32,7 +92,7 @@ def sparse(path, k):
     return SparseRandomProjection(int(k), dense_output=True, random_state=0).fit_transform(points)
 
 
-def faiss_rotation(path, k):
+def faiss_rotation(path: str, k: str) -> np.ndarray:
     import faiss
 
     points = np.load(path)
@@ -43,7 +103,7 @@ def faiss_rotation(path, k):
     return reduced
 
 
-def faiss_hadamard(path, k):
+def faiss_hadamard(path: str, k: str) -> np.ndarray:
     import faiss
 
     points = np.load(path)
@@ -53,7 +113,30 @@ def faiss_hadamard(path, k):
     return rotated[:, : int(k)] * np.float32(scale * (rotated.shape[1] / int(k)) ** 0.5)
 
 
-def gram(*paths):
+def faiss_compress(path: str, factory: str) -> None:
+    import faiss
+
+    points = np.load(path, mmap_mode="r")
+    index = faiss.index_factory(points.shape[1], factory)
+    index.train(points[:10_000])
+    for start in range(0, len(points), 10_000):
+        index.add(points[start : start + 10_000])
+    faiss.write_index(index, OUTPUT)
+
+
+def faiss_knn(base: str, queries: str) -> np.ndarray:
+    import faiss
+
+    return faiss.knn(np.load(queries), np.load(base, mmap_mode="r"), 10)[1]
+
+
+def faiss_knn_loaded(base: str, queries: str) -> np.ndarray:
+    import faiss
+
+    return faiss.knn(np.load(queries), np.load(base), 10)[1]
+
+
+def gram(*paths: str) -> None:
     """The bare float64 Gram products that checking all pairs needs: upper tiles only."""
     for path in paths:
         points = np.load(path).astype(np.float64)
@@ -64,33 +147,79 @@ def gram(*paths):
                 rows @ points[left : left + 2000].T
 
 
-def lstsq(a, b):
+def table_normal_equations(path: str) -> np.ndarray:
+    """The last column is the target, so one product gives both sides."""
+    table = np.load(path, mmap_mode="r")
+    products = table.T @ table
+    return np.linalg.solve(products[:-1, :-1], products[:-1, -1])
+
+
+def table_lstsq(path: str) -> np.ndarray:
+    table = np.load(path, mmap_mode="r")
+    return np.linalg.lstsq(table[:, :-1], table[:, -1])[0]
+
+
+def csv_lstsq(path: str) -> np.ndarray:
+    import polars as pl
+
+    table = pl.read_csv(path).to_numpy()
+    return np.linalg.lstsq(table[:, :-1], table[:, -1])[0]
+
+
+def lstsq(a: str, b: str) -> np.ndarray:
     return np.linalg.lstsq(np.load(a), np.load(b))[0]
 
 
-def normal_equations(a, b):
-    a = np.load(a)
-    return np.linalg.solve(a.T @ a, a.T @ np.load(b))
+def normal_equations(a: str, b: str) -> np.ndarray:
+    matrix = np.load(a, mmap_mode="r")
+    return np.linalg.solve(matrix.T @ matrix, matrix.T @ np.load(b))
 
 
-def lsmr(a, b):
+def normal_equations_loaded(a: str, b: str) -> np.ndarray:
+    matrix = np.load(a)
+    return np.linalg.solve(matrix.T @ matrix, matrix.T @ np.load(b))
+
+
+def lsmr(a: str, b: str) -> np.ndarray:
     from scipy.sparse import linalg, load_npz
 
     return linalg.lsmr(load_npz(a), np.load(b), atol=1e-14, btol=1e-14, conlim=0, maxiter=2000)[0]
 
 
-def matmul(a, b):
+def matmul(a: str, b: str) -> np.ndarray:
     return np.load(a).T @ np.load(b)
 
 
-def randomized_svd(path, rank):
+def pca(path: str, rank: str) -> None:
+    from sklearn.decomposition import PCA
+
+    model = PCA(int(rank), svd_solver="covariance_eigh", copy=False)
+    left = model.fit_transform(np.load(path, mmap_mode="c"))
+    left /= model.singular_values_
+    np.savez(OUTPUT, U=left, S=model.singular_values_, Vt=model.components_, mean=model.mean_)
+
+
+def randomized_svd(path: str, rank: str) -> None:
     from sklearn.utils.extmath import randomized_svd
 
     left, values, right = randomized_svd(np.load(path), int(rank), random_state=0)
-    np.savez(sys.argv[2], U=left, S=values, Vt=right)
+    np.savez(OUTPUT, U=left, S=values, Vt=right)
+
+
+def randomized_svd_h5ad(path: str, rank: str) -> None:
+    """With jl's default iterations and oversampling."""
+    import anndata
+    from sklearn.utils.extmath import randomized_svd
+
+    cells = anndata.read_h5ad(path).X
+    left, values, right = randomized_svd(
+        cells, int(rank), n_oversamples=20, n_iter=4, random_state=0
+    )
+    np.savez(OUTPUT, U=left, S=values, Vt=right)
 
 
 if __name__ == "__main__":
-    result = globals()[sys.argv[1]](*sys.argv[3:])
+    script = globals()[sys.argv[1]]
+    result = script(*sys.argv[3:])
     if result is not None:
-        np.save(sys.argv[2], result)
+        np.save(OUTPUT, result)

@@ -12,60 +12,139 @@ from importlib.metadata import version
 from pathlib import Path
 
 import page
-import suites
-from harness import HERE
+from harness import HERE, Bench
+from jobs import compress, hadamard, lowrank, overheads, products, project, regress
+from results import Result
 
 import jlcli
-from jlcli.kernels import numeric
+from jlcli.kernels import dispatch
 from jlcli.parallel import thread_count
 
-SUITES = [*page.RACES, "report", "start", "hadamard", "scaling", "calibration"]
+DOCS = HERE.parent / "docs"
+SECTIONS = {
+    "Ordinary files": [
+        *(project.npy, project.float16, project.parquet, project.hdf5, project.csv, project.h5ad),
+    ],
+    "Compression and search": [
+        compress.compress,
+        compress.search,
+        compress.rerank,
+        compress.recall,
+    ],
+    "Least squares and PCA": [
+        *(regress.regress_npy, regress.regress_csv, regress.regress_wide),
+        *(regress.ill_conditioned, regress.regress_sparse),
+        *(lowrank.pca, lowrank.pca_sparse, lowrank.svd),
+    ],
+    "Wide points, where jl gains most": [project.tall, project.sparse, project.wide],
+    "Other commands, and overheads": [
+        *(products.matmul, products.check),
+        *(overheads.start, overheads.report, overheads.scaling, hadamard.hadamard),
+    ],
+}
+SUITES = {suite.__name__: suite for suites in SECTIONS.values() for suite in suites}
+# The suites in which plain jl and its fastest peer give comparable answers.
+PLOTTED = [
+    *("npy", "float16", "parquet", "hdf5", "csv", "h5ad", "compress", "search", "rerank"),
+    *("regress_npy", "regress_csv", "pca", "pca_sparse", "wide"),
+]
 
 
-def machine():
-    processor = platform.processor() or platform.machine()
-    if (info := Path("/proc/cpuinfo")).exists() and "model name" in (text := info.read_text()):
-        processor = text.split("model name")[1].splitlines()[0].strip(" \t:")
+def parse_options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add(
+        "--folder",
+        type=Path,
+        default=Path(tempfile.gettempdir()) / "jl-benchmarks",
+        help="keeps inputs and results",
+    )
+    add("--only", nargs="*", choices=SUITES, metavar="NAME", help=f"of: {', '.join(SUITES)}")
+    add("--page", action="store_true", help="with --only: write the page from the kept results")
+    add("--jl-only", action="store_true", help="leave out the peers, and keep no results")
+    add("--repeats", type=int, default=3)
+    add("--scale", type=float, default=1.0, help="share of the rows; the page then goes to FOLDER")
+    add("--embeddings", type=Path, metavar="FILE", help="a .npy file for the recall plot")
+    add("--calibrate", action="store_true", help="also repeat the slow calibration counts")
+    return parser.parse_args()
+
+
+def describe_processor() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    if cpuinfo.exists():
+        for line in cpuinfo.read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
+
+
+def describe_machine() -> str:
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
-    names = ("numpy", "scipy", "scikit-learn", "faiss-cpu", "fht-cpu")
+    names = ("numpy", "scipy", "scikit-learn", "polars", "h5py", "anndata", "faiss-cpu", "fht-cpu")
     return (
-        f"The machine: {thread_count()} cores of an {processor}, {memory:.0f} GiB, "
-        f"{platform.system()}, with jl's {numeric.path} kernels.\nPython "
+        f"The machine: {thread_count()} cores of an {describe_processor()}, {memory:.0f} GiB, "
+        f"{platform.system()}, with jl's {dispatch.path} kernels.\nPython "
         f"{platform.python_version()}, {', '.join(f'{name} {version(name)}' for name in names)}."
     )
 
 
-def calibrate():
-    """In a process of its own, where BLAS leaves the threads to it."""
+def calibrate() -> str:
+    """Count in a process of its own, where BLAS leaves the threads to it. Return the tables."""
+    import calibration
+
     command = [sys.executable, HERE / "calibration.py", "--json"]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    return json.loads(subprocess.check_output(command, env=environment))
+    return calibration.tables(json.loads(subprocess.check_output(command, env=environment))).strip()
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--folder", type=Path, default=Path(tempfile.gettempdir()) / "jl-benchmarks"
-    )
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--only", nargs="*", choices=SUITES, help="keep the folder's other results")
-    options = parser.parse_args()
-    options.folder.mkdir(exist_ok=True)
+def run_suite(name: str, options: argparse.Namespace) -> Result:
+    with tempfile.TemporaryDirectory(dir=options.folder) as scratch:
+        bench = Bench(
+            folder=options.folder,
+            scratch=Path(scratch),
+            repeats=options.repeats,
+            scale=options.scale,
+            jl_only=options.jl_only,
+            embeddings=options.embeddings,
+        )
+        return SUITES[name](bench)
+
+
+def write_page(kept: Path, destination: Path, calibration: str) -> None:
+    import plots
+
+    missing = [name for name in SUITES if not (kept / f"{name}.json").exists()]
+    if missing:
+        raise SystemExit(f"The page lacks results. Run with --page --only {' '.join(missing)}")
+    results = {name: Result.load(kept / f"{name}.json") for name in SUITES}
+    sections = [
+        page.Section(heading, {suite.__name__: results[suite.__name__] for suite in suites})
+        for heading, suites in SECTIONS.items()
+    ]
+    text = page.markdown(describe_machine(), sections, calibration)
+    (destination / "benchmarks.md").write_text(text)
+    plots.times([results[name] for name in PLOTTED], destination / "benchmarks.svg")
+    plots.recall(results["recall"], destination / "recall.svg")
+
+
+def main() -> None:
+    options = parse_options()
+    kept = options.folder / f"results-at-scale-{options.scale:g}"
+    kept.mkdir(parents=True, exist_ok=True)
     # An installed package has its bytecode, as the peers do; a checkout may not.
     compileall.compile_dir(Path(jlcli.__file__).parent, quiet=1)
-    saved = options.folder / "results.json"
-    results = json.loads(saved.read_text()) if saved.exists() else {}
-    results |= {"machine": machine(), "repeats": options.repeats}
-    for name in SUITES if options.only is None else options.only:
-        print(name, file=sys.stderr)
-        if name == "calibration":
-            results[name] = calibrate()
+    whole_run = options.only is None
+    for name in SUITES if whole_run else options.only:
+        result = run_suite(name, options)
+        print(page.details(name, result), page.targets([result]), "", sep="\n", flush=True)
+        if not options.jl_only:
+            result.save(kept / f"{name}.json")
+    if options.page or (whole_run and not options.jl_only):
+        if options.calibrate:
+            calibration = calibrate()
         else:
-            results[name] = getattr(suites, name)(options.folder, options.repeats)
-        saved.write_text(json.dumps(results, indent=1))
-    if set(SUITES) <= set(results):
-        (HERE.parent / "docs" / "benchmarks.md").write_text(page.markdown(results))
-        page.plot(results, HERE.parent / "docs" / "benchmarks.svg")
+            calibration = page.calibration_tables((DOCS / "benchmarks.md").read_text())
+        write_page(kept, DOCS if options.scale == 1 else kept, calibration)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,145 @@
+"""`jl compress` and `jl search`, and the recall of each way to shrink embeddings."""
+
+from pathlib import Path
+
+import inputs
+import numpy as np
+from harness import JL, Bench, run
+from results import Curve, Race, Result, Target
+
+import jlcli
+
+NEIGHBORS = 10
+QUALITY = "recall@10"
+KNN_PEERS = ("faiss.knn, mapped", "faiss.knn, loaded")
+
+
+def _nearest(base: np.ndarray, queries: np.ndarray) -> np.ndarray:
+    import faiss
+
+    return faiss.knn(queries, base, NEIGHBORS)[1]
+
+
+def _recall(found: np.ndarray, truth: np.ndarray) -> float:
+    hits = sum(len(set(row) & set(true_row)) for row, true_row in zip(found, truth, strict=True))
+    return hits / truth.size
+
+
+def _save_queries(bench: Bench, count: int) -> Path:
+    """New points from the same distribution as the base."""
+    path = bench.scratch / "queries.npy"
+    np.save(path, np.load(inputs.embeddings(bench.folder, 1000))[:count])
+    return path
+
+
+def _search_codes(codes: Path, queries: Path) -> np.ndarray:
+    if codes.suffix == ".faiss":
+        import faiss
+
+        return faiss.read_index(str(codes)).search(np.load(queries), NEIGHBORS)[1]
+    found = codes.with_name("found.npy")
+    run(JL, "search", codes, queries, "-o", found)
+    return np.load(found)
+
+
+def _compressed(bench: Bench, base: Path, bits: int) -> Path:
+    codes = bench.scratch / "codes.npz"
+    run(JL, "compress", base, "-o", codes, "--bits", bits, "--queries", 0, "--pairs", 0)
+    return codes
+
+
+def compress(bench: Bench) -> Result:
+    rows, bare, peer = bench.rows(300_000), "jl --queries 0 --pairs 0", "FAISS RR,SQ4"
+    base, queries = inputs.embeddings(bench.folder, rows), _save_queries(bench, 200)
+    truth = _nearest(np.load(base, "r"), np.load(queries))
+    command = ("compress", base, "--bits", 4)
+    entries = [
+        bench.jl("jl", *command, suffix=".npz"),
+        bench.jl(bare, *command, "--queries", 0, "--pairs", 0, suffix=".npz"),
+        bench.peer(peer, "faiss_compress", base, "RR,SQ4", suffix=".faiss"),
+        bench.peer("FAISS RR,RaBitQ4", "faiss_compress", base, "RR,RaBitQ4", suffix=".faiss"),
+    ]
+    race = bench.race(entries, lambda codes: _recall(_search_codes(codes, queries), truth))
+    targets = [
+        Target(f"speed-up over {peer}, with recall measured", race.speed_up("jl", peer), "≥", 2),
+        Target("the same without measuring", race.speed_up(bare, peer), "≥", 4),
+        Target("resident MiB", race["jl"].resident_mib, "≤", 200),
+    ]
+    note = "Recall is for 200 new queries, by each tool's own search of its codes."
+    return Result(f"`compress`, {rows:,} × 768 float32 to 4 bits", race, targets, QUALITY, note)
+
+
+def _search_race(bench: Bench, base: Path, query_count: int, *flags: object) -> Race:
+    codes, queries = _compressed(bench, base, 4), _save_queries(bench, query_count)
+    truth = _nearest(np.load(base, "r"), np.load(queries))
+    mapped, loaded = KNN_PEERS
+    entries = [
+        bench.jl("jl", "search", codes, queries, *flags),
+        bench.peer(mapped, "faiss_knn", base, queries),
+        bench.peer(loaded, "faiss_knn_loaded", base, queries),
+    ]
+    return bench.race(entries, lambda found: _recall(np.load(found), truth))
+
+
+def search(bench: Bench) -> Result:
+    rows = bench.rows(300_000)
+    race = _search_race(bench, inputs.embeddings(bench.folder, rows), 1000)
+    memory_share = race["jl"].resident_mib / min(race[peer].resident_mib for peer in KNN_PEERS)
+    targets = [
+        Target("speed-up over `faiss.knn`", race.speed_up("jl", *KNN_PEERS), "≥", 1),
+        Target("share of its resident memory", memory_share, "≤", 0.2),
+    ]
+    note = "jl reads the 4-bit codes, and FAISS the original file."
+    return Result(f"`search`, 1,000 queries in {rows:,} × 768", race, targets, QUALITY, note)
+
+
+def rerank(bench: Bench) -> Result:
+    rows = bench.rows(300_000)
+    base = inputs.embeddings(bench.folder, rows)
+    race = _search_race(bench, base, 1, "--rerank", base)
+    targets = [
+        Target(f"speed-up over {peer}", race.speed_up("jl", peer), "≥", 2) for peer in KNN_PEERS
+    ]
+    return Result(f"`search --rerank`, one query in {rows:,} × 768", race, targets, QUALITY)
+
+
+def _compress_curve(bench: Bench, base: np.ndarray, queries: np.ndarray) -> Curve:
+    base_path, queries_path = bench.scratch / "base.npy", bench.scratch / "queries.npy"
+    np.save(base_path, base)
+    np.save(queries_path, queries)
+    truth, curve = _nearest(base, queries), Curve("jl compress", [], [])
+    for bits in (1, 2, 3, 4, 6, 8):
+        codes = _compressed(bench, base_path, bits)
+        curve.bytes_per_row.append(codes.stat().st_size / len(base))
+        curve.recalls.append(_recall(_search_codes(codes, queries_path), truth))
+    return curve
+
+
+def _float32_curves(base: np.ndarray, queries: np.ndarray) -> list[Curve]:
+    truth, mean = _nearest(base, queries), base.mean(axis=0)
+    principal_axes = np.linalg.eigh(np.cov(base, rowvar=False)).eigenvectors[:, ::-1].astype("f4")
+    pca, projection = Curve("PCA", [], []), Curve("jl project", [], [])
+    for shrinkage in (32, 16, 8, 4, 2):
+        k = max(1, base.shape[1] // shrinkage)
+        axes = principal_axes[:, :k]
+        pca.bytes_per_row.append(4 * k)
+        pca.recalls.append(_recall(_nearest((base - mean) @ axes, (queries - mean) @ axes), truth))
+        reduced = jlcli.project(base, k=k, pairs=0)
+        reduced_queries = jlcli.project(queries, transform=reduced.report, pairs=0)
+        projection.bytes_per_row.append(4 * k)
+        projection.recalls.append(_recall(_nearest(reduced.values, reduced_queries.values), truth))
+    return [pca, projection]
+
+
+def recall(bench: Bench) -> Result:
+    path = bench.embeddings or inputs.embeddings(bench.folder, bench.rows(20_000))
+    points = np.random.default_rng(0).permutation(np.load(path).astype(np.float32))
+    queries, base = points[:500], points[500:]
+    origin = f"`{path.name}`, given with `--embeddings`" if bench.embeddings else "synthetic"
+    note = (
+        f"The embeddings are {origin}: 500 held-out queries among {len(base):,} rows of "
+        f"{base.shape[1]:,} dimensions.\nPCA and `jl project` keep float32 coordinates; "
+        "the bytes of `jl compress` are those of its whole file."
+    )
+    curves = [_compress_curve(bench, base, queries), *_float32_curves(base, queries)]
+    return Result("Recall against size", note=note, curves=curves)

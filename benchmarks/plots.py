@@ -1,0 +1,48 @@
+"""The two plots of the benchmark page."""
+
+from pathlib import Path
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from results import Result
+
+BLUE, GREY = "#2a6fb0", "#b8bfca"
+
+
+def _save(axes: Axes, path: Path) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "jl"}):
+        axes.figure.savefig(path, metadata={"Date": None, "Creator": None})
+
+
+def _fastest_peer(result: Result) -> str:
+    peers = [name for name in result.race if not name.startswith(("jl", "floor"))]
+    return min(peers, key=lambda name: result.race[name].seconds)
+
+
+def times(results: list[Result], path: Path) -> None:
+    axes = Figure((9, 0.8 + 0.42 * len(results)), layout="constrained").subplots()
+    for place, result in enumerate(results):
+        for name, offset, colour in [("jl", -0.2, BLUE), (_fastest_peer(result), 0.2, GREY)]:
+            seconds = result.race[name].seconds
+            bar = axes.barh(place + offset, seconds, 0.38, color=colour)
+            axes.bar_label(bar, [f"{name}, {seconds:.1f} s"], padding=3, fontsize=8)
+    titles = [result.title.replace("`", "") for result in results]
+    axes.set_yticks(range(len(results)), titles, fontsize=8)
+    axes.set_xlabel("seconds, whole process")
+    axes.invert_yaxis()
+    axes.margins(x=0.45, y=0.01)
+    _save(axes, path)
+
+
+def recall(result: Result, path: Path) -> None:
+    axes = Figure((6.5, 4), layout="constrained").subplots()
+    for curve in result.curves:
+        axes.plot(curve.bytes_per_row, curve.recalls, marker="o", label=curve.method)
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.set(xlabel="bytes a row", ylabel="recall@10", ylim=(0, 1.02))
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False, loc="lower right")
+    _save(axes, path)
