@@ -12,7 +12,6 @@ from typing import Self
 import numpy as np
 
 from jlcli.blocks import Array, DType
-from jlcli.errors import JLError
 from jlcli.kernels import scan
 from jlcli.kernels.rotation_twin import TRAILER_BYTES, record_bytes
 from jlcli.transforms.base import Transform
@@ -25,10 +24,6 @@ STEPS = {1: 1.596, 2: 0.9957, 3: 0.586, 4: 0.3352, 5: 0.1881, 6: 0.1041, 7: 0.05
 ROTATIONS: dict[str, type[Transform]] = {"fjlt": Fjlt, "orthogonal": Orthogonal}
 
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
-
-
-class MixedCodecs(JLError):
-    """Shards whose codes cannot be searched as one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +58,7 @@ class Codec:
         return Codec(self.transform, self.centre, bits, self.dtype, self._rotations)
 
     def encode(self, rows: Array) -> Quantized:
-        """A row that is not finite, or is too long for float32, gets a length that is not finite."""
+        """A row that holds NaN, or is too long for float32, gets a length that is not finite."""
         wide = not np.can_cast(rows.dtype, _FLOAT32)
         rotation = self._rotation(_FLOAT64 if wide else self._arithmetic)
         return rotation.quantize(rows, self.centre, self.bits, STEPS[self.bits])
