@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from paths import assert_matches_twin, assert_refused, each_c_path
 from reference import normal
-from scipy import linalg, sparse
+from scipy import sparse
 
 from jlcli.blocks import Csr
 from jlcli.kernels import bits, numeric, numeric_twin
@@ -30,42 +30,6 @@ def both_storages(rows):
 def test_generator_gives_the_published_splitmix64_outputs():
     wanted = [6457827717110365317, 3203168211198807973, 9817491932198370423]
     assert bits.random_words(1234567, np.arange(3)).tolist() == wanted
-
-
-def test_twin_is_the_hadamard_matrix():
-    rows, signs, out = normal(0, 3, 64), np.sign(normal(1, 64)), np.empty((3, 64))
-    numeric_twin.hadamard(rows, signs, out)
-    np.testing.assert_allclose(out, (rows * signs) @ linalg.hadamard(64), atol=1e-12)
-
-
-@each_c_path
-def test_hadamard(dtype):
-    for power in range(18):
-        rows, signs = (normal(power, *shape, 2**power).astype(dtype) for shape in ([2], []))
-        assert_twins_agree("hadamard", (rows, signs), [np.empty_like(rows)])
-
-
-@pytest.mark.parametrize(
-    ("cols", "width", "window"),
-    [
-        (1, 1, 1),
-        (3, 3, 2),
-        (5, 8, 8),
-        (100, 100, 64),
-        (1024, 1024, 1024),
-        (1025, 1025, 1024),
-        (2047, 2047, 1024),
-    ],
-)
-@each_c_path
-def test_mix_rounds(dtype, cols, width, window):
-    signs = np.sign(normal(0, 3 if width == window else 6, window)).astype(dtype)
-    orders = np.array([bits.permutation(key, width) for key in (1, 2)], np.int32)
-    for rows in (1, 3, 37):
-        for permutations in (orders, None):
-            picks = orders[0, : width // 2 + 1]
-            arguments = normal(2, rows, cols).astype(dtype), width, signs, permutations, picks, 0.7
-            assert_twins_agree("mix_rounds", arguments, [np.empty((rows, len(picks)), dtype)])
 
 
 @pytest.mark.parametrize(("k", "parts"), [(1, 1), (50, 1), (50, 7), (64, 16), (90, 33), (20, 20)])
@@ -119,16 +83,6 @@ ROWS, EDGES, PAIR = np.ones((2, 4)), np.array([0, 2, 4], np.int32), np.array([0,
 @pytest.mark.parametrize(
     ("name", "arguments"),
     [
-        ("hadamard", (np.ones((2, 3)), np.ones(3), np.ones((2, 3)))),
-        ("hadamard", (ROWS, np.ones(4, np.float32), ROWS.copy())),
-        ("hadamard", (ROWS, np.ones(4), np.ones((1, 4)))),
-        ("hadamard", (ROWS, np.ones(4), np.ones((2, 8))[:, ::2])),
-        ("hadamard", (ROWS.astype(">f8"), np.ones(4), ROWS.copy())),
-        (
-            "mix_rounds",
-            (ROWS, 4, np.ones((1, 4)), None, np.array([4], np.int32), 1.0, np.ones((2, 1))),
-        ),
-        ("mix_rounds", (ROWS, 2, np.ones((1, 2)), None, EDGES[:1], 1.0, np.ones((2, 1)))),
         ("hash_columns", (ROWS, 0, EDGES[::-1].copy(), ROWS.copy())),
         (
             "hash_rows",

@@ -1,4 +1,4 @@
-"""The loops of the random maps, and distances between rows. `numeric_twin` defines each."""
+"""The loops of the sparse sign maps, and distances between rows. `numeric_twin` defines each."""
 
 from typing import Any, Protocol
 
@@ -9,20 +9,6 @@ from jlcli.kernels.raw import raw as raw
 
 
 class Loops(Protocol):
-    def hadamard(self, rows: Array, signs: Array, out: Array, /) -> None: ...
-
-    def mix_rounds(
-        self,
-        rows: Array,
-        width: int,
-        signs: Array,
-        permutations: Array | None,
-        picks: Array,
-        scale: float,
-        out: Array,
-        /,
-    ) -> None: ...
-
     def hash_columns(self, rows: RawBlock, key: int, edges: Array, out: Array, /) -> None: ...
 
     def hash_rows(
@@ -58,3 +44,12 @@ def _moved(name: str) -> Any:
 
 
 vars(loops).update({name: _moved(name) for name in ("fused_product", "sketch_product")})
+
+
+def _hadamard(*arguments: Any) -> None:
+    from jlcli.kernels import rotation
+
+    rotation.loops.hadamard(*arguments)
+
+
+vars(loops)["hadamard"] = _hadamard

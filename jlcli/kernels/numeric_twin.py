@@ -12,46 +12,6 @@ from jlcli.kernels.raw import RawBlock, from_raw
 _WORKING_ENTRIES = 1 << 20
 
 
-def hadamard(rows: Array, signs: Array, out: Array) -> None:
-    """out = (rows * signs) H, with H the ±1 Hadamard matrix in Sylvester's order."""
-    work = rows * signs
-    step = 1
-    while step < work.shape[1]:
-        halves = work.reshape(-1, 2, step)
-        difference = halves[:, 0] - halves[:, 1]
-        halves[:, 0] += halves[:, 1]
-        halves[:, 1] = difference
-        step *= 2
-    out[...] = work
-
-
-def mix_rounds(
-    rows: Array,
-    width: int,
-    signs: Array,
-    permutations: Array | None,
-    picks: Array,
-    scale: float,
-    out: Array,
-) -> None:
-    """Pad to `width`, run the rounds, and keep the picked coordinates times `scale`.
-
-    A round transforms the first window and, if that is not everything, the last. `signs` has a row
-    per window transformed. A permutation, if any are given, comes between two rounds.
-    """
-    window = signs.shape[1]
-    starts = sorted({0, width - window})
-    work = np.zeros((len(rows), width), rows.dtype)
-    work[:, : rows.shape[1]] = rows
-    for number, round_signs in enumerate(signs.reshape(-1, len(starts), window)):
-        if number and permutations is not None:
-            work = work.take(permutations[number - 1], axis=1)
-        for start, window_signs in zip(starts, round_signs, strict=True):
-            part = work[:, start : start + window]
-            hadamard(part, window_signs, part)
-    out[...] = work[:, picks] * scale
-
-
 def hashed_entries(key: int, edges: Array, indices: Array) -> tuple[Array, Array]:
     """The places and values of a sparse sign map's entries, one row per input coordinate.
 

@@ -20,7 +20,7 @@ class Rounds(NamedTuple):
     """
 
     width: int
-    signs: Array  # a row for each window that is transformed, in order
+    signs: Array  # all of one magnitude; a row for each window that is transformed, in order
     permutations: Array | None  # int32, a row for each gap between two rounds
     picks: Array  # int32
     scale: float
@@ -32,7 +32,7 @@ def hadamard(rows: Array, signs: Array, out: Array) -> None:
 
 
 def mix_rounds(rows: Array, rounds: Rounds, out: Array) -> None:
-    """out = the image of each row. The rows may be float16 where `out` is float32."""
+    """out = the image of each row. The rows may be float16."""
     work = np.zeros((len(rows), rounds.width), out.dtype)
     work[:, : rows.shape[1]] = rows
     for number, steps in enumerate(_steps_by_round(rounds)):
@@ -87,7 +87,7 @@ def quantize(
         levels = (cells + 0.5) * step
         overlaps = (levels * directions).sum(axis=1)
         scales = np.where(usable, lengths / overlaps, 0)
-        cosines[...] = np.where(usable, overlaps / np.linalg.norm(levels, axis=1), 1)
+        cosines[...] = np.where(usable, overlaps / np.linalg.norm(levels, axis=1), 1).clip(max=1)
         records[:, :-TRAILER_BYTES] = _pack((cells + half).astype(np.uint8), bits)
         records[:, -TRAILER_BYTES:] = np.column_stack([lengths, scales]).astype("<f4").view("u1")
 

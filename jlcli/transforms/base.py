@@ -3,19 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, as_dtype
+from jlcli.blocks import Array, Block, DType, as_dtype
 from jlcli.bounds.fits import ENDLESS, FitLaw
 from jlcli.bounds.goal import Goal, least_eps, least_k, require_count
 from jlcli.bounds.laws import Law
 from jlcli.errors import JLError
 from jlcli.kernels.bits import stream_key
 from jlcli.parallel import ordered_map
-
-FloatType: TypeAlias = np.dtype[np.floating]  # float32 or float64
 
 # Maps a block of rows, of the dtype that it was built for. Threads may share it.
 Operator = Callable[[Block], Array]
@@ -83,10 +81,10 @@ class Transform(ABC):
         return stream_key(self.seed, f"{self.method}/{purpose}")
 
     @abstractmethod
-    def operator(self, dtype: FloatType, threads: int = 1) -> Operator:
+    def operator(self, dtype: DType, threads: int = 1) -> Operator:
         """Prepare to map rows of float32 or float64, using up to `threads` to get ready."""
 
-    def inverse_operator(self, dtype: FloatType, threads: int = 1) -> Operator | None:
+    def inverse_operator(self, dtype: DType, threads: int = 1) -> Operator | None:
         """Prepare the pseudo-inverse, which gives the shortest point with each image.
 
         It is None where there is no shorter way than to invert the map's whole matrix.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, operand
+from jlcli.blocks import Array, Block, Csr, DType, operand
 from jlcli.bounds import fits, laws
 from jlcli.kernels import bits
 from jlcli.parallel import ordered_map, run_lanes
@@ -21,9 +21,7 @@ PANEL_ENTRIES = 1 << 21
 _TILE_ENTRIES = 1 << 15  # keeps the generator's temporaries in cache
 
 
-def generate(
-    entries: Entries, indices: Array, width: int, dtype: np.dtype[Any], threads: int = 1
-) -> Array:
+def generate(entries: Entries, indices: Array, width: int, dtype: DType, threads: int = 1) -> Array:
     """The rows `indices` of the transposed matrix."""
     panel = np.empty((len(indices), width), dtype)
     step = max(1, _TILE_ENTRIES // width)
@@ -67,7 +65,7 @@ class IndependentEntries(Sketching):
         key, scale = self.key("entries"), self.output_dim**-0.5
         return lambda indices: self.draw(key, indices) * scale
 
-    def operator(self, dtype: np.dtype[Any], threads: int = 1) -> Operator:
+    def operator(self, dtype: DType, threads: int = 1) -> Operator:
         if self.input_dim * self.output_dim * dtype.itemsize > STORED_BYTES:
             return partial(times_panels, self.entries(), self.output_dim)
         everything = np.arange(self.input_dim)

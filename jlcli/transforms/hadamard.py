@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, dense
+from jlcli.blocks import Array, Block, Csr, DType, dense
 from jlcli.bounds import fits, laws
-from jlcli.kernels import bits, numeric, rotation
+from jlcli.kernels import bits, rotation
 from jlcli.kernels.rotation_twin import Rounds
 from jlcli.parallel import ordered_map
-from jlcli.transforms.base import FloatType, Operator, Sketching, Transform
+from jlcli.transforms.base import Operator, Sketching, Transform
 
 _DENSIFIED_ENTRIES = 1 << 18
 
 
 def _plan(
-    width: int, signs: Array, permutations: Array | None, picks: Array, dtype: FloatType
+    width: int, signs: Array, permutations: Array | None, picks: Array, dtype: DType
 ) -> Rounds:
     # The signs carry each transform's normalisation, so values never grow on the way.
     factors = (signs / np.sqrt(signs.shape[1])).astype(dtype)
@@ -30,7 +30,7 @@ def _mix(plan: Rounds, rows: Block) -> Array:
     step = max(1, step)
     for start in range(0, len(rows), step):
         some = slice(start, start + step)
-        numeric.loops.mix_rounds(dense(rows[some]), *plan, out[some])
+        rotation.loops.mix_rounds(dense(rows[some]), plan, out[some])
     return out
 
 
@@ -53,14 +53,14 @@ class Fjlt(Transform):
     largest_input_dim = 2**26
     rounds = 3
 
-    def operator(self, dtype: FloatType, threads: int = 1) -> Operator:
+    def operator(self, dtype: DType, threads: int = 1) -> Operator:
         return partial(_mix, self.plan(dtype))
 
-    def inverse_operator(self, dtype: FloatType, threads: int = 1) -> Operator:
+    def inverse_operator(self, dtype: DType, threads: int = 1) -> Operator:
         plan = self.plan(dtype)
         return partial(_unmix, plan._replace(scale=1 / plan.scale))
 
-    def plan(self, dtype: FloatType) -> Rounds:
+    def plan(self, dtype: DType) -> Rounds:
         """The map as the loops take it."""
         d = self.input_dim
         window = 1 << (d.bit_length() - 1)
@@ -87,7 +87,7 @@ class Srht(Sketching):
     def _signs(self, start: int, count: int) -> Array:
         return bits.signs(bits.random_words(self.key("signs"), start + np.arange(count)))
 
-    def operator(self, dtype: FloatType, threads: int = 1) -> Operator:
+    def operator(self, dtype: DType, threads: int = 1) -> Operator:
         width = laws.padded(self.input_dim)
         picks = bits.permutation(self.key("picks"), width)[: self.output_dim]
         return partial(_mix, _plan(width, self._signs(0, width)[None], None, picks, dtype))
@@ -119,7 +119,7 @@ class Srht(Sketching):
                 low, high = max(start, first_row), min(start + tile, stop)
                 work = np.zeros((values.shape[1], tile), out.dtype)
                 work[:, low - start : high - start] = values[low - first_row : high - first_row].T
-                numeric.loops.hadamard(work, signs.astype(out.dtype), work)
+                rotation.loops.hadamard(work, signs.astype(out.dtype), work)
                 out[:, some] += (work[:, within] * flips).T
 
         list(ordered_map(add_columns, range(0, out.shape[1], step), threads))

@@ -4,14 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.blocks import Array, DType
 from jlcli.bounds import laws
 from jlcli.kernels import bits
 from jlcli.limits import require_holdable
 from jlcli.parallel import ordered_map
 from jlcli.progress import stage
 from jlcli.transforms import dense
-from jlcli.transforms.base import FloatType, Operator, Transform
+from jlcli.transforms.base import Operator, Transform
 
 _PREPARING = "Preparing the map"
 
@@ -27,21 +27,21 @@ class Orthogonal(Transform):
     batch = 1024
     largest_input_dim = 2**24
 
-    def operator(self, dtype: FloatType, threads: int = 1) -> Operator:
+    def operator(self, dtype: DType, threads: int = 1) -> Operator:
         if self._is_held(dtype):
             return partial(dense.times, matrix=self.matrix(dtype, threads))
         whitening = self._whitening(threads).astype(dtype)
         gaussian, k = self._gaussian(), self.output_dim
         return lambda rows: dense.times_panels(gaussian, k, rows) @ whitening
 
-    def inverse_operator(self, dtype: FloatType, threads: int = 1) -> Operator | None:
+    def inverse_operator(self, dtype: DType, threads: int = 1) -> Operator | None:
         if not self._is_held(dtype):
             return None
         inverse = self.matrix(dtype, threads).T
         inverse *= self.output_dim / self.input_dim
         return partial(dense.times, matrix=inverse)
 
-    def matrix(self, dtype: FloatType, threads: int = 1) -> Array:
+    def matrix(self, dtype: DType, threads: int = 1) -> Array:
         """The d × k matrix that rows are multiplied by."""
         if self._is_nearly_square():
             return self._householder_basis(threads).astype(dtype)
@@ -61,7 +61,7 @@ class Orthogonal(Transform):
         """If so, G may be ill-conditioned, which rules out its Gram matrix."""
         return 2 * self.output_dim > self.input_dim
 
-    def _is_held(self, dtype: FloatType) -> bool:
+    def _is_held(self, dtype: DType) -> bool:
         size = self.input_dim * self.output_dim * dtype.itemsize
         return self._is_nearly_square() or size <= dense.STORED_BYTES
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jlcli.blocks import Array, dense
+from jlcli.blocks import Array, DType, dense
 from jlcli.kernels import rotation
 from jlcli.kernels.rotation_twin import Rounds, record_bytes
 from jlcli.transforms.base import Transform
@@ -29,7 +29,7 @@ class Rotation:
         if transform.input_dim != transform.output_dim:
             raise ValueError("a rotation must keep every dimension")
         self.dim = transform.input_dim
-        self.dtype = np.dtype(dtype)
+        self.dtype: DType = np.dtype(dtype)
         self._map: Rounds | Array
         if isinstance(transform, Fjlt):
             self._map = transform.plan(self.dtype)
@@ -40,16 +40,16 @@ class Rotation:
 
     def forward(self, rows: Array) -> Array:
         """R x for each row x."""
-        rows = dense(rows, self.dtype)
+        rows = self._readable(rows)
         if not isinstance(self._map, Rounds):
             return np.asarray(rows @ self._map)
-        rotated = np.empty_like(rows)
+        rotated = np.empty(rows.shape, self.dtype)
         rotation.loops.mix_rounds(rows, self._map, rotated)
         return rotated
 
     def quantize(self, rows: Array, centre: Array, bits: int, step: float) -> Quantized:
-        """Round R(x - centre) to 2^bits levels. A row that overflows gets a length of inf or NaN."""
-        rows, centre = dense(rows, self.dtype), dense(centre, self.dtype)
+        """Round R(x - centre) to 2^bits levels. A row that overflows has no finite length."""
+        rows, centre = self._readable(rows), dense(centre, self.dtype)
         records = np.empty((len(rows), record_bytes(self.dim, bits)), np.uint8)
         cosines = np.empty(len(rows))
         if isinstance(self._map, Rounds):
@@ -70,3 +70,8 @@ class Rotation:
             return rows
         rotation.loops.restore(records, np.zeros_like(centre), None, bits, rows)
         return np.asarray(rows @ self._map.T + centre)
+
+    def _readable(self, rows: Array) -> Array:
+        if isinstance(self._map, Rounds) and rows.dtype == np.float16:
+            return dense(rows)  # the loops convert float16 themselves
+        return dense(rows, self.dtype)

@@ -1,10 +1,9 @@
 """Coordinates picked at random, with no mixing: the baseline that shows why mixing matters."""
 
-from typing import Any
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr
+from jlcli.blocks import Array, Block, Csr, DType
 from jlcli.kernels import bits
 from jlcli.transforms.base import Operator, Transform
 
@@ -15,7 +14,7 @@ class Sample(Transform):
     method = "sample"
     law = None
 
-    def operator(self, dtype: np.dtype[Any], threads: int = 1) -> Operator:
+    def operator(self, dtype: DType, threads: int = 1) -> Operator:
         picks = bits.distinct_draws(self.key("picks"), self.input_dim, self.output_dim)
         scale = (self.input_dim / self.output_dim) ** 0.5
         order = np.argsort(picks)

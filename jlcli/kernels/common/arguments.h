@@ -52,6 +52,18 @@ static inline int is_native(const char *format, const char *codes) {
     return strlen(format) == 1 && strchr(codes, format[0]);
 }
 
+/* Whether the object is an array of this kind, for an argument that may be of several. */
+static inline int holds(Arguments *arguments, PyObject *object, Kind kind) {
+    Py_buffer view;
+    if (arguments->failed || PyObject_GetBuffer(object, &view, PyBUF_RECORDS_RO)) {
+        arguments->failed = 1;
+        return 0;
+    }
+    const int found = is_native(view.format, ELEMENTS[kind].codes);
+    PyBuffer_Release(&view);
+    return found;
+}
+
 /* A contiguous, aligned vector or matrix. */
 static inline Buffer take(Arguments *arguments, PyObject *object, Kind kind, Access access) {
     const Buffer nothing = {0};

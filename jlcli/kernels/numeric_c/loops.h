@@ -3,5 +3,4 @@
 #include "placer.h"
 
 #include "distances.h"
-#include "hadamard.h"
 #include "hashing.h"
