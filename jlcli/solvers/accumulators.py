@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from jlcli.blocks import Array, Block, as_dtype, dense, stored_values
 from jlcli.errors import JLError
@@ -14,14 +14,16 @@ from jlcli.streaming import Step
 from jlcli.transforms.base import Sketching
 
 SKETCH_CHUNK_BYTES = 16 << 20
-_ROWS_PER_FOLD = 128  # times the sketch's height
-_FACTOR_ENTRIES = 1 << 21
+UNIT_ROUNDOFF = 2.0**-53
+_RUN_LENGTH = 128  # rows summed apart from the earlier ones, in multiples of the sketch's height
+_FACTOR_ENTRIES = 1 << 21  # gathered before each QR
+_SQUARES_AT_A_TIME = 1 << 17  # short sums stay accurate in float32
 
 
 class SketchSum:
     """SA. Rows are summed in runs, so that rounding error grows very slowly with their number."""
 
-    def __init__(self, transform: Sketching, cols: int, dtype: Any) -> None:
+    def __init__(self, transform: Sketching, cols: int, dtype: DTypeLike) -> None:
         require_holdable(
             "The sketch", transform.output_dim, cols, "Raise --eps, or set a lower -k."
         )
@@ -31,12 +33,15 @@ class SketchSum:
         self._rows_in_run = 0
 
     def add(self, rows: Block, first_row: int, threads: int, shift: Array | None = None) -> None:
+        """Add these rows, less `shift` if they are dense."""
         self._transform.add_sketch(self.sums_for(len(rows)), rows, first_row, shift, threads)
 
     def sums_for(self, rows: int) -> Array:
         """The array to which the sketch of so many more rows is to be added."""
-        if self._rows_in_run >= _ROWS_PER_FOLD * len(self._run):
-            self._earlier, self._run, self._rows_in_run = self.value(), np.zeros_like(self._run), 0
+        if self._rows_in_run >= _RUN_LENGTH * len(self._run):
+            self._earlier = self.value()
+            self._run = np.zeros_like(self._run)
+            self._rows_in_run = 0
         self._rows_in_run += rows
         return self._run
 
@@ -70,7 +75,7 @@ def triangular_factor(matrix: Array) -> Array:
     return require_no_overflow(np.asarray(np.linalg.qr(matrix, mode="r")))
 
 
-def finite_values(name: str, chunk: Chunk, dtype: Any) -> tuple[Block, float]:
+def finite_values(name: str, chunk: Chunk, dtype: DTypeLike) -> tuple[Block, float]:
     """The chunk's values in this type, with the sum of their squares, which proves them finite."""
     block = as_dtype(chunk.values, dtype)
     squares = sum_of_squares(block)
@@ -81,18 +86,31 @@ def finite_values(name: str, chunk: Chunk, dtype: Any) -> tuple[Block, float]:
 
 def sum_of_squares(block: Block) -> float:
     values = stored_values(block).ravel()
-    # Short runs keep a float32 sum accurate.
-    runs = (values[start : start + (1 << 17)] for start in range(0, len(values), 1 << 17))
-    total = sum(float(run @ run) for run in runs)
-    if values.dtype == np.float32 and not 1e-20 < total < 1e36:
+    total = 0.0
+    for start in range(0, len(values), _SQUARES_AT_A_TIME):
+        run = values[start : start + _SQUARES_AT_A_TIME]
+        total += float(run @ run)
+    if values.dtype == np.float32 and not 1e-20 < total < 1e36:  # the squares may be out of range
         total = float(np.einsum("i,i", values, values, dtype=np.float64))
-    return float(total)
+    return total
 
 
 def column_lengths(matrix: Array) -> Array:
     """Euclidean lengths, safe from overflow and underflow."""
     largest = np.abs(matrix).max(axis=0, initial=0)
-    return np.asarray(largest * np.linalg.norm(matrix / np.where(largest, largest, 1), axis=0))
+    scaled = matrix / np.where(largest > 0, largest, 1)
+    return np.asarray(largest * np.linalg.norm(scaled, axis=0))
+
+
+def unit_scales(matrix: Array) -> Array:
+    """Powers of two that bring each column's length near 1. Scaling by them is exact."""
+    exponents = np.frexp(column_lengths(matrix))[1]
+    return np.asarray(np.ldexp(1.0, -exponents.clip(-1000, 1000)))
+
+
+def quotient(numerators: Array, denominators: Array, where: Array) -> Array:
+    """numerators / denominators where the mask is set, and 0 elsewhere."""
+    return np.asarray(np.divide(numerators, denominators, out=np.zeros(where.shape), where=where))
 
 
 def require_no_overflow(values: Array) -> Array:
@@ -104,7 +122,8 @@ def require_no_overflow(values: Array) -> Array:
 
 def look_ahead(steps: Iterable[Step], rows: int) -> tuple[bool, Iterator[Step]]:
     """Whether a stream has more than so many rows, and the whole stream again."""
-    rest, head = iter(steps), []
+    rest = iter(steps)
+    head: list[Step] = []
     for step in rest:
         head.append(step)
         if step[0].stop > rows:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.blocks import Array, Block
+from jlcli.blocks import Array
+from jlcli.io import Chunk
 from jlcli.parallel import ordered_map
 from jlcli.solvers.accumulators import (
     SketchSum,
@@ -23,6 +24,7 @@ _NARROW = 32  # up to here the QR costs about as much as reading the rows
 
 
 def is_measurable(rows: int | None, cols: int) -> bool:
+    """Whether it is cheap to gather A's own R factor, against which to measure the sketch."""
     return cols <= _NARROW or (rows is not None and rows * cols**2 <= _AFFORDABLE_WORK)
 
 
@@ -39,20 +41,24 @@ class Embedding:
         return Embedding(self.sketch + other.sketch, self.rows + other.rows, factor)
 
     def stretches(self) -> Array:
+        return self.singular_values()
+
+    def singular_values(self) -> Array:
         """The singular values of SU, for an orthonormal basis U of A's columns."""
         if self.factor is None:
             return np.zeros(0)
         lengths = column_lengths(self.factor)
         lengths[lengths == 0] = 1
         _, values, right = ranked_svd(self.factor / lengths)
-        image = triangular_factor(self.sketch.astype(float)) / lengths @ (right.T / values)
+        to_basis = right.T / values  # A / lengths times this is U
+        image = triangular_factor(self.sketch.astype(float)) / lengths @ to_basis
         found = np.linalg.svd(image, compute_uv=False)
         return np.pad(found, (0, len(values) - len(found)))
 
 
 @dataclass(frozen=True)
 class Embed:
-    """The one pass."""
+    """The pass that sketches A and, with `measure`, also factors it."""
 
     name: str
     cols: int
@@ -61,17 +67,16 @@ class Embed:
     measure: bool
 
     def __call__(self, steps: Iterable[Step], threads: int) -> Embedding:
-        def checked(step: Step) -> tuple[int, Block]:
-            return step[0].start, finite_values(self.name, step[0], np.float64)[0]
-
-        sketch, factor, rows = (
-            SketchSum(self.transform, self.cols, np.float64),
-            TriangularFactor(),
-            0,
-        )
-        for start, block in ordered_map(checked, steps, threads):
-            sketch.add(block, self.row_offset + start, threads)
+        sketch = SketchSum(self.transform, self.cols, np.float64)
+        factor = TriangularFactor()
+        rows = 0
+        for chunk in ordered_map(self._checked, steps, threads):
+            sketch.add(chunk.values, self.row_offset + chunk.start, threads)
             if self.measure:
-                factor.add(block)
-            rows += len(block)
+                factor.add(chunk.values)
+            rows += len(chunk.values)
         return Embedding(sketch.value(), rows, factor.value() if self.measure else None)
+
+    def _checked(self, step: Step) -> Chunk:
+        values, _ = finite_values(self.name, step[0], np.float64)
+        return Chunk(step[0].start, values)

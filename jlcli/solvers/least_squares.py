@@ -6,15 +6,14 @@ import numpy as np
 
 from jlcli.blocks import Array
 from jlcli.io.source import rows_per
-from jlcli.solvers.accumulators import SKETCH_CHUNK_BYTES, require_no_overflow
+from jlcli.solvers.accumulators import SKETCH_CHUNK_BYTES, quotient, require_no_overflow
 from jlcli.solvers.factorization import factorize
-from jlcli.solvers.problem import Compress, Problem
+from jlcli.solvers.first_pass import Compress
+from jlcli.solvers.problem import Problem
 from jlcli.solvers.refinement import refine
-from jlcli.solvers.sweep import Residual, Sweep
+from jlcli.solvers.sweep import Sweeper
 from jlcli.streaming import Runner, known_rows
 from jlcli.transforms.base import Sketching
-
-_SWEEP_CHUNK_BYTES = 32 << 20
 
 
 @dataclass(frozen=True)
@@ -36,57 +35,49 @@ class Fit:
 def solve(runner: Runner, problem: Problem, transform: Sketching | None, precise: bool) -> Fit:
     """With no transform, or a stream that ends before it outgrows the sketch, solve directly."""
     row_bytes = sum(source.row_bytes for source in runner.sources)
-    job = Compress(problem, transform, known_rows(runner.sources) is None)
+    job = Compress(problem, transform, length_unknown=known_rows(runner.sources) is None)
     compressed = runner.total("Reading", job, rows_per(SKETCH_CHUNK_BYTES, row_bytes))
     factors = factorize(problem, compressed)
-    shift, rows, exact, height = (
-        compressed.shift,
-        compressed.rows,
-        compressed.exact,
-        len(compressed.matrix),
-    )
-    del compressed
-    require_no_overflow(factors.preconditioner)
-
-    def evaluate(x: Array, weights: Array, careful: bool = False) -> Residual:
-        lengths = (factors.lengths, factors.residuals) if careful else None
-        sweep = Sweep(problem, shift, x, weights, lengths)
-        residual = runner.total("Measuring", sweep, rows_per(_SWEEP_CHUNK_BYTES, row_bytes))
-        residual.gradient_parts[0, 1:] -= problem.ridge * x[1:]
-        require_no_overflow(residual.gradient_parts)
-        return residual
+    sweeper = Sweeper(runner, problem, compressed.shift, factors)
+    penalised = slice(problem.first_feature, None)
 
     x, residual, iterations, backward_error = factors.x, None, 0, None
-    residuals, spreads, excess = factors.residuals, factors.spreads, np.ones(problem.targets)
-    kept = 1.0 if exact else max(1, height - factors.rank) / height
+    residual_norms, target_norms = factors.residual_norms, factors.target_norms
+    excess = np.ones(problem.targets)
+    height = len(compressed.matrix)
+    free_share = 1.0 if compressed.exact else max(1, height - factors.rank) / height
     if precise:
-        refined = refine(evaluate, factors)
+        refined = refine(sweeper, factors)
         x, residual = refined.x, refined.residual
         iterations, backward_error = refined.iterations, refined.backward_error
-    elif not exact and all(source.rereadable for source in runner.sources):
-        residual = evaluate(x, factors.weights)
-        # The preconditioned gradient measures ‖A(x - best)‖, overstated by 1/kept on average.
-        gap = np.square(kept * factors.preconditioner.T @ residual.gradient).sum(axis=0)
-        objective = residual.squares + np.square(problem.ridge**0.5 * x[1:]).sum(axis=0)
-        lost = np.divide(gap, objective, out=0 * gap, where=objective > 1e-26)
-        excess = (1 - lost.clip(0, 0.99)) ** -0.5
+    elif not compressed.exact and all(source.rereadable for source in runner.sources):
+        residual = sweeper.residual(x)
+        # The preconditioned gradient measures ‖W(x - best)‖, overstated by 1/free_share.
+        gap = np.square(free_share * factors.preconditioner.T @ residual.gradient).sum(axis=0)
+        loss = residual.squared_norms + np.square(problem.ridge**0.5 * x[penalised]).sum(axis=0)
+        excess = (1 - quotient(gap, loss, where=loss > 1e-26).clip(0, 0.99)) ** -0.5
     else:
         # A fit to the sketch looks better there than the best fit is, and is worse by as much.
-        residuals, excess = residuals / kept, excess * kept**-0.5
+        residual_norms = residual_norms / free_share
+        excess *= free_share**-0.5
     if residual:
-        residuals = np.sqrt(residual.squares)
-        centring = residual.target_sum**2 / rows * problem.intercept
-        spreads = np.sqrt(np.maximum(residual.target_squares - centring, 0))
-    unexplained = np.divide(residuals, spreads, out=np.nan * spreads, where=spreads > 0)
-    coefficients = x / factors.weights
-    coefficients[0] += shift[problem.cols :] - shift[problem.features] @ coefficients[1:]
+        residual_norms = np.sqrt(residual.squared_norms)
+        squares = residual.target_squares
+        if problem.intercept:
+            squares = squares - residual.target_sums**2 / compressed.rows
+        target_norms = np.sqrt(np.maximum(squares, 0))
+    unexplained = np.where(target_norms > 0, residual_norms / target_norms, np.nan)
+    coefficients = x / factors.target_scales
+    if problem.intercept:
+        feature_shift = compressed.shift[1 : problem.unknowns]
+        coefficients[0] += problem.target_shift(compressed.shift) - feature_shift @ coefficients[1:]
     return Fit(
-        coefficients=require_no_overflow(coefficients[1 - problem.intercept :]),
-        rows=rows,
+        coefficients=require_no_overflow(coefficients),
+        rows=compressed.rows,
         rank=factors.rank,
-        direct=exact,
-        measured=exact or residual is not None,
-        residuals=residuals / factors.weights,
+        direct=compressed.exact,
+        measured=compressed.exact or residual is not None,
+        residuals=residual_norms / factors.target_scales,
         r_squared=1 - unexplained**2,
         excess=excess,
         iterations=iterations,

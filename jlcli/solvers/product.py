@@ -10,7 +10,7 @@ import numpy as np
 
 from jlcli.blocks import Array, Block, Csr, dense, operand, stored_values
 from jlcli.io import Source
-from jlcli.kernels import bits, numeric
+from jlcli.kernels import bits, products
 from jlcli.parallel import ordered_map, run_lanes
 from jlcli.solvers.accumulators import (
     SketchSum,
@@ -119,7 +119,7 @@ class Multiply:
 
         def add_lane(lane: int) -> None:
             outputs = (*sums, probed[lane], squares[lane, :2])
-            numeric.loops.sketch_product(*common, lane, threads, *outputs)
+            products.loops.sketch_product(*common, lane, threads, *outputs)
 
         run_lanes(add_lane, threads)
         norms = np.sqrt(squares.sum(axis=0)[:2]).tolist()

@@ -1,11 +1,10 @@
-"""From the sketched solution to full precision: preconditioned iteration with refinement.
+"""From a first solution to full precision: preconditioned iteration with refinement.
 
 This is Epperly, Meier and Nakatsukasa's SPIR. Each round takes a true residual and corrects for it
 by conjugate gradients on the preconditioned normal equations. One round is not backward stable on
 an ill-conditioned problem, but two are.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 
@@ -13,17 +12,18 @@ import numpy as np
 
 from jlcli.blocks import Array
 from jlcli.errors import JLError
+from jlcli.solvers.accumulators import UNIT_ROUNDOFF, quotient
 from jlcli.solvers.factorization import Factorization
-from jlcli.solvers.sweep import Residual
-
-# One pass, for (x, weights, whether to carry extra digits). Its gradient includes the ridge term.
-Evaluate = Callable[[Array, Array, bool], Residual]
+from jlcli.solvers.sweep import Residual, Sweeper
 
 MOST_ITERATIONS = 200
-_UNIT = 2.0**-53
 # Rounding in the passes themselves may keep the error above the aim, though not above this.
-_ACCEPTABLE = 100 * _UNIT
-_DELICATE_CONDITION = 1e4
+_ACCEPTABLE_ERROR = 100 * UNIT_ROUNDOFF
+_ACCEPTABLE_GRADIENT = 1e-9
+# Past this a backward-stable answer still has digits to gain, which extra precision gets.
+_ILL_CONDITIONED = 1e4
+# A round in extra precision cuts the squared norm of the gradient at least to this share.
+_LEAST_REDUCTION = 1e-5
 
 
 @dataclass(frozen=True)
@@ -34,78 +34,112 @@ class Refined:
     backward_error: float
 
 
-def refine(evaluate: Evaluate, factors: Factorization) -> Refined:
-    values = factors.singular_values
-    # Past this a backward-stable answer still has digits to gain, which a careful round gets.
-    delicate = bool(len(values)) and values.max() > _DELICATE_CONDITION * values.min()
-    x, iterations, earlier = factors.x, 0, np.inf
+def refine(sweeper: Sweeper, factors: Factorization) -> Refined:
+    """Improve `factors.x` until its backward error is that of rounding."""
+    ill_conditioned = _condition_number(factors) > _ILL_CONDITIONED
+    least_rounds = 2 if ill_conditioned else 1
+    x, iterations, previous_error = factors.x, 0, np.inf
     for rounds in count():
-        careful = delicate and rounds > 0
-        residual = evaluate(x, factors.weights, careful)
+        extra_precision = ill_conditioned and rounds > 0
+        residual = sweeper.residual(x, extra_precision)
         gradient = factors.preconditioner.T @ residual.gradient
-        errors = _backward_errors(factors, x, gradient, residual.squares)
-        error = float(errors.max())
-        settled = error <= _UNIT or earlier / 2 < error <= _ACCEPTABLE
-        if (
-            (settled and rounds > delicate)
-            or not error
-            or max(rounds, iterations) >= MOST_ITERATIONS
-        ):
+        error = float(_backward_errors(factors, x, gradient, residual.squared_norms).max())
+
+        stalled = previous_error / 2 < error <= _ACCEPTABLE_ERROR
+        converged = error <= UNIT_ROUNDOFF or stalled
+        if error == 0 or (converged and rounds >= least_rounds):
             break
-        x, steps = _correct(evaluate, factors, x, gradient, residual.squares, iterations, careful)
-        iterations, earlier = iterations + steps, error
-    # The error above cannot see a direction that the sketch lost altogether.
-    whole = np.linalg.norm(residual.gradient / factors.lengths[:, None], axis=0)
-    if not error <= _ACCEPTABLE or (whole > 1e-9 * _size(factors, x)).any():
-        raise JLError(
-            f"--precise did not converge: after {iterations} iterations the backward error is "
-            f"{max(error, float((whole / _size(factors, x)).max())):.1e}.\n"
-            "A sketch can be too poor a preconditioner: raise -k, or use --method sparse. "
-            "Otherwise rescale the columns."
-        )
-    return Refined(x, residual, iterations, error)
+        if max(rounds, iterations) >= MOST_ITERATIONS:
+            break
+        reduction = _LEAST_REDUCTION if extra_precision else 1.0
+        most_steps = MOST_ITERATIONS - iterations
+        x, steps = _conjugate_gradients(sweeper, factors, x, residual, reduction, most_steps)
+        iterations += steps
+        previous_error = error
+
+    refined = Refined(x, residual, iterations, error)
+    _require_converged(factors, refined)
+    return refined
 
 
-def _correct(
-    evaluate: Evaluate,
+def _conjugate_gradients(
+    sweeper: Sweeper,
     factors: Factorization,
     x: Array,
-    gradient: Array,
-    squares: Array,
-    done: int,
-    careful: bool,
+    at_x: Residual,
+    reduction: float,
+    most_steps: int,
 ) -> tuple[Array, int]:
-    """Conjugate gradients for every target at once, as far as rounding lets them go."""
-    basis, values = factors.preconditioner, factors.singular_values
-    direction, length = gradient, np.square(gradient).sum(axis=0)
-    floor = length * (_UNIT * values.max() / values.min()) ** 2
-    polished = length * (1e-5 if careful else 1)
-    correction, active, steps = np.zeros_like(gradient), length > 0, 0
-    while active.any() and done + steps < MOST_ITERATIONS:
-        image = -basis.T @ evaluate(basis @ direction, np.zeros_like(length), False).gradient
-        curvature = (direction * image).sum(axis=0)
+    """Solve PᵀWᵀWP·y = PᵀWᵀr for every target at once. Returns x + Py, and the steps taken.
+
+    A target is done when its backward error is that of rounding and the squared norm of its
+    residual has fallen by `reduction`, or when rounding lets that norm fall no further.
+    """
+    preconditioner = factors.preconditioner
+    residual = preconditioner.T @ at_x.gradient  # of the normal equations
+    direction = residual
+    solution = np.zeros_like(residual)
+    squared_norm = np.square(residual).sum(axis=0)
+    tolerance = squared_norm * reduction
+    attainable = squared_norm * (UNIT_ROUNDOFF * _condition_number(factors)) ** 2
+
+    active = squared_norm > 0
+    steps = 0
+    while active.any() and steps < most_steps:
+        product = preconditioner.T @ sweeper.normal_product(preconditioner @ direction)
+        curvature = (direction * product).sum(axis=0)
         active &= curvature > 0
-        stride = np.divide(length, curvature, out=np.zeros_like(length), where=active)
-        correction += stride * direction
-        gradient = gradient - stride * image
-        earlier, length = length, np.square(gradient).sum(axis=0)
-        errors = _backward_errors(factors, x + basis @ correction, gradient, squares)
-        active &= (length > floor) & ((errors > _UNIT / 2) | (length > polished))
-        direction = gradient + direction * np.divide(length, earlier, out=0 * length, where=active)
+        step_size = quotient(squared_norm, curvature, where=active)
+        solution += step_size * direction
+        residual = residual - step_size * product
+        previous_squared_norm, squared_norm = squared_norm, np.square(residual).sum(axis=0)
+
+        candidate = x + preconditioner @ solution
+        errors = _backward_errors(factors, candidate, residual, at_x.squared_norms)
+        converged = (errors <= UNIT_ROUNDOFF / 2) & (squared_norm <= tolerance)
+        active &= ~converged & (squared_norm > attainable)
+        beta = quotient(squared_norm, previous_squared_norm, where=active)
+        direction = residual + beta * direction
         steps += 1
-    return x + basis @ correction, steps
+    return x + preconditioner @ solution, steps
 
 
-def _size(factors: Factorization, x: Array) -> Array:
+def _require_converged(factors: Factorization, refined: Refined) -> None:
+    # The backward error cannot see a direction that the sketch lost altogether. The gradient can.
+    scaled_gradient = refined.residual.gradient / factors.column_lengths[:, None]
+    gradient_norms = np.linalg.norm(scaled_gradient, axis=0) / _solution_norms(factors, refined.x)
+    gradient_norm = float(gradient_norms.max())
+    if refined.backward_error <= _ACCEPTABLE_ERROR and gradient_norm <= _ACCEPTABLE_GRADIENT:
+        return
+    raise JLError(
+        f"--precise did not converge: after {refined.iterations} iterations the backward error is "
+        f"{max(refined.backward_error, gradient_norm):.1e}.\n"
+        "A sketch can be too poor a preconditioner: raise -k, or use --method sparse. "
+        "Otherwise rescale the columns."
+    )
+
+
+def _condition_number(factors: Factorization) -> float:
+    if factors.rank == 0:
+        return 1.0
+    return float(factors.singular_values.max() / factors.singular_values.min())
+
+
+def _solution_norms(factors: Factorization, x: Array) -> Array:
     """‖x‖ for columns of unit length, with the targets' own length of about 1 beside it."""
-    return np.asarray(np.hypot(np.linalg.norm(x * factors.lengths[:, None], axis=0), 0.5))
+    return np.asarray(np.hypot(np.linalg.norm(x * factors.column_lengths[:, None], axis=0), 0.5))
 
 
-def _backward_errors(factors: Factorization, x: Array, gradient: Array, squares: Array) -> Array:
+def _backward_errors(
+    factors: Factorization, x: Array, gradient: Array, squared_residuals: Array
+) -> Array:
     """Karlson and Waldén's estimate of the least change to the problem that makes x exact.
 
-    It is relative to the Frobenius norm, and uses the sketch's singular values for the matrix's.
+    It is relative to the Frobenius norm, and uses the compressed matrix's singular values for the
+    full one's. `gradient` is the preconditioned one.
     """
-    values, size = factors.singular_values[:, None], _size(factors, x)
-    damped = gradient * values / np.sqrt(values**2 + squares / size**2)
-    return np.asarray(np.linalg.norm(damped, axis=0) / (size * max(1.0, np.linalg.norm(values))))
+    singular_values = factors.singular_values[:, None]
+    solution_norms = _solution_norms(factors, x)
+    damping = singular_values / np.sqrt(singular_values**2 + squared_residuals / solution_norms**2)
+    matrix_norm = max(1.0, float(np.linalg.norm(singular_values)))
+    return np.asarray(np.linalg.norm(damping * gradient, axis=0) / (solution_norms * matrix_norm))

@@ -2,116 +2,184 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from operator import add
 
 import numpy as np
 
 from jlcli.blocks import Array, Block, Csr, as_dtype, operand
-from jlcli.kernels import numeric, twins
+from jlcli.io.source import rows_per
+from jlcli.kernels import products, products_twin
 from jlcli.parallel import ordered_map
+from jlcli.solvers.accumulators import require_no_overflow
+from jlcli.solvers.factorization import Factorization
 from jlcli.solvers.problem import Problem, shifted_if_sparse
-from jlcli.streaming import Step
+from jlcli.streaming import Runner, Step
 
+_CHUNK_BYTES = 32 << 20
 _MOST_FUSED_TARGETS = 8  # past this many, BLAS is faster than the fused loop
-_SPLIT_ENTRIES = 1 << 15
+_SPLIT_ENTRIES = 1 << 15  # split at a time, so that they stay in cache
 
 
 @dataclass(frozen=True)
 class Residual:
-    """Sums over the rows, with a column per target. r is the residual."""
+    """Sums over the rows, for r = b - Wx. Each has a column or an entry for each target."""
 
-    gradient_parts: Array  # arrays whose sum is [1, A]ᵀr
-    squares: Array  # ‖r‖²
-    target_sum: Array
-    target_squares: Array
+    # Arrays that add up to Wᵀr. They are kept apart until the end, so that none is rounded away.
+    gradient_parts: Array
+    squared_norms: Array  # ‖r‖²
+    target_sums: Array
+    target_squares: Array  # ‖b‖²
 
     @property
     def gradient(self) -> Array:
         return np.asarray(self.gradient_parts.sum(axis=0))
 
     def __add__(self, other: "Residual") -> "Residual":
-        return Residual(*map(add, vars(self).values(), vars(other).values()))
+        return Residual(
+            self.gradient_parts + other.gradient_parts,
+            self.squared_norms + other.squared_norms,
+            self.target_sums + other.target_sums,
+            self.target_squares + other.target_squares,
+        )
 
 
 @dataclass(frozen=True)
-class Sweep:
-    """One fused pass for r = weights·b - [1, A]x and its gradient, all in shifted terms.
+class Sweeper:
+    """Products with the whole problem, at one pass each. They include the ridge term."""
 
-    Given the rough `lengths` of the columns of [1, A] and of r, it takes both to several more
-    digits. That matters near the solution, where the gradient is all cancellation and its error
-    is multiplied by the square of the condition number.
-    """
+    runner: Runner
+    problem: Problem
+    shift: Array
+    factors: Factorization
+
+    def residual(self, x: Array, extra_precision: bool = False) -> Residual:
+        """Near the solution the gradient is all cancellation, and its error is multiplied by the
+        square of the condition number. `extra_precision` gives it about seven more digits.
+        """
+        factors = self.factors
+        lengths = None
+        if extra_precision:
+            lengths = _Lengths(factors.column_lengths, factors.residual_norms)
+        return self._run(_Sweep(self.problem, self.shift, x, factors.target_scales, lengths))
+
+    def normal_product(self, x: Array) -> Array:
+        """WᵀWx, which is minus the gradient for targets of 0."""
+        no_targets = np.zeros(self.problem.targets)
+        return -self._run(_Sweep(self.problem, self.shift, x, no_targets, None)).gradient
+
+    def _run(self, sweep: "_Sweep") -> Residual:
+        row_bytes = sum(source.row_bytes for source in self.runner.sources)
+        residual = self.runner.total("Measuring", sweep, rows_per(_CHUNK_BYTES, row_bytes))
+        penalised = slice(self.problem.first_feature, None)
+        residual.gradient_parts[0, penalised] -= self.problem.ridge * sweep.x[penalised]
+        require_no_overflow(residual.gradient_parts)
+        return residual
+
+
+@dataclass(frozen=True)
+class _Lengths:
+    """Rough lengths, which tell where to split numbers for extra precision."""
+
+    columns: Array
+    residuals: Array
+
+
+@dataclass(frozen=True)
+class _Products:
+    """r and rᵀ·table, with a row for each target. Each is a stack of parts that add up to it."""
+
+    residual_parts: Array
+    gradient_parts: Array
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    """One pass for r = target_scales·b - Wx and Wᵀr. With `lengths`, it is in extra precision."""
 
     problem: Problem
     shift: Array
-    x: Array  # its first row is the intercept, or 0
-    weights: Array
-    lengths: tuple[Array, Array] | None = None
+    x: Array
+    target_scales: Array
+    lengths: _Lengths | None
 
     def __call__(self, steps: Iterable[Step], threads: int) -> Residual:
-        problem, features = self.problem, self.problem.features
-        table_shift = self.shift[: problem.cols].copy()  # aligned, as one that was sent may not be
-        vectors = np.zeros((problem.targets, problem.cols))
-        vectors[:, features] = -self.x[1:].T
-        column_lengths = np.ones(problem.cols)
-        if self.lengths:
-            column_lengths[features] = self.lengths[0][1:]
-
-        def share(step: Step) -> Residual:
-            table = as_dtype(step[0].values, np.float64)
-            b = (problem.right_side(table, step) - self.shift[problem.cols :]) * self.weights
-            table, shift = shifted_if_sparse(table, table_shift)
-            residuals = np.array((b - self.x[0]).T, order="C")
-            if self.lengths:
-                lengths = column_lengths, self.lengths[1][:, None]
-                parts, gradient = _careful_products(table, shift, vectors, residuals, *lengths)
-            else:
-                parts, gradient = _products(table, shift, vectors, residuals)
-            ones = parts.sum(axis=2, keepdims=True) * problem.intercept
-            stacked = np.concatenate([ones, gradient[:, :, features]], axis=2).swapaxes(1, 2)
-            squares = np.square(parts.sum(axis=0)).sum(axis=1)
-            return Residual(stacked, squares, b.sum(axis=0), np.square(b).sum(axis=0))
-
-        shares = ordered_map(share, steps, threads)
+        shares = ordered_map(self._share, steps, threads)
         return sum(shares, next(shares))
 
+    def _share(self, step: Step) -> Residual:
+        problem = self.problem
+        table = as_dtype(step[0].values, np.float64)
+        b = problem.right_side(table, step) - problem.target_shift(self.shift)
+        b *= self.target_scales
+        found = self._products(table, b - self.x[0] if problem.intercept else b)
 
-def _products(table: Block, shift: Array | None, vectors: Array, b: Array) -> tuple[Array, Array]:
-    """r = b + vectors·Aᵀ, which overwrites b, and r·A. Each comes as a list of parts to add."""
+        gradient_parts = found.gradient_parts[:, :, problem.features]
+        if problem.intercept:
+            sums = found.residual_parts.sum(axis=2, keepdims=True)
+            gradient_parts = np.concatenate([sums, gradient_parts], axis=2)
+        return Residual(
+            gradient_parts=gradient_parts.swapaxes(1, 2),
+            squared_norms=np.square(found.residual_parts.sum(axis=0)).sum(axis=1),
+            target_sums=b.sum(axis=0),
+            target_squares=np.square(b).sum(axis=0),
+        )
+
+    def _products(self, table: Block, b: Array) -> _Products:
+        problem = self.problem
+        table, shift = shifted_if_sparse(table, problem.table_shift(self.shift))
+        b_rows = np.array(b.T, order="C")
+        minus_x = np.zeros((problem.targets, problem.cols))
+        minus_x[:, problem.features] = -self.x[problem.first_feature :].T
+        if self.lengths is None:
+            return _plain_products(table, shift, minus_x, b_rows)
+        table_lengths = np.ones(problem.cols)
+        table_lengths[problem.features] = self.lengths.columns[problem.first_feature :]
+        lengths = replace(self.lengths, columns=table_lengths)
+        return _split_products(table, shift, minus_x, b_rows, lengths)
+
+
+def _plain_products(table: Block, shift: Array | None, vectors: Array, b: Array) -> _Products:
+    """r = b + vectors·(table - shift)ᵀ, which overwrites b, and r·(table - shift)."""
     if isinstance(table, Csr):
         matrix = table.to_scipy()
         b += (matrix @ vectors.T).T
-        return b[None], (matrix.T @ b.T).T[None]
+        return _Products(b[None], (matrix.T @ b.T).T[None])
+    assert shift is not None  # only sparse rows come already shifted
     gradient = np.zeros_like(vectors)
-    loops = numeric.loops if len(vectors) <= _MOST_FUSED_TARGETS else twins
-    loops.fused_product(table, shift, vectors, b, gradient)
-    return b[None], gradient[None]
+    if len(vectors) <= _MOST_FUSED_TARGETS:
+        products.loops.fused_product(table, shift, vectors, b, gradient)
+    else:
+        products_twin.fused_product(table, shift, vectors, b, gradient)
+    return _Products(b[None], gradient[None])
 
 
-def _careful_products(
-    table: Block, shift: Array | None, vectors: Array, b: Array, lengths: Array, r_lengths: Array
-) -> tuple[Array, Array]:
+def _split_products(
+    table: Block, shift: Array | None, vectors: Array, b: Array, lengths: _Lengths
+) -> _Products:
     """The same, with every factor split so that the large terms are summed without rounding."""
-    units = np.ldexp(1.0, np.frexp(lengths)[1])
-    terms = np.abs(vectors * units).sum(axis=1, keepdims=True)
-    vectors_high, vectors_low = _split(vectors, np.ldexp(1.0, np.frexp(terms)[1]) / units)
-    residuals, gradient = np.zeros((2, *b.shape)), np.zeros((2, *vectors.shape))
+    column_units = _power_of_two_above(lengths.columns)
+    largest_sums = np.abs(vectors * column_units).sum(axis=1, keepdims=True)
+    vectors_high, vectors_low = split(vectors, _power_of_two_above(largest_sums) / column_units)
+
+    residual_parts = np.zeros((2, *b.shape))
+    gradient_parts = np.zeros((2, *vectors.shape))
     step = len(table) if isinstance(table, Csr) else max(16, _SPLIT_ENTRIES // table.shape[1])
     for start in range(0, len(table), step):
         some = slice(start, start + step)
-        if isinstance(rows := table[some], Csr):
-            halves = _split(rows.data, lengths[rows.indices])
+        rows = table[some]
+        if isinstance(rows, Csr):
+            halves = split(rows.data, lengths.columns[rows.indices])
             high, low = (operand(replace(rows, data=half)) for half in halves)
         else:
-            high, low = _split(rows if shift is None else rows - shift, lengths)
+            high, low = split(rows if shift is None else rows - shift, lengths.columns)
         r = b[:, some] + vectors_high @ high.T + (vectors_low @ high.T + vectors @ low.T)
-        residuals[:, :, some] = r_high, r_low = _split(r, r_lengths)
-        gradient[0] += r_high @ high
-        gradient[1] += r_low @ high + r @ low
-    return residuals, gradient
+        r_high, r_low = split(r, lengths.residuals[:, None])
+        residual_parts[:, :, some] = r_high, r_low
+        gradient_parts[0] += r_high @ high
+        gradient_parts[1] += r_low @ high + r @ low
+    return _Products(residual_parts, gradient_parts)
 
 
-def _split(values: Array, lengths: Array) -> tuple[Array, Array]:
+def split(values: Array, lengths: Array) -> tuple[Array, Array]:
     """A leading part, rounded to 2⁻²⁴ of its vector's length, and the rest.
 
     By Cauchy-Schwarz, every partial sum of a product of two leading parts fits in 53 bits. So
@@ -121,3 +189,7 @@ def _split(values: Array, lengths: Array) -> tuple[Array, Array]:
     leading = values + rounder
     leading -= rounder
     return leading, values - leading
+
+
+def _power_of_two_above(values: Array) -> Array:
+    return np.asarray(np.ldexp(1.0, np.frexp(values)[1]))
