@@ -5,100 +5,215 @@ local pass would, and the workers add up their results as a tree.
 """
 
 import operator
-import os
-from collections.abc import Iterator, Sequence
+import pickle
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
-from typing import Any
+from types import ModuleType
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from jlcli.errors import JLError, import_extra
-from jlcli.io import ReadOptions, Source, open_source
+from jlcli.io import Opening, OpenSettings, Source, open_source
+from jlcli.io.spec import resolve, spec_of
 from jlcli.progress import stage
 from jlcli.streaming import Job, Total, in_step, known_rows
+from jlcli.version import VERSION
+
+# Dask is an optional extra, and has no types for these.
+Client: TypeAlias = Any
+Future: TypeAlias = Any
 
 _CONNECT_SECONDS = 3
 _WORKER_WAIT_SECONDS = 30
+_POLL_SECONDS = 0.5
 _RANGES_PER_SLOT = 2  # more than one, so that a lost or slow worker's share is soon redone
 _LARGEST_RANGE_BYTES = 8 << 30
 
-Opening = tuple[str, ReadOptions]
+
+@dataclass(frozen=True)
+class _SharedInput:
+    """An input as a worker is to open it, and what it must then find."""
+
+    opening: Opening
+    name: str
+    shape: tuple[int | None, int]
+
+    def open(self) -> Source:
+        try:
+            source = open_source(*self.opening)
+        except JLError as error:
+            raise JLError(f"On a worker, which must share your file system: {error}") from error
+        if (source.rows, source.cols) != self.shape:
+            source.close()
+            raise JLError(
+                f"A worker sees another {self.name} than the client does.\n"
+                "Check that they share a file system, and that the input is not being written."
+            )
+        return source
 
 
 @dataclass(frozen=True)
 class ClusterRunner:
     sources: Sequence[Source]
-    openings: Sequence[Opening]
-    client: Any
+    inputs: Sequence[_SharedInput]
+    client: Client
 
     def total(self, label: str, job: Job[Total], size: int) -> Total:
-        distributed = import_extra("distributed", "dask", "--scheduler")
+        with _cluster_errors():
+            # The job goes with each task. As a shared future it would draw them all to one worker.
+            ranges = [
+                self._submit(partial(_run_range, job, self.inputs, size, start, stop))
+                for start, stop in self._row_ranges()
+            ]
+            total = self._sum(ranges)
+            del ranges  # so that the workers can free each part once it has been added
+            with stage(f"{label} on the cluster", None) as advance:
+                result: Total = pickle.loads(self._await(total, partial(advance, 0)))
+        return result
+
+    def _row_ranges(self) -> Iterator[tuple[int, int]]:
         rows = known_rows(self.sources) or 0
         volume = rows * sum(source.row_bytes for source in self.sources)
         slots = max(1, sum(self.client.nthreads().values()))
         count = min(rows, max(_RANGES_PER_SLOT * slots, volume // _LARGEST_RANGE_BYTES))
-        # The job goes with each task. As a shared future it would draw them all to one worker.
-        level = [
-            self.client.submit(_run_range, job, self.openings, rows, size, *ends, pure=False)
-            for ends in pairwise(rows * part // count for part in range(count + 1))
-        ]
+        return pairwise(rows * part // count for part in range(count + 1))
+
+    def _submit(self, function: Callable[..., object], *arguments: Future) -> Future:
+        return self.client.submit(_task(), _pickled(function), *arguments, pure=False)
+
+    def _sum(self, level: list[Future]) -> Future:
         while len(level) > 1:
             pairs = zip(level[0::2], level[1::2], strict=False)
-            sums = [self.client.submit(operator.add, *pair, pure=False) for pair in pairs]
+            sums = [self._submit(operator.add, *pair) for pair in pairs]
             level = sums + level[2 * len(sums) :]
-        try:
-            with stage(f"{label} on the cluster", None):
-                result: Total = level[0].result()
-        except (distributed.KilledWorker, distributed.client.FutureCancelledError) as error:
-            raise JLError(f"The cluster failed: {error}\nCheck the workers' logs.") from error
-        return result
+        return level[0]
+
+    def _await(self, future: Future, tick: Callable[[], None]) -> bytes:
+        """Dask would wait for ever for a new worker, once the last one has gone."""
+        last_worker_seen = time.monotonic()
+        while True:
+            try:
+                return bytes(future.result(timeout=_POLL_SECONDS))
+            except TimeoutError:
+                if future.status == "error":  # the task's own, not that of the wait
+                    return bytes(future.result())
+            tick()
+            if self.client.nthreads():
+                last_worker_seen = time.monotonic()
+            elif time.monotonic() - last_worker_seen > _WORKER_WAIT_SECONDS:
+                raise JLError(
+                    f"The cluster has had no workers for {_WORKER_WAIT_SECONDS} seconds.\n"
+                    "Check the workers' logs, start them again, and run the command again."
+                )
 
 
 @contextmanager
 def connect(
-    address: str, sources: Sequence[Source], specs: Sequence[Any], options: Sequence[ReadOptions]
+    address: str, sources: Sequence[Source], openings: Sequence[Opening], *old: Any
 ) -> Iterator[ClusterRunner]:
-    for source in sources:
-        if not source.seekable or not source.paths:
-            raise JLError(
-                f"Workers cannot read their own rows of {source.name}.\n"
-                "Use jl convert to write it as .npy or .h5 on the shared file system."
-            )
-    distributed = import_extra("distributed", "dask", "--scheduler")
-    openings = [
-        (os.path.abspath(spec), replace(reading, _threads=1))
-        for spec, reading in zip(specs, options, strict=True)
-    ]
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise JLError(
-            f"Cannot reach a Dask scheduler at {address}: {error}.\n"
-            "Check the address, such as tcp://HOST:8786, or start one with: dask scheduler"
-        ) from error
-    with client:
+    """A runner on the scheduler's cluster. `openings` says how each source was opened."""
+    if old:  # TEMPORARY
+        openings = [Opening(a, b, OpenSettings()) for a, b in zip(openings, old[0], strict=True)]  # type: ignore[arg-type]
+    inputs = [_shared(*pair) for pair in zip(sources, openings, strict=True)]
+    with _client(address) as client:
         try:
             client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
         except TimeoutError as error:
             raise JLError(
                 f"The scheduler at {address} has no workers.\nStart one with: dask worker {address}"
             ) from error
-        yield ClusterRunner(sources, openings, client)
+        with _cluster_errors():
+            client.run(_task(), _pickled(int))  # an empty task, which checks each worker's jl
+        yield ClusterRunner(sources, inputs, client)
+
+
+def _distributed() -> ModuleType:
+    return import_extra("distributed", "dask", "--scheduler")
+
+
+def _client(address: str) -> Client:
+    try:
+        return _distributed().Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except JLError:
+        raise
+    except (OSError, ValueError) as error:
+        raise JLError(
+            f"Cannot reach a Dask scheduler at {address}: {error}.\n"
+            "Check the address, such as tcp://HOST:8786, or start one with: dask scheduler"
+        ) from error
+
+
+def _shared(source: Source, opening: Opening) -> _SharedInput:
+    spec = spec_of(opening.data)
+    if spec is None or not source.seekable or not source.paths:
+        raise JLError(
+            f"Workers cannot read their own rows of {source.name}.\n"
+            "Use jl convert to write it as .npy or .h5 on the shared file system."
+        )
+    for_workers = Opening(
+        resolve(spec).absolute(),
+        replace(opening.options, by_position=True),  # the client has compared the names
+        replace(opening.settings, threads=1),
+    )
+    return _SharedInput(for_workers, source.name, (source.rows, source.cols))
+
+
+@contextmanager
+def _cluster_errors() -> Iterator[None]:
+    distributed = _distributed()
+    lost = (
+        distributed.KilledWorker,
+        distributed.client.FutureCancelledError,
+        distributed.comm.CommClosedError,
+        ConnectionError,
+        TimeoutError,
+    )
+    try:
+        yield
+    except ImportError as error:
+        raise JLError(
+            f"A worker cannot run the job: {error}.\n"
+            f"Install jl {VERSION}, with the same extras as here, wherever a worker runs."
+        ) from error
+    except lost as error:
+        raise JLError(f"The cluster failed: {error}\nCheck its logs.") from error
+
+
+def _pickled(function: Callable[..., object]) -> bytes:
+    return bytes(import_extra("cloudpickle", "dask", "--scheduler").dumps(function))
+
+
+def _task() -> Callable[..., bytes]:
+    """What a worker runs: it checks its own jl, and only then unpickles anything of ours.
+
+    A nested function is sent as code, so a worker without jl can run it and say so. Had Dask
+    itself failed to unpickle a task, no error would come back.
+    """
+    expected = VERSION
+
+    def run(function: bytes, *arguments: bytes) -> bytes:
+        import importlib
+
+        found = importlib.import_module("jlcli.version").VERSION
+        if found != expected:
+            raise ImportError(f"it has version {found} of jl, not {expected}")
+        try:
+            call = pickle.loads(function)
+        except AttributeError as error:
+            raise ImportError(f"it has another version of jl: {error}") from error
+        return pickle.dumps(call(*map(pickle.loads, arguments)), pickle.HIGHEST_PROTOCOL)
+
+    return run
 
 
 def _run_range(
-    job: Job[Total], openings: Sequence[Opening], rows: int, size: int, start: int, stop: int
+    job: Job[Total], inputs: Sequence[_SharedInput], size: int, start: int, stop: int
 ) -> Total:
     with ExitStack() as stack, np.errstate(all="ignore"):
-        try:
-            sources = [stack.enter_context(open_source(*opening)) for opening in openings]
-        except JLError as error:
-            raise JLError(f"On a worker, which must share your file system: {error}") from error
-        if known_rows(sources) != rows:
-            raise JLError(
-                f"A worker sees another {sources[0].name} than the client does.\n"
-                "Check that they share a file system, and that the input is not being written."
-            )
+        sources = [stack.enter_context(shared.open()) for shared in inputs]
         return job(in_step(sources, size, start, stop), 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 BATCH_NAMES = 1 << 14
@@ -17,6 +17,7 @@ class NameList:
     batches: Callable[[int, int], Iterator[list[str]]]
     count: int
     heading: str = ""  # what the file calls them, such as "barcode"
+    positional: bool = False  # known, without reading them, to be 0, 1, 2 and so on
 
     @classmethod
     def of(cls, names: Sequence[str], heading: str = "") -> NameList:
@@ -38,7 +39,8 @@ class NameList:
     @classmethod
     def positions(cls, count: int) -> NameList:
         """The default index of pandas and AnnData: 0, 1, 2 and so on."""
-        return cls.sliced(lambda start, stop: list(map(str, range(start, stop))), count)
+        numbers = cls.sliced(lambda start, stop: list(map(str, range(start, stop))), count)
+        return replace(numbers, positional=True)
 
     def stream(self, start: int = 0, stop: int | None = None) -> Iterator[str]:
         """A range of the names, in flat memory."""

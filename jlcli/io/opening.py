@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 from jlcli.errors import JLError
 from jlcli.io import registry
@@ -12,13 +14,23 @@ from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import require_dense_width
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Source
-from jlcli.io.spec import Data, find_matches, find_place, spec_of
+from jlcli.io.spec import Data, Matches, Place, resolve, spec_of
 
 Step = Callable[[Source, ReadOptions], Source]
 
 
+class Opening(NamedTuple):
+    """The arguments of `open_source`, kept so that another process can open the same source."""
+
+    data: Data | Place | Matches
+    options: ReadOptions
+    settings: OpenSettings
+
+
 def open_source(
-    data: Data, options: ReadOptions | None = None, settings: OpenSettings | None = None
+    data: Data | Place | Matches,
+    options: ReadOptions | None = None,
+    settings: OpenSettings | None = None,
 ) -> Source:
     """Open `FILE`, `FILE:KEY`, `-`, a folder, a pattern of shards, or a matrix in memory."""
     options, settings = options or ReadOptions(), settings or OpenSettings()
@@ -31,7 +43,8 @@ def open_source(
         prefer_projection=settings.prefer_projection or options._prefer_projection,
     )
     source = _open_upright(data, options, settings)
-    return _through(source, options, [_transposed, _within_limits])
+    one_point = partial(_one_point, width=settings.expected_cols)
+    return _through(source, options, [_transposed, one_point, _within_limits])
 
 
 def open_file(path: str, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
@@ -58,22 +71,27 @@ def open_parts(
     upright = replace(options, transpose=False)
     if len(paths) == 1:
         return open_file(paths[0], key, upright, settings)
-    return join_shards(name, paths, lambda path: open_file(path, key, upright, settings))
+
+    def open_shard(path: str) -> Source:
+        return open_file(path, key, upright, settings)
+
+    return join_shards(name, paths, open_shard, options.by_position)
 
 
-def _open_upright(data: Data, options: ReadOptions, settings: OpenSettings) -> Source:
-    spec = spec_of(data)
-    if spec is None:
+def _open_upright(
+    data: Data | Place | Matches, options: ReadOptions, settings: OpenSettings
+) -> Source:
+    if (spec := spec_of(data)) is not None:
+        data = resolve(spec)
+    if isinstance(data, Matches):
+        return open_parts(data.spec, data.paths, data.key, options, settings)
+    if not isinstance(data, Place):
         from jlcli.io.layouts.memory import from_object
 
         return _selected(from_object(data, options), options)
-    place = find_place(spec)
-    if place is None:
-        matches = find_matches(spec)
-        return open_parts(spec, matches.paths, matches.key, options, settings)
-    if place.path != "-" and os.path.isdir(place.path):
-        return _open_folder(place.path, place.key, options, settings)
-    return open_file(place.path, place.key, options, settings)
+    if data.path != "-" and os.path.isdir(data.path):
+        return _open_folder(data.path, data.key, options, settings)
+    return open_file(data.path, data.key, options, settings)
 
 
 def _open_folder(
@@ -164,6 +182,14 @@ def _transposed(source: Source, options: ReadOptions) -> Source:
     from jlcli.io.adapters.transpose import transpose
 
     return transpose(source)
+
+
+def _one_point(source: Source, options: ReadOptions, width: int | None) -> Source:
+    if source.cols != 1 or width is None or width == 1 or source.codec is not None:
+        return source
+    from jlcli.io.adapters.one_point import as_one_point
+
+    return as_one_point(source, width)
 
 
 def _within_limits(source: Source, options: ReadOptions) -> Source:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Protocol, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -26,18 +27,39 @@ Path: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = Path | ArrayLike | SparseMatrix
 
 
-class Place(NamedTuple):
+@dataclass(frozen=True)
+class Place:
     """An existing file or folder, or `-`, and the key of an array in it."""
 
     path: str
     key: str | None
 
+    def absolute(self) -> Place:
+        return replace(self, path=absolute_path(self.path))
 
-class Matches(NamedTuple):
+
+@dataclass(frozen=True)
+class Matches:
     """The files that a pattern names, in their natural order, and the key to read in each."""
 
+    spec: str
     paths: list[str]
     key: str | None
+
+    def absolute(self) -> Matches:
+        return replace(self, paths=[absolute_path(path) for path in self.paths])
+
+
+def absolute_path(path: str) -> str:
+    """The same file, named so that any process finds it from any folder.
+
+    `os.path.abspath` would not do, since it takes `link/..` for the folder that holds the link.
+    """
+    folder, name = os.path.split(path)
+    absolute = os.path.join(os.path.realpath(folder), name)
+    if absolute.startswith(("/dev/fd/", "/dev/std", "/proc/")):  # only ours under that name
+        return os.path.realpath(absolute)
+    return absolute
 
 
 def spec_of(data: object) -> str | None:
@@ -49,6 +71,11 @@ def is_standard_input(data: object) -> bool:
     return isinstance(data, str) and data.partition(":")[0] == "-"
 
 
+def resolve(spec: str) -> Place | Matches:
+    """What a spec names. A file whose name looks like a pattern wins over the pattern."""
+    return find_place(spec) or _find_matches(spec)
+
+
 def find_place(spec: str) -> Place | None:
     """The existing file that a spec names, if there is one."""
     for path, key in _splits(spec):
@@ -57,18 +84,26 @@ def find_place(spec: str) -> Place | None:
     return None
 
 
-def find_matches(spec: str) -> Matches:
+def _find_matches(spec: str) -> Matches:
     """The files of `PATTERN` or `PATTERN:KEY`."""
     if not any(mark in spec for mark in "*?["):
         raise JLError(f"{spec or 'A file with an empty name'} does not exist.\nCheck the path.")
-    import glob
-
     for pattern, key in _splits(spec):
-        files = filter(os.path.isfile, glob.glob(pattern, recursive=True))
+        files = filter(os.path.isfile, _glob(pattern))
         # A pattern such as part* also matches the reports beside the shards.
         if paths := [path for path in files if not (path.endswith(".json") and is_report(path))]:
-            return Matches(sorted(paths, key=natural_order), key)
+            return Matches(spec, sorted(paths, key=natural_order), key)
     raise JLError(f"No file matches {spec}.\nCheck the pattern and the folder.")
+
+
+def _glob(pattern: str) -> list[str]:
+    """As far as a pattern starts with an existing folder, such as `run[1]`, it is no pattern."""
+    import glob
+
+    folder = os.path.dirname(pattern)
+    while folder and not os.path.isdir(folder):
+        folder = os.path.dirname(folder)
+    return glob.glob(glob.escape(folder) + pattern[len(folder) :], recursive=True)
 
 
 def _splits(spec: str) -> Iterator[tuple[str, str | None]]:
@@ -86,7 +121,8 @@ def natural_order(path: str) -> tuple[list[str | int], str]:
 
 
 _REPORT_MEMBERS = {"transform", "guarantee", "distortion", "fit", "command"}
-_LARGEST_REPORT_BYTES = 1 << 24
+_PARSED_BYTES = 1 << 24  # a longer report is known by its start
+_REPORT_START = rb'\{\s*"format": \d+,\s*"command": "'
 
 
 def is_report(path: str) -> bool:
@@ -97,7 +133,10 @@ def is_report(path: str) -> bool:
 
     try:
         with open(path, "rb") as file:
-            content = json.loads(file.read(_LARGEST_REPORT_BYTES))
+            text = file.read(_PARSED_BYTES)
+        if len(text) == _PARSED_BYTES:
+            return bool(re.match(_REPORT_START, text))
+        content = json.loads(text)
     except (OSError, ValueError, RecursionError):
         return False
     if not isinstance(content, dict):

@@ -1,33 +1,92 @@
-"""The files that match a pattern, as one input. Only one is open at a time."""
+"""Several files as one input, one below the other. Only one is open at a time."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jlcli.blocks import Block, Csr, as_dtype, dense, stored_values
 from jlcli.errors import JLError
+from jlcli.io.checks import printable
 from jlcli.io.layouts.frames import common_dtype, note_rounding
-from jlcli.io.names import Names
-from jlcli.io.source import Chunk, Source, row_range, split
+from jlcli.io.name_order import only_numbers
+from jlcli.io.names import NameList, Names
+from jlcli.io.pairing import Named, compare_names
+from jlcli.io.source import Chunk, Dtype, Source, row_range, split
+from jlcli.progress import stage
 
 Opener = Callable[[str], Source]
-_MAX_NOTICES = 8
+_MOST_NOTICES = 8
 
 
 class MixedCodecs(JLError):
     """The raw records of shards cannot be joined, though their decoded points can."""
 
 
-def join_shards(name: str, paths: Sequence[str], open_shard: Opener) -> Source:
-    """These files as one source, one below the other."""
-    shards: list[Source] = []
-    for path in paths:
-        with open_shard(path) as shard:
-            _require_alike(shard, shards[0] if shards else shard)
-            shards.append(shard)
-    return _Shards(name, paths, shards, open_shard)
+@dataclass(frozen=True)
+class _Shard:
+    """What is remembered of a shard while it is closed."""
+
+    path: str
+    rows: int | None
+    dtype: Dtype
+    sparse: bool
+    nonzeros: int | None
+    seekable: bool
+    grain_rows: int
+    stores_row_names: bool
+    paths: tuple[str, ...]
+    notices: list[str]
+
+    @classmethod
+    def of(cls, path: str, source: Source) -> _Shard:
+        return cls(
+            path=path,
+            rows=source.rows,
+            dtype=source.dtype,
+            sparse=source.sparse,
+            nonzeros=source.nonzeros,
+            seekable=source.seekable,
+            grain_rows=source.grain_rows,
+            stores_row_names=source.names.stored_rows is not None,
+            paths=source.paths,
+            notices=source.notices,
+        )
+
+
+def join_shards(name: str, paths: Sequence[str], open_shard: Opener, by_position: bool) -> Source:
+    """Look at each file in turn, and join them if their columns agree."""
+    with open_shard(paths[0]) as opened:
+        first = opened.changed(names=_loaded(opened.names))
+    shards = [_Shard.of(paths[0], first)]
+    mismatches: list[str] = []
+    named = first  # the first shard that names its columns
+    with stage("Opening shards", len(paths)) as advance:
+        for path in paths[1:]:
+            with open_shard(path) as source:
+                _require_alike(source, first)
+                if named.names.columns is None:
+                    named = source.changed(names=_loaded(source.names))
+                elif not by_position and (notice := _compare_columns(source, named)):
+                    mismatches.append(notice)
+                shards.append(_Shard.of(path, source))
+            advance(1)
+    joined = _Shards(name, first, shards, open_shard)
+    if mismatches:
+        others = f" So it is for {len(mismatches):,} shards." if len(mismatches) > 1 else ""
+        joined.notice(mismatches[0] + others)
+    return joined
+
+
+def _loaded(names: Names) -> Names:
+    """With the column names in memory, so that they outlast their file."""
+    if names.columns:
+        names = replace(names, columns=NameList.of(names.columns.whole, names.columns.heading))
+    if names.column_aliases:
+        names = replace(names, column_aliases=NameList.of(names.column_aliases.whole))
+    return names
 
 
 def _require_alike(shard: Source, first: Source) -> None:
@@ -36,11 +95,8 @@ def _require_alike(shard: Source, first: Source) -> None:
             f"{shard.name} was not compressed in the same way as {first.name}.\n"
             "Compress the shards with --transform and one report."
         )
-    header, first_header = shard.names.header, first.names.header
     if shard.cols != first.cols:
         fault = f"has {shard.cols:,} columns, but {first.name} has {first.cols:,}"
-    elif header and first_header and header != first_header:
-        fault = f"names or orders its columns differently from {first.name}"
     elif shard.names.labelled != first.names.labelled:
         fault = f"and {first.name} differ in whether their rows have labels"
     else:
@@ -48,19 +104,41 @@ def _require_alike(shard: Source, first: Source) -> None:
     raise JLError(f"{shard.name} {fault}.\nAll shards must have the same columns.")
 
 
+def _compare_columns(shard: Source, first: Source) -> str | None:
+    """Tables must have the very same header. Other names may be unrelated, with a notice."""
+    header, first_header = shard.names.header, first.names.header
+    if header and first_header:
+        for index, (name, expected) in enumerate(zip(header, first_header, strict=False)):
+            if name != expected:
+                raise JLError(
+                    f"{shard.name} names or orders its columns differently from {first.name}: "
+                    f"column {index:,} (counting from 0) is '{printable(name)}', not "
+                    f"'{printable(expected)}'.\nGive all shards the same columns, or add "
+                    "--by-position to join them as they stand."
+                )
+    elif shard.names.columns and first.names.columns:
+        expected_names = Named(first.name, first.names.columns)
+        found_names = Named(shard.name, shard.names.columns)
+        return compare_names("column", expected_names, found_names)
+    return None
+
+
 def _total(counts: Sequence[int | None]) -> int | None:
-    return None if None in counts else sum(filter(None, counts))
+    known = [count for count in counts if count is not None]
+    return sum(known) if len(known) == len(counts) else None
 
 
 class _Shards(Source):
-    def __init__(
-        self, name: str, paths: Sequence[str], shards: list[Source], open_shard: Opener
-    ) -> None:
-        first = shards[0]
+    def __init__(self, name: str, first: Source, shards: list[_Shard], open_shard: Opener) -> None:
+        self._open, self._shards = open_shard, shards
+        rows = _total([shard.rows for shard in shards])
+        row_names = None
+        if rows and first.names.stored_rows and all(shard.stores_row_names for shard in shards):
+            row_names = NameList(self._row_names, rows, first.names.stored_rows.heading)
         super().__init__(
             name=name,
             format=first.format,
-            rows=_total([shard.rows for shard in shards]),
+            rows=rows,
             cols=first.cols,
             dtype=common_dtype([shard.dtype for shard in shards]),
             sparse=any(shard.sparse for shard in shards),
@@ -68,47 +146,66 @@ class _Shards(Source):
             seekable=all(shard.seekable for shard in shards),
             grain_rows=max(shard.grain_rows for shard in shards),
             codec=first.codec,
-            names=Names.of_table(first.names.header, first.names.label_heading),
+            names=replace(first.names, stored_rows=row_names),
             paths=tuple(path for shard in shards for path in shard.paths),
             applied=first.applied,
             details=first.details | {"shards": str(len(shards))},
         )
-        self._open, self._paths = open_shard, paths
-        self._rows = [shard.rows for shard in shards]
         for shard in shards:
-            self._adopt_notices(shard)
+            self._adopt(shard.notices)
 
-    def _adopt_notices(self, shard: Source) -> None:
-        for notice in shard.notices:
-            if len(self.notices) < _MAX_NOTICES:
+    def _adopt(self, notices: list[str]) -> None:
+        for notice in notices:
+            if len(self.notices) < _MOST_NOTICES:
                 self.notice(notice)
             elif notice not in self.notices:
                 self.notice(f"Further shards of {self.name} have notices; see jl info on each.")
 
+    def _reopen(self, shard: _Shard) -> Source:
+        source = self._open(shard.path)
+        if (source.rows, source.cols) != (shard.rows, self.cols):
+            source.close()
+            raise JLError(f"{shard.path} changed while it was read.\nRun again when it is whole.")
+        return source
+
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         start, stop = row_range(self.rows, start, stop)
-        offset = 0
-        for path, rows in zip(self._paths, self._rows, strict=True):
+        offset = 0  # the rows of the shards before this one
+        for shard in self._shards:
             if offset >= stop:
                 return
-            if rows is not None and offset + rows <= start:
-                offset += rows
+            if shard.rows is not None and offset + shard.rows <= start:
+                offset += shard.rows
                 continue
-            with self._open(path) as shard:
-                if (shard.rows, shard.cols) != (rows, self.cols):
-                    raise JLError(f"{path} changed while it was read.\nRun again when it is whole.")
-                end = first = 0 if rows is None else max(0, start - offset)
-                for chunk in shard.chunks(size, first, stop - offset):
+            # A shard of unknown length is read from its start, in order to count it.
+            reached = 0 if shard.rows is None else max(0, start - offset)
+            with self._reopen(shard) as source:
+                for chunk in source.chunks(size, reached, stop - offset):
                     moved = Chunk(offset + chunk.start, self._alike(chunk.values), chunk.labels)
                     yield from split(moved, size, start)
-                    end = chunk.stop
-                self._adopt_notices(shard)
-            offset += end
+                    reached = chunk.stop
+                self._adopt(source.notices)
+            offset += reached
+
+    def _row_names(self, start: int, stop: int) -> Iterator[list[str]]:
+        offset = 0
+        for shard in self._shards:
+            rows = shard.rows or 0
+            first, last = max(0, start - offset), min(rows, stop - offset)
+            if first < last:
+                with self._reopen(shard) as source:
+                    names = source.names.stored_rows
+                    if names and not only_numbers(names):
+                        yield from names.batches(first, last)
+                    else:  # each shard's own count would start again
+                        yield from NameList.positions(stop).batches(offset + first, offset + last)
+            offset += rows
 
     def _alike(self, block: Block) -> Block:
-        """In the type and storage that suit every shard."""
+        """The block in the type and storage that suit every shard."""
         if self.sparse and not isinstance(block, Csr):
-            rows, cols = np.nonzero(values := dense(block))
+            values = dense(block)
+            rows, cols = np.nonzero(values)
             indptr = np.searchsorted(rows, np.arange(len(values) + 1))
             block = Csr(indptr, np.ascontiguousarray(cols), values[rows, cols], self.cols)
         note_rounding(self, stored_values(block))

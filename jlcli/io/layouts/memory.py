@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jlcli.blocks import Array, Csr
 from jlcli.errors import JLError
-from jlcli.io.adapters.columns import excluded_columns
+from jlcli.io.adapters.columns import column_index, excluded_columns
 from jlcli.io.checks import matrix_shape, real_dtype
+from jlcli.io.layouts.csr_csc import checked_indices, damaged, open_compressed, sparse_shape
+from jlcli.io.layouts.entries import Entries, EntrySorter
 from jlcli.io.layouts.grid import Grid
-from jlcli.io.names import Names
+from jlcli.io.names import NameList, Names
 from jlcli.io.options import ReadOptions
-from jlcli.io.source import Chunk, Option, Source
+from jlcli.io.source import Chunk, Source
+
+# An object of pandas, SciPy or the like. Those are not imported, so it is known by its attributes.
+Foreign: TypeAlias = Any
 
 _NAME = "the array"
 
@@ -39,27 +46,60 @@ class ArraySource(Grid):
         return self._array[rows, cols].astype(self.dtype, copy=False)
 
 
-def from_object(matrix: Any, options: ReadOptions) -> Source:
+def from_object(matrix: Foreign, options: ReadOptions) -> Source:
+    """A source over anything that the API takes in place of a path."""
     if isinstance(matrix, Csr):
-        from jlcli.io.layouts.csr_csc import open_compressed
-
         arrays = matrix.indptr, matrix.indices, matrix.data
         return open_compressed(_NAME, "memory", matrix.shape, arrays)
     if hasattr(matrix, "tocsr"):
         return from_sparse(_NAME, "memory", matrix)
-    names = [str(name) for name in matrix.columns] if hasattr(matrix, "columns") else None
-    # Text columns have to go before the frame becomes an array.
-    narrowed = bool(names and options.excluded and hasattr(matrix, "iloc"))
-    if names and narrowed:
-        dropped = excluded_columns(_NAME, options.excluded, names, len(names))
-        kept = [index for index in range(len(names)) if index not in dropped]
-        matrix, names = matrix.iloc[:, kept], [names[index] for index in kept]
+    if hasattr(matrix, "iloc"):
+        return _from_pandas(matrix, options)
     source = ArraySource(_NAME, "memory", _as_array(matrix))
-    applied: frozenset[Option] = frozenset({"exclude"}) if narrowed else frozenset()
-    return source.changed(names=Names.of_table(names), applied=applied)
+    # Arrow's tables have both attributes, and their `columns` are the values.
+    header = getattr(matrix, "column_names", None) or getattr(matrix, "columns", ())
+    return source.changed(names=Names.of_table([str(name) for name in header]))
 
 
-def _as_array(matrix: Any) -> Array:
+def _from_pandas(frame: Foreign, options: ReadOptions) -> Source:
+    """A DataFrame or a Series, with its index as the row names."""
+    row_names = _index_names(frame.index)
+    if frame.ndim == 1:
+        source = ArraySource(_NAME, "memory", _as_array(frame))
+        return source.changed(names=Names(stored_rows=row_names))
+    header = [str(name) for name in frame.columns]
+    # Columns of text have to go before the frame becomes an array.
+    unwanted = list(options.excluded)
+    if options.label_column is not None:
+        position = column_index(_NAME, options.label_column, header, len(header))
+        row_names = _texts(frame.iloc[:, position].array, header[position])
+        unwanted.append(position)
+    if unwanted:
+        dropped = excluded_columns(_NAME, unwanted, header, len(header))
+        kept = [index for index in range(len(header)) if index not in dropped]
+        frame, header = frame.iloc[:, kept], [header[index] for index in kept]
+    return ArraySource(_NAME, "memory", _as_array(frame)).changed(
+        names=replace(Names.of_table(header), stored_rows=row_names),
+        applied=frozenset({"exclude", "label_column"}),
+    )
+
+
+def _index_names(index: Foreign) -> NameList:
+    heading = "" if index.name is None else str(index.name)
+    # Only a RangeIndex has these two attributes.
+    if getattr(index, "start", None) == 0 and getattr(index, "step", None) == 1:
+        return replace(NameList.positions(len(index)), heading=heading)
+    return _texts(index, heading)
+
+
+def _texts(values: Foreign, heading: str) -> NameList:
+    def read(start: int, stop: int) -> list[str]:
+        return [str(value) for value in values[start:stop].tolist()]
+
+    return NameList.sliced(read, len(values), heading)
+
+
+def _as_array(matrix: Foreign) -> Array:
     try:
         if isinstance(matrix, np.ndarray) and hasattr(matrix, "mask") and matrix.mask.any():
             matrix = np.where(matrix.mask, np.nan, np.asarray(matrix))
@@ -74,10 +114,8 @@ def _as_array(matrix: Any) -> Array:
     return array
 
 
-def from_sparse(name: str, format_name: str, matrix: Any) -> Source:
+def from_sparse(name: str, format_name: str, matrix: Foreign) -> Source:
     """SciPy's own loops trust the indices, so the usual layouts are read without them."""
-    from jlcli.io.layouts.csr_csc import open_compressed
-
     if len(matrix.shape) != 2:
         matrix = matrix.tocoo().reshape(matrix_shape(name, matrix.shape, []))
     if matrix.format in ("csr", "csc"):
@@ -89,15 +127,15 @@ def from_sparse(name: str, format_name: str, matrix: Any) -> Source:
 
 
 class Triples(Source):
-    """Arrays of rows, columns and values."""
+    """A sparse matrix as three arrays: the row, the column and the value of each entry."""
 
-    def __init__(self, name: str, format_name: str, shape: Any, arrays: tuple[Any, ...]) -> None:
-        from jlcli.io.layouts.csr_csc import checked_indices, damaged, sparse_shape
-        from jlcli.io.layouts.entries import Entries, EntrySorter
-
+    def __init__(
+        self, name: str, format_name: str, shape: ArrayLike, arrays: tuple[Array, Array, Array]
+    ) -> None:
         rows, cols = sparse_shape(name, shape)
-        dtype = real_dtype(name, arrays[2].dtype)
-        if any(array.shape != (arrays[2].size,) for array in arrays):
+        entry_rows, entry_cols, values = arrays
+        dtype = real_dtype(name, values.dtype)
+        if any(array.shape != (values.size,) for array in arrays):
             raise damaged(name, "its rows, columns and values differ in number")
         super().__init__(
             name=name,
@@ -107,10 +145,13 @@ class Triples(Source):
             dtype=dtype,
             sparse=True,
             seekable=True,
-            nonzeros=len(arrays[2]),
+            nonzeros=len(values),
         )
-        places = checked_indices(name, arrays[0], rows), checked_indices(name, arrays[1], cols)
-        entries = Entries(*places, np.ascontiguousarray(arrays[2], dtype))
+        entries = Entries(
+            rows=checked_indices(name, entry_rows, rows),
+            cols=checked_indices(name, entry_cols, cols),
+            values=np.ascontiguousarray(values, dtype),
+        )
         self._sorter = EntrySorter(name, (rows, cols), dtype, [entries])
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:

@@ -115,15 +115,15 @@ def default_report_path(output: str | os.PathLike[str] | None) -> str | None:
 def report_beside(spec: object) -> str | None:
     """The report that was written with this input, if it is still there."""
     found = find_place(spec_of(spec) or "")
-    if not found or Destination(found[0]).is_stream:
+    if not found or Destination(found.path).is_stream:
         return None
-    key = _plain_key(found[1])
+    key = _plain_key(found.key)
     keys = [key]
-    if Destination(found[0]).extension == ".h5ad" and key:
+    if Destination(found.path).extension == ".h5ad" and key:
         keys += [key.removeprefix("obsm/"), *[None] * (key == PROJECTION_KEY)]
     elif key == DEFAULT_KEY:
         keys.append(None)
-    paths = (Destination(found[0], key).report_path for key in keys)
+    paths = (Destination(found.path, key).report_path for key in keys)
     return next(filter(is_report, paths), None)
 
 

@@ -1,0 +1,108 @@
+"""How two equally long lists of names relate, found in flat memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from jlcli.blocks import Array
+from jlcli.io.names import BATCH_NAMES, NameList
+
+# Up to this many distinct names, overlap is measured exactly. Beyond it, on a sample this large.
+SAMPLE_NAMES = 4096
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The first position at which two lists differ, and what holds for them as a whole."""
+
+    position: int
+    first_name: str
+    second_name: str
+    overlapping: bool  # at least half of the names of each are in the other too
+    reordered: bool  # they are overlapping, and the names that they share come in another order
+
+
+def find_difference(first: NameList, second: NameList) -> Difference | None:
+    """None if the lists agree, or if one only numbers its entries and the other names them."""
+    if first.positional and second.positional:
+        return None
+    position = 0
+    for ours, theirs in zip(_batches(first), _batches(second), strict=False):
+        if ours != theirs:
+            for offset, (our_name, their_name) in enumerate(zip(ours, theirs, strict=False)):
+                if our_name != their_name:
+                    return _classify(first, second, position + offset, our_name, their_name)
+        position += len(ours)
+    return None
+
+
+def _classify(
+    first: NameList, second: NameList, position: int, first_name: str, second_name: str
+) -> Difference | None:
+    ours, theirs = _Summary(first), _Summary(second)
+    overlapping, reordered = _overlap(ours, theirs)
+    if ours.total == theirs.total:  # the very same names, however few of them have moved
+        overlapping = reordered = True
+    if not reordered and (only_numbers(first) or only_numbers(second)):
+        return None
+    return Difference(position, first_name, second_name, overlapping, reordered)
+
+
+def only_numbers(names: NameList) -> bool:
+    """Whether these are made-up names: a count from 0 or 1, or x0, x1 and so on, as jl writes."""
+    if names.positional:
+        return True
+    opening = next(names.stream(0, 1), None)
+    if opening not in ("0", "1", "x0"):
+        return False
+    prefix, origin = opening[:-1], int(opening[-1])
+    return all(name == f"{prefix}{number}" for number, name in enumerate(names.stream(), origin))
+
+
+def _batches(names: NameList) -> Iterator[list[str]]:
+    """Batches of one length, however the names are stored."""
+    stream = names.stream()
+    while batch := list(islice(stream, BATCH_NAMES)):
+        yield batch
+
+
+class _Summary:
+    """A digest of a list that ignores its order, and a sample of its names with their places.
+
+    The sample is the names with the smallest hashes, so two lists sample the same shared names.
+    """
+
+    def __init__(self, names: NameList) -> None:
+        self.total = 0
+        self.hashes: Array = np.empty(0, np.uint64)
+        self.positions: Array = np.empty(0, np.int64)  # where each first appears
+        start = 0
+        for batch in _batches(names):
+            self._add(_hashes(batch), start)
+            start += len(batch)
+
+    def _add(self, hashes: Array, start: int) -> None:
+        self.total = (self.total + int(hashes.sum())) % 2**64
+        positions = np.concatenate([self.positions, np.arange(start, start + len(hashes))])
+        distinct, firsts = np.unique(np.concatenate([self.hashes, hashes]), return_index=True)
+        self.hashes, self.positions = distinct[:SAMPLE_NAMES], positions[firsts[:SAMPLE_NAMES]]
+
+
+def _hashes(names: list[str]) -> Array:
+    from hashlib import blake2b
+
+    encoded = (name.encode(errors="surrogatepass") for name in names)
+    return np.frombuffer(b"".join(blake2b(name, digest_size=8).digest() for name in encoded), "<u8")
+
+
+def _overlap(first: _Summary, second: _Summary) -> tuple[bool, bool]:
+    """Whether most names are shared, and whether those then come in another order."""
+    shared, ours, theirs = np.intersect1d(first.hashes, second.hashes, return_indices=True)
+    if 2 * len(shared) < max(len(first.hashes), len(second.hashes)):
+        return False, False
+    their_places = second.positions[theirs][np.argsort(first.positions[ours])]
+    return True, bool((np.diff(their_places) < 0).any())
