@@ -70,7 +70,10 @@ def test_equal_or_made_up_names_pass_in_silence(first, second):
     assert compare(first, second) is None
 
 
-def test_a_comparison_holds_only_a_batch_of_names():
+def test_a_comparison_holds_only_a_batch_of_names(monkeypatch):
+    monkeypatch.setattr("jlcli.io.names.BATCH_NAMES", 1000)
+    monkeypatch.setattr("jlcli.io.name_order.BATCH_NAMES", 1000)
+
     def peak(count):
         forward = NameList.sliced(lambda a, b: [f"c{n}" for n in range(a, b)], count)
         backward = NameList.sliced(lambda a, b: [f"c{count - 1 - n}" for n in range(a, b)], count)
@@ -80,8 +83,8 @@ def test_a_comparison_holds_only_a_batch_of_names():
         tracemalloc.stop()
         return most
 
-    # Holding the extra names would take over 5 MB.
-    assert peak(100_000) < peak(50_000) + 1_000_000
+    # Holding the extra names would take over 1.5 MB.
+    assert peak(20_000) < peak(5000) + 200_000
 
 
 def labelled(kind, names):
@@ -123,9 +126,9 @@ def test_rows_are_compared_wherever_their_names_are_kept(little_memory, kinds, u
 
 
 def test_labels_can_be_compared_before_any_use():
-    with labelled("csv", "pq") as first, labelled("csv", "qp") as second:
-        with pytest.raises(JLError, match="different order"):
-            pair_rows(first, second, by_position=False, now=True)
+    first, second = labelled("csv", "pq"), labelled("csv", "qp")
+    with first, second, pytest.raises(JLError, match="different order"):
+        pair_rows(first, second, by_position=False, now=True)
 
 
 def test_a_shuffled_series_is_refused_beside_its_frame():

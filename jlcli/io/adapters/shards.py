@@ -123,6 +123,10 @@ def _compare_columns(shard: Source, first: Source) -> str | None:
     return None
 
 
+def _counts_from_zero(names: NameList) -> bool:
+    return next(names.stream(0, 1)) == "0" and only_numbers(names)
+
+
 def _total(counts: Sequence[int | None]) -> int | None:
     known = [count for count in counts if count is not None]
     return sum(known) if len(known) == len(counts) else None
@@ -195,7 +199,7 @@ class _Shards(Source):
             if first < last:
                 with self._reopen(shard) as source:
                     names = source.names.stored_rows
-                    if names and not only_numbers(names):
+                    if names and not _counts_from_zero(names):
                         yield from names.batches(first, last)
                     else:  # each shard's own count would start again
                         yield from NameList.positions(stop).batches(offset + first, offset + last)
