@@ -9,8 +9,9 @@ from support import ROOT, TIMEOUT
 
 # From the top down. A module may import from its own entry and from later ones.
 LAYERS = [
-    *("__main__", "cli", "sklearn", "__init__", "api", "cluster", "solvers", "distortion"),
-    *("search", "transforms", "quantization", "reports", "streaming", "io", "bounds", "kernels"),
+    *("__main__", "cli", "sklearn", "__init__", "api", "cluster", "solvers", "compression"),
+    *("distortion", "nearest", "streaming", "io", "quantization", "transforms", "reports"),
+    *("bounds", "kernels"),
     *("records", "limits", "parallel", "progress", "blocks", "arguments", "errors", "version"),
 ]
 
