@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jlcli
-from jlcli.bounds import fits, sparsity, tails
+from jlcli.bounds import laws, sparsity, tails
 from jlcli.bounds.goal import Goal, least_k
 from jlcli.transforms import METHODS
 
@@ -45,6 +45,15 @@ def test_beta_tails_match_scipy(a_digits, b_digits, deviations):
     assert tails.beta_tails(x, a, b) == pytest.approx((law.cdf(x), law.sf(x)), rel=1e-5, abs=1e-290)
 
 
+@pytest.mark.parametrize(("degrees", "shift"), [(20, 0), (20, 400), (200, 2e4), (10_000, 1e6)])
+@pytest.mark.parametrize("deviations", [0, 0.5, 2, 3, 9])
+def test_noncentral_tails_match_scipy(degrees, shift, deviations):
+    law = stats.ncx2(degrees, max(shift, 1e-9))
+    low, high = law.mean() * np.exp(np.array([-1, 1]) * deviations * law.std() / law.mean())
+    found = tails.noncentral_chi_square_outside(low, high, degrees, np.array(shift))
+    assert found == pytest.approx(law.cdf(low) + law.sf(high), rel=0.005, abs=0)
+
+
 @pytest.mark.parametrize(("hits", "trials"), [(0, 1), (0, 20_000), (3, 100), (99, 100), (5, 10**8)])
 def test_binomial_bound_matches_scipy(hits, trials):
     wanted = stats.beta.ppf(0.95, hits + 1, trials - hits)
@@ -77,7 +86,7 @@ def test_closed_forms():
     )
     assert subspace("countsketch") == 225_000
     assert jlcli.target_dim(None, 10**9, guarantee="per-pair", method="countsketch") == 20_000
-    assert least_k(lambda k: fits.gaussian_fit_tail(k, 100, 0.1) <= 0.01) == 764
+    assert least_k(lambda k: laws.gaussian_fit_tail(k, 100, 0.1) <= 0.01) == 764
 
 
 def test_reference_sparsity():
@@ -103,4 +112,4 @@ def test_nonzeros_are_the_fewest_that_fit():
         for s in range(1, 100)
         if all(sparsity.flat_tail(2_562, s, t, 0.2) <= goal.budget for t in (2, 3, 4))
     )
-    assert sparsity.nonzeros_for(2_562, goal) == next(fitting)
+    assert sparsity.fewest_nonzeros(2_562, goal) == next(fitting)

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from jlcli.arguments import fraction, whole_number
 from jlcli.bounds.tails import least_real
 from jlcli.errors import JLError
+from jlcli.records.guarantee import DistanceKind
 
 DEFAULT_EPS = 0.1
 DEFAULT_DELTA = 0.01
-GUARANTEES = ("all-pairs", "per-pair", "subspace")
+LARGEST_EPS = 0.9999
+GUARANTEES: tuple[DistanceKind, ...] = ("all-pairs", "per-pair", "subspace")
 _ROUNDING_EPS = 1e-4  # no less is claimed, even of a rotation, since float32 rounds
 _LARGEST_K = 2**256
 
@@ -23,7 +25,7 @@ class Goal:
     subspace of dimension `rank`, according to `kind`.
     """
 
-    kind: str
+    kind: DistanceKind
     eps: float
     delta: float
     points: int | None = None
@@ -50,9 +52,12 @@ class Goal:
         return self.delta / max(1, self.points * (self.points - 1) // 2)
 
     def describe(self) -> str:
+        """What is covered, such as "1,000 points"."""
         if self.kind == "subspace":
             return f"a subspace of dimension {self.rank:,}"
-        return "any one pair" if self.kind == "per-pair" else f"{self.points:,} points"
+        if self.kind == "per-pair":
+            return "any one pair"
+        return f"{self.points:,} points"
 
 
 require_count = whole_number
@@ -60,7 +65,7 @@ require_fraction = fraction
 
 
 def least_k(fits: Callable[[int], bool]) -> int:
-    """The least k at which a rising condition holds."""
+    """The least k that fits, given that every larger one does."""
     low, high = 0, 1
     while not fits(high):
         if high > _LARGEST_K:
@@ -68,14 +73,28 @@ def least_k(fits: Callable[[int], bool]) -> int:
         low, high = high, 2 * high
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if fits(middle) else (middle, high)
+        if fits(middle):
+            high = middle
+        else:
+            low = middle
     return high
 
 
 def least_eps(fits: Callable[[float], bool]) -> float | None:
-    """The least ε below 1 at which a rising condition holds, rounded up to four digits."""
-    if not fits(0.9999):
+    """The least ε below 1 that fits, rounded up to four digits. Every larger one must fit too."""
+    if not fits(LARGEST_EPS):
         return None
-    eps = least_real(lambda eps: eps >= _ROUNDING_EPS and fits(eps), 0.9999)
-    unit = 10 ** (3 - math.floor(math.log10(eps)))
-    return float(math.ceil(eps * unit - 1e-7) / unit)
+    eps = least_real(lambda eps: eps >= _ROUNDING_EPS and fits(eps), LARGEST_EPS)
+    scale = 10 ** (3 - math.floor(math.log10(eps)))
+    return float(math.ceil(eps * scale - 1e-7) / scale)  # 1e-7 forgives the search's last digits
+
+
+def next_eps(fits: Callable[[float], bool], start: float) -> float | None:
+    """`least_eps` in fewer trials, for a costly condition that first holds just past `start`."""
+    scale = 10 ** (3 - math.floor(math.log10(start)))
+
+    def stepped(steps: int) -> float:
+        return float((round(start * scale) + steps) / scale)
+
+    eps = stepped(least_k(lambda steps: stepped(steps) > LARGEST_EPS or fits(stepped(steps))))
+    return eps if eps <= LARGEST_EPS else None

@@ -10,15 +10,22 @@ from functools import partial
 
 from jlcli.bounds.goal import Goal
 from jlcli.bounds.tails import beta_tails, chi_square_tails
+from jlcli.records.guarantee import Basis
 
 VectorTail = Callable[[int, int, float], float]  # (k, d, eps)
 SubspaceTail = Callable[[int, int, float, int], float]  # (k, d, eps, rank)
 
+# A planned k is the least that fits its law, so it has no room for even a trace of a correction.
+# One that is known only to first order changes a plan when it passes the budget by this factor.
+FIRST_ORDER_TOLERANCE = 1.01
+
 
 @dataclass(frozen=True)
 class Law:
-    basis: str
-    origin: str
+    """A family's chance of failing on one vector, and on a subspace."""
+
+    basis: Basis
+    origin: str  # the law's name, as a report gives it
     vector: VectorTail
     subspace: SubspaceTail
 
@@ -29,14 +36,20 @@ class Law:
 
 
 def chi_square_tail(k: int, d: int, eps: float) -> float:
+    """Exact for Gaussian entries: k times the squared length is χ² with k degrees of freedom."""
     return chi_square_tails(k * (1 - eps), k)[0] + chi_square_tails(k * (1 + eps), k)[1]
 
 
 def beta_tail(k: int, d: int, eps: float) -> float:
+    """Exact for a random rotation: the kept share of the squared length is Beta(k/2, (d - k)/2)."""
     if k >= d:
         return 0.0
     a, b = k / 2, (d - k) / 2
     return beta_tails((1 - eps) * k / d, a, b)[0] + beta_tails((1 + eps) * k / d, a, b)[1]
+
+
+def _log_beta_tail(k: int, d: int, eps: float) -> float:
+    return math.log(max(beta_tail(k, d, eps), 1e-300))
 
 
 def sign_tail(k: int, d: int, eps: float) -> float:
@@ -49,6 +62,7 @@ def _log_sign_tail(k: int, eps: float) -> float:
 
 
 def chebyshev_tail(k: int, d: int, eps: float) -> float:
+    """For any map whose squared length has a variance of at most 2/k."""
     return 2 / (k * eps**2)
 
 
@@ -107,7 +121,7 @@ def haar_subspace_tail(k: int, d: int, eps: float, rank: int) -> float:
     if high < 1:
         odds = math.sqrt(high / (1 - high))
         slack = min(slack, (odds * dropped - kept) / (1 + odds))
-    by_net = _net_tail(lambda e: math.log(max(beta_tail(k, d, e), 1e-300)), eps, rank)
+    by_net = _net_tail(partial(_log_beta_tail, k, d), eps, rank)
     return min(2 * _singular_value_tail(slack, rank), by_net)
 
 
@@ -127,18 +141,32 @@ def rotation_subspace_tail(k: int, d: int, eps: float, rank: int) -> float:
 
 
 def hadamard_subspace_tail(k: int, d: int, eps: float, rank: int) -> float:
-    """Tropp's bound: flat row norms, then the matrix Chernoff inequality."""
+    """Tropp's bound: flat row norms, then the matrix Chernoff inequality.
+
+    The first step is allowed to fail with chance 10^-digits, and the best such split is taken.
+    """
     rates = (eps + (1 - eps) * math.log1p(-eps), (1 + eps) * math.log1p(eps) - eps)
     chances = []
     for digits in (1, 2, 3, 4, 6, 9, 12, 24, 48, 120):
         spread = math.log(padded(d)) + digits * math.log(10)
         coherence = (math.sqrt(rank) + math.sqrt(8 * spread)) ** 2
-        chances.append(10.0**-digits + rank * sum(math.exp(-k * r / coherence) for r in rates))
+        sampling = sum(math.exp(-k * rate / coherence) for rate in rates)
+        chances.append(10.0**-digits + rank * sampling)
     return min(chances)
 
 
 def countsketch_subspace_tail(k: int, d: int, eps: float, rank: int) -> float:
     return (rank**2 + rank) / (k * eps**2)
+
+
+def gaussian_fit_tail(k: int, unknowns: int, eps: float) -> float:
+    """The chance that least squares on a Gaussian sketch has over 1 + ε times the best residual.
+
+    It is exact: for n unknowns, the squared ratio is 1 + n/(k - n + 1) · F(n, k - n + 1).
+    """
+    if k < unknowns:
+        return 1.0
+    return beta_tails(1 - (1 + eps) ** -2, unknowns / 2, (k - unknowns + 1) / 2)[1]
 
 
 GAUSSIAN = Law("proven", "the chi-square law", chi_square_tail, gaussian_subspace_tail)

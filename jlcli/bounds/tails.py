@@ -8,7 +8,12 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import count
 
+import numpy as np
+
+from jlcli.blocks import Array
+
 _TINY = 1e-300
+_erfc = np.vectorize(math.erfc, otypes=[float])
 
 
 def chi_square_tails(x: float, degrees: float) -> tuple[float, float]:
@@ -42,6 +47,22 @@ def beta_tails(x: float, a: float, b: float) -> tuple[float, float]:
     return 1 - above, above
 
 
+def noncentral_chi_square_outside(low: Array, high: Array, degrees: int, shift: Array) -> Array:
+    """P(X < low) + P(X > high) for the noncentrality `shift`, by a saddle-point approximation."""
+    below = _erfc(-_normal_deviate(low, degrees, shift) / math.sqrt(2))
+    above = _erfc(_normal_deviate(high, degrees, shift) / math.sqrt(2))
+    return np.asarray((below + above) / 2)
+
+
+def _normal_deviate(x: Array, degrees: int, shift: Array) -> Array:
+    """Barndorff-Nielsen's r*: the normal value with the same tail as x."""
+    scale = 2 * x / (degrees + np.sqrt(degrees**2 + 4 * shift * x))  # 1/(1 - 2θ) at the saddle θ
+    step = np.where(np.abs(scale - 1) < 1e-6, 1e-6, scale - 1)  # the formula is 0/0 at the mean
+    signed_root = np.sign(step) * np.sqrt(shift * step**2 + degrees * (step - np.log1p(step)))
+    wald = step * np.sqrt(degrees / 2 + shift * (1 + step))
+    return np.asarray(signed_root + np.log(wald / signed_root) / signed_root)
+
+
 def binomial_upper_bound(hits: int, trials: int, confidence: float) -> float:
     """The exact (Clopper-Pearson) upper confidence bound on a probability."""
     if hits == trials:
@@ -54,7 +75,10 @@ def least_real(holds: Callable[[float], bool], high: float) -> float:
     low = 0.0
     while high - low > 1e-12 * high + 1e-18:
         middle = (low + high) / 2
-        low, high = (low, middle) if holds(middle) else (middle, high)
+        if holds(middle):
+            high = middle
+        else:
+            low = middle
     return high
 
 
@@ -80,14 +104,17 @@ def _beta_terms(a: float, b: float, x: float) -> Iterator[tuple[float, float]]:
 
 
 def _continued_fraction(first: float, terms: Iterator[tuple[float, float]]) -> float:
-    """first + a₁/(b₁ + a₂/(b₂ + ...)) by Lentz's method."""
+    """first + a₁/(b₁ + a₂/(b₂ + ...)) by Lentz's method, in which _TINY stands in for a zero."""
     value = upper = first or _TINY
-    lower, settled = 0.0, 0
+    lower, quiet_steps = 0.0, 0
     # Alternate terms can differ greatly in size, so one quiet step proves nothing.
-    while settled < 2:
+    while quiet_steps < 2:
         numerator, denominator = next(terms)
-        lower = 1 / (denominator + numerator * lower or _TINY)
-        upper = denominator + numerator / upper or _TINY
+        lower = 1 / ((denominator + numerator * lower) or _TINY)
+        upper = (denominator + numerator / upper) or _TINY
         value *= upper * lower
-        settled = 0 if abs(upper * lower - 1) > 2e-15 else settled + 1
+        if abs(upper * lower - 1) > 2e-15:
+            quiet_steps = 0
+        else:
+            quiet_steps += 1
     return value

@@ -1,20 +1,23 @@
 """Sparse sign maps. Their columns are hashed when needed, so the input dimension costs nothing."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from jlcli.blocks import Array, Block
+from jlcli.blocks import Array, Block, DType
 from jlcli.bounds import fits, laws, sparsity
 from jlcli.bounds.goal import Goal
 from jlcli.errors import JLError
 from jlcli.kernels import numeric
+from jlcli.kernels.raw import raw
 from jlcli.parallel import run_lanes
 from jlcli.transforms.base import Operator, Sketching
 
 
 class _Hashed(Sketching):
+    """A map whose output is cut into parts. A hash gives each column a row and a sign in each."""
+
     nested = False
 
     def edges(self) -> Array:
@@ -22,15 +25,15 @@ class _Hashed(Sketching):
         return np.array([0, self.output_dim], np.int32)
 
     def hashing(self) -> tuple[int, Array]:
-        """The map as the loops take it."""
+        """The hash key and the edges, which are all that the kernels need of the map."""
         return self.key("entries"), self.edges()
 
-    def operator(self, dtype: np.dtype[Any], threads: int = 1) -> Operator:
+    def operator(self, dtype: DType, threads: int = 1) -> Operator:
         key, edges = self.hashing()
 
         def apply(rows: Block) -> Array:
             out = np.empty((len(rows), self.output_dim), dtype)
-            numeric.loops.hash_columns(numeric.raw(rows), key, edges, out)
+            numeric.loops.hash_columns(raw(rows), key, edges, out)
             return out
 
         return apply
@@ -38,7 +41,7 @@ class _Hashed(Sketching):
     def add_sketch(
         self, out: Array, rows: Block, first_row: int, shift: Array | None, threads: int
     ) -> None:
-        common = (numeric.raw(rows), *self.hashing(), first_row, shift)
+        common = (raw(rows), *self.hashing(), first_row, shift)
 
         def add_lane(lane: int) -> None:
             numeric.loops.hash_rows(*common, lane, threads, out)
@@ -62,14 +65,22 @@ class Sparse(_Hashed):
             raise JLError(f"nonzeros must be from 1 to {self.output_dim}, not {self.nonzeros}.")
 
     @classmethod
+    def needed_dim(cls, input_dim: int, goal: Goal) -> int | None:
+        """The χ² law's k, or the next at which some number of nonzeros meets the goal."""
+        k = super().needed_dim(input_dim, goal)
+        return None if k is None else sparsity.next_workable_dim(k, goal)
+
+    @classmethod
     def planned(cls, input_dim: int, output_dim: int, seed: int, goal: Goal) -> Self:
-        law_holds = laws.SPARSE.fits(output_dim, input_dim, goal)
-        nonzeros = (
-            sparsity.nonzeros_for(output_dim, goal)
-            if law_holds or goal.rank
-            else sparsity.rough_nonzeros(output_dim, goal.eps)
-        )
+        nonzeros = sparsity.fewest_nonzeros(output_dim, goal)
+        if nonzeros is None:
+            return cls.for_given_dim(input_dim, output_dim, seed, goal)
         return cls(input_dim, output_dim, seed, nonzeros)
+
+    @classmethod
+    def for_given_dim(cls, input_dim: int, output_dim: int, seed: int, goal: Goal) -> Self:
+        """The map that `-k` names. It may miss the goal, so ask `meets` before promising it."""
+        return cls(input_dim, output_dim, seed, sparsity.nonzeros_for_given_k(output_dim, goal))
 
     @classmethod
     def for_fit(cls, output_dim: int, seed: int, unknowns: int) -> Self:
@@ -80,7 +91,7 @@ class Sparse(_Hashed):
             return False
         if goal.rank is not None:
             return self.nonzeros >= sparsity.subspace_nonzeros(self.output_dim, goal.rank)
-        return sparsity.flat_vectors_fit(self.output_dim, self.nonzeros, goal)
+        return sparsity.hard_vectors_fit(self.output_dim, self.nonzeros, goal)
 
     def edges(self) -> Array:
         return (np.arange(self.nonzeros + 1) * self.output_dim // self.nonzeros).astype(np.int32)

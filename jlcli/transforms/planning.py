@@ -1,10 +1,11 @@
 """From a goal and an input to one map, with the guarantee that it really has."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
-from jlcli.bounds.goal import Goal, least_eps, require_count
+from jlcli.arguments import whole_number
+from jlcli.bounds.goal import LARGEST_EPS, Goal, next_eps
 from jlcli.errors import JLError
+from jlcli.records.guarantee import Basis, Guarantee
 from jlcli.transforms import family_named
 from jlcli.transforms.base import Transform
 from jlcli.transforms.hadamard import Fjlt
@@ -19,7 +20,7 @@ _POINTS_PLANNED_FOR = 10**6
 @dataclass(frozen=True)
 class Plan:
     transform: Transform
-    guarantee: dict[str, Any]
+    guarantee: Guarantee
     reason: str  # why this k
 
 
@@ -40,17 +41,25 @@ def plan_projection(
     name: str, input_dim: int, sparse: bool, method: str, goal: Goal, k: int | None, seed: int
 ) -> Plan:
     """Choose the map for the input called `name`. A given k replaces the goal's ε."""
-    require_count("-k", k)
+    k = whole_number("-k", k)
     if goal.rank is not None and goal.rank > input_dim:
         raise JLError(
             f"--rank is {goal.rank:,}, but {name} has only {input_dim:,} dimensions.\nLower it."
         )
-    automatic = method == "auto"
-    family = automatic_family(input_dim, sparse, goal, k) if automatic else family_named(method)
+    if method == "auto":
+        family = automatic_family(input_dim, sparse, goal, k)
+    else:
+        family = family_named(method)
     require_applicable(family, name, input_dim, k)
-    if k is not None:
-        transform = sized(family, input_dim, k, seed, goal)
-        return Plan(transform, restated(transform, goal), "as given")
+    if k is None:
+        return _plan_for_eps(family, name, input_dim, goal, seed)
+    transform = sized(family, input_dim, k, seed, goal)
+    return Plan(transform, restated(transform, goal), "as given")
+
+
+def _plan_for_eps(
+    family: type[Transform], name: str, input_dim: int, goal: Goal, seed: int
+) -> Plan:
     needed, law = family.needed_dim(input_dim, goal), family.law_at(input_dim)
     if needed is None or law is None:
         where = f" below {family.least_input_dim} dimensions" if family.law else ""
@@ -63,6 +72,8 @@ def plan_projection(
     origin = "its subspace bound" if goal.rank else law.origin
     reason = f"the least that covers {goal.describe()} (from {origin})"
     transform = family.planned(input_dim, needed, seed, goal)
+    if not transform.meets(goal):
+        return Plan(transform, restated(transform, goal), reason)
     return Plan(transform, guarantee_record(goal, goal.eps, law.basis), reason)
 
 
@@ -71,10 +82,14 @@ def sized(family: type[Transform], input_dim: int, k: int, seed: int, goal: Goal
     if goal.kind == "all-pairs":
         goal = replace(goal, points=_POINTS_PLANNED_FOR)
     eps = family.bought_eps(input_dim, k, goal)
-    return family.planned(input_dim, k, seed, replace(goal, eps=eps or 0.9999))
+    goal = replace(goal, eps=eps or LARGEST_EPS)
+    if issubclass(family, Sparse):
+        return family.for_given_dim(input_dim, k, seed, goal)
+    return family.planned(input_dim, k, seed, goal)
 
 
 def require_applicable(family: type[Transform], name: str, input_dim: int, k: int | None) -> None:
+    """Refuse a k above the input's dimension, and an input too wide for the family."""
     if k is not None and k > input_dim:
         raise JLError(
             f"k is {k:,}, but {name} has only {input_dim:,} dimensions.\n"
@@ -87,8 +102,8 @@ def require_applicable(family: type[Transform], name: str, input_dim: int, k: in
         )
 
 
-def guarantee_record(goal: Goal, eps: float | None, basis: str) -> dict[str, Any]:
-    record: dict[str, Any] = {"kind": goal.kind, "eps": eps, "delta": goal.delta, "basis": basis}
+def guarantee_record(goal: Goal, eps: float | None, basis: Basis) -> Guarantee:
+    record: Guarantee = {"kind": goal.kind, "eps": eps, "delta": goal.delta, "basis": basis}
     if goal.kind == "all-pairs":
         record["points"] = goal.points
     if goal.rank is not None:
@@ -96,23 +111,27 @@ def guarantee_record(goal: Goal, eps: float | None, basis: str) -> dict[str, Any
     return record
 
 
-def restated(transform: Transform, goal: Goal) -> dict[str, Any]:
+def restated(transform: Transform, goal: Goal) -> Guarantee:
     """The guarantee that an existing map gives in place of the goal's ε."""
     eps = transform.bought_eps(transform.input_dim, transform.output_dim, goal)
-    if eps and not transform.meets(replace(goal, eps=eps)):
-        eps = least_eps(lambda eps: transform.meets(replace(goal, eps=eps)))
-    return guarantee_record(goal, eps, transform.law.basis if transform.law and eps else "none")
+    # That is the best for this k. A sparse map may have too few nonzeros to reach it.
+    if eps is not None and not transform.meets(replace(goal, eps=eps)):
+        eps = next_eps(lambda eps: transform.meets(replace(goal, eps=eps)), start=eps)
+    if eps is None or transform.law is None:
+        return guarantee_record(goal, None, "none")
+    return guarantee_record(goal, eps, transform.law.basis)
 
 
 def _no_reduction(family: type[Transform], name: str, d: int, needed: int, goal: Goal) -> str:
+    """The error for a goal that takes `needed` dimensions, when the input has only d."""
     cause = (
         f"{family.method} needs {needed:,} dimensions for {goal.describe()} at eps {goal.eps:g}, "
         f"but {name} has only {d:,}."
     )
-    steps = []
-    best = automatic_family(d, False, goal, None)
+    best = automatic_family(d, sparse=False, goal=goal, k=None)
     if family is best:
         cause = f"No method can reduce this: even {cause}"
+    steps = []
     if (fewer := best.needed_dim(d, goal)) is not None and fewer < d:
         steps.append(f"use --method {best.method} ({fewer:,} dimensions)")
     if d > 1 and (eps := family.bought_eps(d, d - 1, goal)):
