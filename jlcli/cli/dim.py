@@ -1,5 +1,7 @@
+"""`jl dim`: the output dimension that a guarantee takes."""
+
+import textwrap
 from collections.abc import Iterator
-from typing import Any
 
 import click
 
@@ -7,7 +9,11 @@ from jlcli.api.dim import dimensions
 from jlcli.cli import options
 from jlcli.cli.render import show_json, table_lines
 from jlcli.cli.terminal import Line, say
-from jlcli.reports.saved import Report
+from jlcli.records.dim import DimReport
+from jlcli.records.guarantee import DistanceKind
+from jlcli.reports.wording import dim as wording
+
+_WIDTH = 79
 
 
 @click.command()
@@ -18,46 +24,33 @@ from jlcli.reports.saved import Report
 @options.delta()
 @options.guarantee()
 @options.as_json
-def command(as_json: bool, **arguments: Any) -> None:
+def command(
+    n: int | None,
+    d: int,
+    eps: float | None,
+    k: int | None,
+    delta: float,
+    guarantee: DistanceKind,
+    rank: int | None,
+    as_json: bool,
+) -> None:
     """Show the output dimension that each method needs, or with -k the eps that it gives.
 
     \b
     Example:
       jl dim -n 100000 -d 3072 --eps 0.2
     """
-    report = dimensions(**arguments)
+    report = dimensions(n, d, eps=eps, k=k, delta=delta, guarantee=guarantee, rank=rank)
     if as_json:
         show_json(report)
     else:
         say(_lines(report), data=True)
 
 
-def _lines(report: Report) -> Iterator[Line]:
-    goal, d = report["guarantee"], report["input_dim"]
-    points = f"{goal['points']:,} points" if goal["points"] else "Points"
-    rank = f" of rank {goal['rank']:,}" if goal["rank"] else ""
-    yield f"{points} in {d:,} dimensions: {goal['kind']}{rank}, delta {goal['delta']:g}", "bold"
-    rows = [("method", "k", "eps", "basis", "as float32", "")]
-    for name, entry in report["methods"].items():
-        remark = "no reduction" if entry["k"] else "needs -k"
-        rows.append(
-            (
-                name,
-                f"{entry['k']:,}" if entry["k"] else "-",
-                f"{entry['eps']:g}" if entry["eps"] else "-",
-                entry["basis"],
-                _size(entry["float32_bytes"]) if entry["reduces"] else "-",
-                "<- auto" * (name == report["auto"]) if entry["reduces"] else remark,
-            )
-        )
-    yield from table_lines(rows, "<>><><")
-    yield "Calibrated: simulation matches the law, but no theorem gives these constants."
-    if eps := report["least_reducing_eps"]:
-        yield f"No method reduces at this eps. Raise it to at least {eps:g}."
-
-
-def _size(count: int | None) -> str:
-    if count is None:
-        return "-"
-    power = min(4, (len(str(count)) - 1) // 3)
-    return f"{count / 1000**power:,.{min(power, 1)}f} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"
+def _lines(report: DimReport) -> Iterator[Line]:
+    yield wording.headline(report), "bold"
+    for paragraph in wording.explanation(report):
+        yield from textwrap.wrap(paragraph, _WIDTH, break_on_hyphens=False)
+    yield ""
+    yield from table_lines(wording.method_table(report), "<>><><")
+    yield wording.FOOTNOTE
