@@ -5,7 +5,20 @@ from types import ModuleType
 
 
 class JLError(ValueError):
-    """Bad usage or bad input. The message gives the cause, then the next step."""
+    """Bad usage or bad input. The message gives the cause, and on its last line the next step.
+
+    It is a `ValueError`. When a function raises it, no output has been written or replaced.
+
+    Examples
+    --------
+    >>> import jlcli
+    >>> try:
+    ...     jlcli.project("missing.npy")
+    ... except jlcli.JLError as error:
+    ...     print(error)
+    missing.npy does not exist.
+    Check the path.
+    """
 
 
 def visible(text: str) -> str:

@@ -1,23 +1,25 @@
 """A scikit-learn transformer whose maps are the same as the command line's."""
 
-from collections.abc import Mapping
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, TypeAlias, TypedDict
 
 import numpy as np
 
-from jlcli.api.common import Path
-from jlcli.blocks import Array, Csr
+from jlcli.blocks import Array, Block, Csr, SciPyMatrix, as_dtype, operand
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
 from jlcli.errors import JLError, import_extra
-from jlcli.io import Outputs
+from jlcli.io import Data, Outputs, Path
 from jlcli.limits import require_holdable
 from jlcli.parallel import thread_count
-from jlcli.reports.saved import FORMAT, Report, load_report, to_json
+from jlcli.records.guarantee import Guarantee
+from jlcli.records.reader import ReportSource, read_report
+from jlcli.records.recipe import Recipe
+from jlcli.records.report import FORMAT
+from jlcli.records.text import to_json
 from jlcli.solvers.accumulators import require_no_overflow
 from jlcli.transforms.base import Operator, Transform, apply_in_blocks
 from jlcli.transforms.planning import plan_projection
-from jlcli.transforms.saved import saved_goal, saved_transform
+from jlcli.transforms.saved import saved_goal, saved_guarantee, saved_transform, transform_from
 
 import_extra("sklearn", "sklearn", "jlcli.sklearn")
 
@@ -34,15 +36,51 @@ __all__ = ["JLProjection"]
 _DTYPES = [np.float64, np.float32]
 
 
+# scikit-learn ships no types.
+_Tags: TypeAlias = Any
+_State: TypeAlias = dict[str, object]
+
+
+class _FittedReport(TypedDict):
+    format: int
+    transform: Recipe
+    guarantee: Guarantee
+
+
 class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Stands in for `GaussianRandomProjection` and `SparseRandomProjection`.
+    """A random projection, in place of `GaussianRandomProjection` or `SparseRandomProjection`.
 
-    With `n_components="auto"`, fitting picks the least dimension at which, with probability
-    1 - `delta`, (1 - eps)‖x - y‖² ≤ ‖f(x) - f(y)‖² ≤ (1 + eps)‖x - y‖² for all pairs of samples.
-    `method` is one of `jl project`'s, and an integer `random_state` is its `--seed`.
+    Fitting uses only the shape of X and whether it is sparse. The output is
+    always dense, and `inverse_transform` always works.
 
-    Fitting uses only the shape of X and whether it is sparse. It sets `n_components_`,
-    `n_features_in_` and `report_`, which holds the map's recipe and its guarantee.
+    Parameters
+    ----------
+    n_components
+        The output dimension. "auto" picks the least at which, with probability 1 - `delta`,
+        (1 - eps)‖x - y‖² ≤ ‖f(x) - f(y)‖² ≤ (1 + eps)‖x - y‖² for all pairs of samples.
+    eps
+        The largest relative change of a squared distance.
+    delta
+        The chance that the guarantee fails.
+    method
+        "auto", or one of the methods of `jlcli.project`.
+    random_state
+        Chooses the map. An integer gives the same map as that `--seed` of `jl project`.
+
+    Attributes
+    ----------
+    n_components_, n_features_in_
+        The output and input dimensions.
+    report_
+        The map's recipe and its guarantee, which leaves out floating-point rounding.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from jlcli.sklearn import JLProjection
+    >>> points = np.load("sample_data/embeddings.npy")
+    >>> JLProjection(eps=0.3, random_state=0).fit_transform(points).shape
+    (200, 463)
     """
 
     def __init__(
@@ -60,34 +98,32 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         self.method = method
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        X = validate_data(self, X, accept_sparse=["csr", "csc"], dtype=_DTYPES)
-        if self.n_components != "auto" and not isinstance(self.n_components, Integral):
-            raise JLError(f'n_components must be "auto" or an integer, not {self.n_components!r}.')
-        k = None if self.n_components == "auto" else int(self.n_components)
-        state: Any = self.random_state
-        seed = (
-            state if isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1)
-        )
-        goal = Goal("all-pairs", float(self.eps), float(self.delta), X.shape[0])
-        sparse = not isinstance(X, np.ndarray)
-        plan = plan_projection("X", X.shape[1], sparse, self.method, goal, k, int(seed))
+    def fit(self, X: Data, y: object = None) -> Self:
+        """Choose the map for points of the shape of X. `y` is ignored."""
+        points = validate_data(self, X, accept_sparse=["csr", "csc"], dtype=_DTYPES)
+        rows, cols = points.shape
+        goal = Goal("all-pairs", self.eps, self.delta, rows)
+        sparse = not isinstance(points, np.ndarray)
+        plan = plan_projection("X", cols, sparse, self.method, goal, self._k(), self._seed())
         return self._adopt(plan.transform, plan.guarantee)
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Data) -> Array:
+        """The rows of X, projected. They keep float32 or float64."""
         check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse="csr", dtype=_DTYPES, reset=False)
-        return self._apply(X if isinstance(X, np.ndarray) else Csr.from_scipy(X))
+        points = validate_data(self, X, accept_sparse="csr", dtype=_DTYPES, reset=False)
+        return self._apply(_block(points))
 
-    def inverse_transform(self, X: Any) -> Array:
+    def inverse_transform(self, X: Data) -> Array:
         """The shortest points that project to X. Projecting them gives X back."""
         check_is_fitted(self)
-        X = check_array(X, accept_sparse="csr", dtype=_DTYPES)
-        if X.shape[1] != self.n_components_:
-            raise JLError(f"X has {X.shape[1]} columns, but the map gives {self.n_components_}.")
-        if "inverse" not in self._prepared:
-            self._prepared["inverse"] = np.linalg.pinv(self.components_).T
-        return np.asarray(X @ self._prepared["inverse"], X.dtype)
+        rows = _block(check_array(X, accept_sparse="csr", dtype=_DTYPES))
+        if rows.shape[1] != self.n_components_:
+            raise JLError(f"X has {rows.shape[1]} columns, but the map gives {self.n_components_}.")
+        key = f"inverse {rows.dtype.name}"
+        if key not in self._prepared:
+            inverse = self._transform().inverse_operator(rows.dtype, thread_count())
+            self._prepared[key] = inverse or self._pseudo_inverse()
+        return self._prepared[key](as_dtype(rows, rows.dtype))
 
     @property
     def components_(self) -> Array:
@@ -98,13 +134,18 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         return self._apply(Csr(np.arange(d + 1), np.arange(d), np.ones(d), d)).T
 
     @classmethod
-    def from_report(cls, report: Path | Mapping[str, Any]) -> Self:
+    def from_report(cls, report: ReportSource) -> Self:
         """A fitted transformer with the map that `jl project` or `jl tune` saved."""
-        loaded = load_report(report)
-        saved, goal = saved_transform(loaded), saved_goal(loaded)
-        options = {"eps": goal.eps, "delta": goal.delta, "random_state": saved.seed}
-        fitted = cls(saved.output_dim, method=saved.method, **options)  # type: ignore[arg-type]
-        return fitted._adopt(saved, loaded.get("guarantee", {}))
+        saved = read_report(report)
+        transform, goal = saved_transform(saved), saved_goal(saved)
+        fitted = cls(
+            transform.output_dim,
+            eps=goal.eps,
+            delta=goal.delta,
+            method=transform.method,
+            random_state=transform.seed,
+        )
+        return fitted._adopt(transform, saved_guarantee(saved, transform, goal))
 
     def save_report(self, path: Path) -> None:
         """Write the map for `jl project --transform`."""
@@ -112,30 +153,57 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         with Outputs(None, report=path) as outputs:
             outputs.text(path, to_json(self.report_))
 
-    def _adopt(self, transform: Transform, guarantee: Report) -> Self:
+    def _k(self) -> int | None:
+        if self.n_components == "auto":
+            return None
+        if not isinstance(self.n_components, Integral):
+            raise JLError(f'n_components must be "auto" or an integer, not {self.n_components!r}.')
+        return int(self.n_components)
+
+    def _seed(self) -> int:
+        if isinstance(self.random_state, int | np.integer):
+            return int(self.random_state)
+        return int(check_random_state(self.random_state).randint(2**31 - 1))
+
+    def _adopt(self, transform: Transform, guarantee: Guarantee) -> Self:
         # Plain data only, so that a pickle depends on none of jl's private classes.
-        self.report_ = {"format": FORMAT, "transform": transform.recipe(), "guarantee": guarantee}
+        self.report_ = _FittedReport(
+            format=FORMAT, transform=transform.recipe(), guarantee=guarantee
+        )
         self.n_features_in_, self.n_components_ = transform.input_dim, transform.output_dim
-        self._prepared: dict[str, Any] = {}
+        self._prepared: dict[str, Operator] = {}
         return self
 
-    def _apply(self, rows: Array | Csr) -> Array:
-        transform, threads = saved_transform(self.report_), thread_count()
-        if rows.dtype.name not in self._prepared:
-            self._prepared[rows.dtype.name] = transform.operator(rows.dtype, threads)
-        operator: Operator = self._prepared[rows.dtype.name]
-        return require_no_overflow(apply_in_blocks(transform, operator, rows, threads))
+    def _transform(self) -> Transform:
+        return transform_from(self.report_["transform"])
+
+    def _apply(self, rows: Block) -> Array:
+        transform, threads, key = self._transform(), thread_count(), rows.dtype.name
+        if key not in self._prepared:
+            self._prepared[key] = transform.operator(rows.dtype, threads)
+        return require_no_overflow(apply_in_blocks(transform, self._prepared[key], rows, threads))
+
+    def _pseudo_inverse(self) -> Operator:
+        """For the methods that have no quicker way back."""
+        matrix = np.linalg.pinv(self.components_).T
+        return lambda rows: np.asarray(operand(rows) @ matrix, rows.dtype)
 
     @property
     def _n_features_out(self) -> int:
         return self.n_components_
 
-    def __getstate__(self) -> dict[str, Any]:
-        state: dict[str, Any] = super().__getstate__()
-        return state | {"_prepared": {}} if "_prepared" in state else state
+    def __getstate__(self) -> _State:
+        state: _State = dict(super().__getstate__())
+        if "_prepared" in state:
+            state["_prepared"] = {}
+        return state
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> _Tags:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         tags.input_tags.sparse = True
         return tags
+
+
+def _block(points: Array | SciPyMatrix) -> Block:
+    return points if isinstance(points, np.ndarray) else Csr.from_scipy(points)

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
+from jlcli.blocks import DType
 from jlcli.errors import JLError
 from jlcli.io import Chunk, Source
 from jlcli.io.source import split
@@ -46,15 +47,17 @@ class LocalRunner:
             return job(steps(), self.threads)
 
 
-def float_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+def float_dtype(dtype: DType) -> DType:
     """float64 for float64 and for 32- and 64-bit integers, else float32."""
-    return np.dtype(np.float64 if dtype.itemsize > (4 if dtype.kind == "f" else 2) else np.float32)
+    widest_in_float32 = 4 if dtype.kind == "f" else 2  # bytes
+    return np.dtype(np.float64 if dtype.itemsize > widest_in_float32 else np.float32)
 
 
 def known_rows(sources: Sequence[Source]) -> int | None:
     """The row count that the sources share, if any of them knows it."""
     counts = [source.rows for source in sources]
-    if len(known := set(counts) - {None}) > 1:
+    known = set(counts) - {None}
+    if len(known) > 1:
         raise _mismatch(sources, counts)
     return next(iter(known), None)
 
@@ -66,22 +69,25 @@ def in_step(
     streams = [source.chunks(size, start, stop) for source in sources]
     held: list[Chunk | None] = [None] * len(streams)
     while True:
-        held = [
-            chunk if chunk and chunk.stop > start else next(stream, None)
-            for chunk, stream in zip(held, streams, strict=True)
-        ]
+        for index, chunk in enumerate(held):
+            if chunk is None or chunk.stop <= start:
+                held[index] = next(streams[index], None)
         chunks = [chunk for chunk in held if chunk]
         if not chunks:
             return
-        if len(chunks) < len(held):
+        if len(chunks) < len(held):  # some source has ended before the others
             counts = [
-                max(rest.stop for rest in chain([chunk], stream)) if chunk else start
+                _length(chunk, stream) if chunk else start
                 for chunk, stream in zip(held, streams, strict=True)
             ]
             raise _mismatch(sources, counts)
         end = min(chunk.stop for chunk in chunks)
         yield tuple(next(split(chunk, size, start, end)) for chunk in chunks)
         start = end
+
+
+def _length(current: Chunk, remaining: Iterator[Chunk]) -> int:
+    return max(chunk.stop for chunk in chain([current], remaining))
 
 
 def _mismatch(sources: Sequence[Source], counts: Sequence[int | None]) -> JLError:

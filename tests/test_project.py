@@ -236,3 +236,40 @@ def test_failed_run_leaves_earlier_files(jl, tmp_path, points):
     assert "also an input" in jl("project", "x.npy", "-o", "x.npy", "-k", 9, status=2).said
     assert "does not exist" in jl("project", "no.npy", "-o", "y.npy", status=2).said
     assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+def test_guarantee_says_where_rounding_takes_over(jl, tmp_path):
+    points = normal(0, 40, 400).astype("float32")
+    points[1] = np.nextafter(points[0], np.float32(9))
+    np.save(tmp_path / "x.npy", points)
+    said = jl("project", "x.npy", "-o", "y.npy", "--eps", 0.5, "--method", "orthogonal").said
+    report = json.loads((tmp_path / "y.npy.json").read_text())
+    assert report["distortion"]["worst_pairs"][0]["rows"] == [0, 1]
+    assert report["distortion"]["violations"] == 1
+    distance = report["rounding"]["distance"]
+    assert np.linalg.norm(points[1] - points[0]) < distance < 1e-4 * np.linalg.norm(points[0])
+    assert "Rounding to float32 comes on top, and takes over for points closer than 0.000" in said
+    wide = jlcli.project(points, eps=0.5, method="orthogonal", dtype="float64").report
+    assert wide["distortion"]["violations"] == 0
+    assert wide["rounding"]["distance"] < np.linalg.norm(points[1] - points[0])
+
+
+def test_float16_is_the_rounded_result_and_overflow_is_refused(jl, tmp_path):
+    points = normal(0, 40, 400).astype("float32")
+    np.save(tmp_path / "x.npy", points)
+    said = jl("project", "x.npy", "-o", "y.npy", "-k", 200, "--dtype", "float16").said
+    wanted = jlcli.project(points, k=200).values.astype("float16")
+    assert np.load(tmp_path / "y.npy").tobytes() == wanted.tobytes()
+    assert "Rounding to float16" in said
+    assert "64.0 kB to 16.0 kB: 4.0 times smaller" in said
+    points[7] *= 1e5
+    with pytest.raises(JLError, match=r"Row 7 .* overflows float16 when projected"):
+        jlcli.project(points, k=200, dtype="float16")
+
+
+@pytest.mark.parametrize(("k", "words"), [(100, None), (180, "hardly smaller"), (300, "larger")])
+def test_a_result_that_is_not_clearly_smaller_points_to_compress(k, words):
+    notices = jlcli.project(normal(0, 20, 400).astype("float16"), k=k).report["notices"]
+    assert [words in notice for notice in notices if "jl compress" in notice] == (
+        [True] if words else []
+    )

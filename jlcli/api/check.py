@@ -1,7 +1,10 @@
 """Judge any reduction by what it did to distances."""
 
-from jlcli.api.common import Data, Path, Run
-from jlcli.bounds.goal import DEFAULT_EPS, require_count, require_fraction
+from typing import NamedTuple
+
+from jlcli.api.run import Run
+from jlcli.arguments import fraction, whole_number
+from jlcli.bounds.goal import DEFAULT_EPS
 from jlcli.bounds.tails import binomial_upper_bound
 from jlcli.distortion.all_pairs import pair_count, tally_all_pairs
 from jlcli.distortion.comparison import Comparison
@@ -9,8 +12,10 @@ from jlcli.distortion.neighbors import neighbor_recall
 from jlcli.distortion.sampled import tally_random_pairs
 from jlcli.distortion.tally import Tally
 from jlcli.errors import JLError
-from jlcli.io import ReadOptions, Source, report_beside
-from jlcli.reports.saved import Report, judged_eps, load_report, member
+from jlcli.io import Data, OpenSettings, Path, ReadOptions, Source, report_beside
+from jlcli.records.distortion import Distortion, Metric
+from jlcli.records.reader import SavedReport, read_report
+from jlcli.records.report import Findings, Report
 
 DEFAULT_PAIRS = 20_000
 CONFIDENCE = 0.95
@@ -24,66 +29,128 @@ def check(
     pairs: int | None = None,
     all_pairs: bool = False,
     neighbors: int | None = None,
+    metric: Metric = "l2",
     seed: int = 0,
     html: Path | None = None,
     reading: ReadOptions | None = None,
     threads: int | None = None,
 ) -> Report:
-    """Compare the squared distances between rows before and after a reduction.
+    """Compare the squared distances between rows before and after a reduction, by any tool.
 
-    The report's `within_eps` tells whether every checked ratio lies in [1 - eps, 1 + eps]. That is
-    a certificate only if `distortion.exhaustive` is true. `eps` defaults to the one in the report
-    beside `reduced`, else to 0.1. `reading` applies to `original`.
+    Parameters
+    ----------
+    original, reduced
+        The same points in the same order, each as a path, an array, a DataFrame or a SciPy
+        sparse matrix.
+    eps
+        The largest relative change of a squared distance that passes. By default the one in the
+        report beside `reduced`, else 0.1.
+    pairs
+        How many random pairs to check; 20,000 by default.
+    all_pairs
+        Check every pair instead, which gives a certificate.
+    neighbors
+        Also measure how many of this many nearest neighbours are kept, for sampled rows.
+    metric
+        What nearest means for `neighbors`: "l2", "cosine" or "dot".
+    seed
+        Chooses the samples.
+    html
+        Where to write the report as a page.
+    reading
+        How to read `original`.
+    threads
+        How many threads to use; by default one for each CPU.
+
+    Returns
+    -------
+    dict
+        The report. `within_eps` tells whether every checked ratio lies in [1 - eps, 1 + eps].
+        That is a certificate only if `distortion["exhaustive"]` is true.
+
+    Examples
+    --------
+    >>> import jlcli
+    >>> reduced = jlcli.project("sample_data/embeddings.npy", eps=0.3).values
+    >>> report = jlcli.check("sample_data/embeddings.npy", reduced, eps=0.3, all_pairs=True)
+    >>> report["within_eps"], report["distortion"]["pairs"]
+    (True, 19900)
     """
     if all_pairs and pairs is not None:
         raise JLError("--pairs and --all-pairs exclude each other.\nGive one of them.")
-    require_count("--pairs", pairs)
-    require_count("--neighbors", neighbors)
-    require_count("--seed", seed, least=0)
+    pairs = None if all_pairs else whole_number("--pairs", pairs) or DEFAULT_PAIRS
+    neighbors = whole_number("--neighbors", neighbors)
+    seed = whole_number("--seed", seed, least=0)
     with Run("check", threads) as run:
         run.open(original, reading)
-        result = run.open(reduced, ReadOptions(_prefer_projection=True))
-        beside = report_beside(result.name) if result.paths else None
-        run.prepare(None, html=html, also_read=[beside] if beside else [])
-        origin = "as given"
-        made = load_report(beside) if beside else {}
-        if made.get("command") == "project":
-            run.warnings += _width_warnings(run.sources[0], made)
-        if eps is None:
-            eps, origin = judged_eps(made), f"from {beside}"
-        if eps is None:
-            eps, origin = DEFAULT_EPS, "the default, since no report gives one; --eps sets it"
-        require_fraction("eps", eps)
+        image = run.open(reduced, None, OpenSettings(prefer_projection=True))
+        beside = report_beside(image.name) if image.paths else None
+        delivery = run.deliver_to(None, html=html, also_read=[beside] if beside else [])
+
+        made = read_report(beside) if beside else None
+        run.warnings += _width_warnings(run.sources[0], made)
+        tolerance = _tolerance(eps, made, beside)
         comparison = Comparison(*run.make_replayable())
-        if comparison.rows < 2:
-            raise JLError(f"{run.sources[0].name} has one row, so no pairs.\nGive at least two.")
-        everything = pair_count(comparison.rows)
-        tally = Tally(eps, everything if all_pairs else min(everything, pairs or DEFAULT_PAIRS))
-        if exhaustive := tally.expected == everything:
-            tally_all_pairs(
-                tally, comparison.read, comparison.rows, comparison.row_bytes, run.threads
-            )
-        else:
-            tally_random_pairs(tally, comparison, seed)
-        distortion = tally.record(exhaustive)
-        if not exhaustive:
-            bound = binomial_upper_bound(tally.violations, tally.pairs, CONFIDENCE)
-            distortion |= {"confidence": CONFIDENCE, "violation_share_bound": bound}
-        return run.finish(
-            comparison.rows,
+
+        tally = _tally(comparison, tolerance.eps, pairs, seed, run.threads)
+
+        findings = Findings(
             within_eps=not tally.violations,
-            reason=origin,
-            distortion=distortion | ({"scatter": tally.scatter()} if html else {}),
-            neighbors=neighbor_recall(comparison, neighbors, seed, run.threads)
-            if neighbors
-            else None,
+            reason=tolerance.origin,
+            distortion=_distortion(tally, comparison.rows, with_scatter=bool(html)),
         )
+        if neighbors:
+            findings["neighbors"] = neighbor_recall(comparison, neighbors, seed, run.threads)
+        return delivery.finish(comparison.rows, findings)
 
 
-def _width_warnings(original: Source, made: Report) -> list[str]:
-    if (width := member(made, "transform", "input_dim", int)) in (None, original.cols):
+class _Tolerance(NamedTuple):
+    eps: float
+    origin: str
+
+
+def _tolerance(given: float | None, made: SavedReport | None, made_path: str | None) -> _Tolerance:
+    if given is not None:
+        return _Tolerance(fraction("eps", given), "as given")
+    if made and made.judged_eps:
+        return _Tolerance(fraction("eps", made.judged_eps), f"from {made_path}")
+    return _Tolerance(DEFAULT_EPS, "the default, since no report gives one; --eps sets it")
+
+
+def _width_warnings(original: Source, made: SavedReport | None) -> list[str]:
+    if made is None or made.command != "project" or made.recipe is None:
+        return []
+    width = made.recipe["input_dim"]
+    if width == original.cols:
         return []
     return [
         f"The reduced points were made from {width:,} columns, but {original.name} has "
         f"{original.cols:,} here. Repeat the --exclude or --transpose that they were made with."
     ]
+
+
+def _tally(comparison: Comparison, eps: float, pairs: int | None, seed: int, threads: int) -> Tally:
+    """Of so many random pairs, or of all pairs if `pairs` is None or there are no more."""
+    rows = comparison.rows
+    if rows < 2:
+        name = comparison.sources[0].name
+        raise JLError(f"{name} has one row, so no pairs.\nGive at least two.")
+    if pairs is None or pairs >= pair_count(rows):
+        tally = Tally(eps, pair_count(rows))
+        tally_all_pairs(tally, comparison.read, rows, comparison.row_bytes, threads)
+    else:
+        tally = Tally(eps, pairs)
+        tally_random_pairs(tally, comparison, seed)
+    return tally
+
+
+def _distortion(tally: Tally, rows: int, with_scatter: bool) -> Distortion:
+    distortion = tally.record(exhaustive=tally.pairs == pair_count(rows))
+    if not distortion["exhaustive"]:
+        distortion["confidence"] = CONFIDENCE
+        distortion["violation_share_bound"] = binomial_upper_bound(
+            tally.violations, tally.pairs, CONFIDENCE
+        )
+    if with_scatter:
+        distortion["scatter"] = tally.scatter()
+    return distortion

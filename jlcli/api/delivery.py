@@ -3,18 +3,17 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 import numpy as np
 
-from jlcli.blocks import Array, dense
-from jlcli.io import Chunk, Outputs, Source
-from jlcli.io.output.writer import Layout
+from jlcli.blocks import Array, DType, dense
+from jlcli.io import Chunk, Layout, Outputs, Path, Source
 from jlcli.records.report import FORMAT, Command, Findings, InputRecord, OutputRecord, Report
 from jlcli.records.text import to_json
 from jlcli.version import VERSION
 
-Path: TypeAlias = str | os.PathLike[str]
+__all__ = ["Delivery", "Destinations", "Path", "Provenance"]
 
 
 class RowWriter(Protocol):
@@ -57,7 +56,7 @@ class Delivery:
         if self.destinations.output is None:
             self._memory = _MemoryWriter(layout)
             return self._memory
-        return self.outputs.matrix(**vars(layout))
+        return self.outputs.writer(layout)
 
     def write(self, layout: Layout, matrix: Array, labels: list[str] | None = None) -> None:
         """Write a result that is in memory anyway, if there is an output."""
@@ -65,7 +64,7 @@ class Delivery:
         if self.destinations.output is not None:
             self.writer(layout).write(Chunk(0, matrix, labels))
 
-    def describe(self, rows: int, cols: int, dtype: np.dtype[np.generic]) -> OutputRecord:
+    def describe(self, rows: int, cols: int, dtype: DType) -> OutputRecord:
         """Set the report's `output`, and return it so that optional members can be added.
 
         `writer` and `write` do this too. Call it for a stream once its length is known, and for

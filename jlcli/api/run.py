@@ -15,11 +15,22 @@ from typing import Self
 
 import numpy as np
 
-from jlcli.api.common import Data
-from jlcli.api.delivery import Delivery, Destinations, Path, Provenance
+from jlcli.api.delivery import Delivery, Destinations, Provenance
 from jlcli.arguments import whole_number
 from jlcli.errors import JLError
-from jlcli.io import Outputs, ReadOptions, Source, default_report_path, open_source, replayable
+from jlcli.io import (
+    Data,
+    Opening,
+    OpenSettings,
+    Outputs,
+    Path,
+    ReadOptions,
+    Source,
+    default_report_path,
+    is_standard_input,
+    open_source,
+    replayable,
+)
 from jlcli.io.adapters.cache import Retained
 from jlcli.kernels.dispatch import slow_path_notices
 from jlcli.parallel import thread_count
@@ -37,8 +48,7 @@ class Run(ExitStack):
         self.sources: list[Source] = []
         self.notices: list[str] = slow_path_notices()
         self.warnings: list[str] = []
-        self._specs: list[Data] = []
-        self._options: list[ReadOptions] = []
+        self._openings: list[Opening] = []
         self._destinations_checked = False
 
     def __enter__(self) -> Self:
@@ -46,17 +56,19 @@ class Run(ExitStack):
         self.enter_context(np.errstate(all="ignore"))
         return self
 
-    def open(self, data: Data, reading: ReadOptions | None) -> Source:
+    def open(
+        self, data: Data, reading: ReadOptions | None, settings: OpenSettings | None = None
+    ) -> Source:
         """Open one more input. It joins `sources`, and the report's `inputs`."""
         if self._destinations_checked:
             raise RuntimeError("an input opened after deliver_to could be overwritten")
-        if _is_standard_input(data) and any(map(_is_standard_input, self._specs)):
+        if is_standard_input(data) and any(is_standard_input(o.data) for o in self._openings):
             raise JLError("Only one input can be standard input.\nUse <(...) for the other.")
-        options = replace(reading or ReadOptions(), _threads=self.threads)
-        source = self.enter_context(open_source(data, options))
+        settings = replace(settings or OpenSettings(), threads=self.threads)
+        opening = Opening(data, reading or ReadOptions(), settings)
+        source = self.enter_context(open_source(*opening))
         self.sources.append(source)
-        self._specs.append(data)
-        self._options.append(options)
+        self._openings.append(opening)
         return source
 
     def deliver_to(
@@ -94,11 +106,7 @@ class Run(ExitStack):
             return LocalRunner(self.sources, self.threads)
         from jlcli.cluster import connect
 
-        return self.enter_context(connect(scheduler, self.sources, self._specs, self._options))
+        return self.enter_context(connect(scheduler, self.sources, self._openings))
 
     def _provenance(self) -> Provenance:
         return Provenance(self.command, self.sources, self.notices, self.warnings)
-
-
-def _is_standard_input(spec: Data) -> bool:
-    return isinstance(spec, str) and spec.partition(":")[0] == "-"

@@ -1,25 +1,32 @@
 """Find the smallest map that holds on given points."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from jlcli.api.common import Data, Path, Run
-from jlcli.blocks import as_dtype
-from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal, require_count
+from jlcli.api.run import Run
+from jlcli.arguments import whole_number
+from jlcli.blocks import Array, as_dtype
+from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
 from jlcli.distortion.all_pairs import pair_count, reader_of, tally_all_pairs
 from jlcli.distortion.comparison import gather
 from jlcli.distortion.distances import Points
+from jlcli.distortion.fingerprint import Fingerprint
+from jlcli.distortion.rounding import Extent, rounding_of
 from jlcli.distortion.tally import Tally
 from jlcli.distortion.tuning import Judge, Search
 from jlcli.errors import JLError
-from jlcli.io import ReadOptions
+from jlcli.io import Data, Path, ReadOptions, Source
 from jlcli.kernels import bits
-from jlcli.progress import stage
-from jlcli.reports.saved import Report
-from jlcli.solvers.projection import fingerprint
+from jlcli.records.distortion import Tuning
+from jlcli.records.guarantee import Guarantee
+from jlcli.records.report import Findings, Report
+from jlcli.records.verification import Projection, Verification
+from jlcli.reports.wording.numbers import counted
 from jlcli.streaming import float_dtype
 from jlcli.transforms import family_named
+from jlcli.transforms.base import Transform
 from jlcli.transforms.planning import automatic_family, require_applicable, sized
 
 MOST_ROWS = 10_000
@@ -37,81 +44,168 @@ def tune(
     reading: ReadOptions | None = None,
     threads: int | None = None,
 ) -> Report:
-    """Search k, for `seeds` seeds from `seed` on, for the least that keeps all pairs within eps.
+    """Search for the fewest dimensions that keep every pair of these very points within eps.
 
-    The report holds the map, for `project(transform=...)`. Its basis is "verified", which covers
-    these points only. Past 10,000 rows, or 1 GiB of them, a sample is used and the basis is "none".
+    Parameters
+    ----------
+    points
+        A path as the commands take it, an array, a DataFrame or a SciPy sparse matrix.
+    eps
+        The largest relative change of a squared distance.
+    method
+        "auto", or one of the methods of `project`.
+    seed
+        The first seed to try.
+    seeds
+        How many seeds to try.
+    report
+        Where to save the map.
+    reading
+        How to read `points`.
+    threads
+        How many threads to use; by default one for each CPU.
+
+    Returns
+    -------
+    dict
+        The report, which `project` takes as its `transform`. Its guarantee's basis is "verified",
+        which covers these points only. Past 10,000 rows, or 1 GiB of them, the search uses a
+        sample and the basis is "none".
+
+    Examples
+    --------
+    >>> import jlcli
+    >>> tuned = jlcli.tune("sample_data/embeddings.npy", eps=0.3, seeds=1)
+    >>> result = jlcli.project("sample_data/embeddings.npy", transform=tuned)
+    >>> result.report["guarantee"]["basis"]
+    'verified'
     """
-    require_count("--seeds", seeds)
-    require_count("--seed", seed, least=0)
+    first_seed = whole_number("--seed", seed, least=0)
+    trials = range(first_seed, first_seed + whole_number("--seeds", seeds))
     with Run("tune", threads) as run:
         run.open(points, reading)
-        run.prepare(None, report=report or False)
+        delivery = run.deliver_to(None, report=report or False)
         (source,) = run.make_replayable()
-        rows, d = source.rows or 0, source.cols
-        goal = Goal("all-pairs", eps, DEFAULT_DELTA, rows)
-        if rows < 2 or d < 2:
-            raise JLError(
-                f"{source.name} is {rows:,} x {d:,}.\nGive at least two rows and columns."
-            )
-        family = (
-            automatic_family(d, source.sparse, goal, None)
-            if method == "auto"
-            else family_named(method)
-        )
-        require_applicable(family, source.name, d, None)
-        needed = family.needed_dim(d, goal)
+
+        plan = _plan(source, eps, method, trials)
+        best = _search(plan, run.threads)
+        return delivery.finish(plan.source_rows, _assess(run, plan, best))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Plan:
+    source: Source
+    source_rows: int
+    goal: Goal
+    family: type[Transform]
+    seeds: range
+    bound_k: int | None  # what the family's law asks for
+    largest_k: int  # the most that the search tries
+    row_bytes: int  # of one point and its image
+    rows: Array  # the numbers of the rows to tune on, which may be a sample
+
+
+@dataclass(frozen=True)
+class _Best:
+    k: int
+    search: Search  # of its seed
+
+
+def _plan(source: Source, eps: float, method: str, seeds: range) -> _Plan:
+    rows, d = source.rows or 0, source.cols
+    goal = Goal("all-pairs", eps, DEFAULT_DELTA, rows)
+    if rows < 2 or d < 2:
+        raise JLError(f"{source.name} is {rows:,} x {d:,}.\nGive at least two rows and columns.")
+    if method == "auto":
+        family = automatic_family(d, source.sparse, goal, None)
+    else:
+        family = family_named(method)
+    require_applicable(family, source.name, d, None)
+    bound_k = family.needed_dim(d, goal)
+    largest_k = min(d - 1, 2 * (family_named("gaussian").needed_dim(d, goal) or d))
+    if bound_k is not None:
         # The bound's k may fail by bad luck, so there is some room above it.
-        largest = min(d - 1, 2 * (family_named("gaussian").needed_dim(d, goal) or d))
-        if needed is not None:
-            largest = min(largest, needed + needed // 8)
-        row_bytes = source.row_bytes + 8 * largest
-        used = min(rows, MOST_ROWS, max(2, _MOST_BYTES // row_bytes))
-        chosen = np.sort(bits.distinct_draws(bits.stream_key(seed, "tune"), rows, used))
-        block = as_dtype(gather([source], chosen, check=True)[0], float_dtype(source.dtype))
+        largest_k = min(largest_k, bound_k + bound_k // 8)
+    row_bytes = source.row_bytes + 8 * largest_k
+    held_rows = min(rows, MOST_ROWS, max(2, _MOST_BYTES // row_bytes))
+    return _Plan(
+        source=source,
+        source_rows=rows,
+        goal=goal,
+        family=family,
+        seeds=seeds,
+        bound_k=bound_k,
+        largest_k=largest_k,
+        row_bytes=row_bytes,
+        rows=np.sort(bits.distinct_draws(bits.stream_key(seeds[0], "tune"), rows, held_rows)),
+    )
 
-        judge, best = Judge(block, row_bytes, run.threads), None
-        with stage("Searching", seeds) as advance:
-            for trial in range(seed, seed + seeds):
-                search = Search(judge, partial(sized, family, d, seed=trial, goal=goal), eps)
-                if (limit := best[0] - 1 if best else largest) and (k := search.smallest(limit)):
-                    best = k, search
-                advance(1)
-        if best is None:
-            raise JLError(
-                f"No {family.method} map with up to {largest:,} dimensions keeps every pair of "
-                f"{source.name} within eps {eps:g}; the worst was {search.checked[largest]:.3g}.\n"
-                "Raise --eps, or try another --method."
-            )
-        k, search = best
-        transform, curve = search.candidate(k), search.curve(k, largest)
 
-        # The certificate comes from the same code as jl check's, not from the search.
-        tally = Tally(eps, pair_count(used))
-        reduced = Points.of(chosen, block, judge.image(transform, block))
-        tally_all_pairs(tally, reader_of(reduced), used, row_bytes, run.threads)
-        if tally.violations:
-            raise JLError(f"The best map fails on {tally.violations:,} pairs.\nTry another --seed.")
-        guarantee = {
-            "kind": "all-pairs",
-            "eps": eps,
-            "delta": 0.0,
-            "basis": "verified",
-            "points": rows,
-        }
-        if used == rows:
-            guarantee["fingerprint"] = f"{fingerprint(block, 0, block.dtype):016x}"
-        else:
-            guarantee |= {"delta": None, "basis": "none"}
-            run.warnings.append(
-                f"Tuned on a sample of {used:,} of the {rows:,} rows. Only their pairs are "
-                "verified. Others may well exceed eps; jl check --all-pairs shows by how much."
-            )
-        return run.finish(
-            rows,
-            transform=transform.recipe(),
-            reason=f"the least found with {seeds} seed{'s' * (seeds > 1)}",
-            guarantee=guarantee,
-            distortion=tally.record(exhaustive=used == rows),
-            tuning={"rows": used, "seeds": seeds, "bound_k": needed, "curve": curve},
+def _search(plan: _Plan, threads: int) -> _Best:
+    """Each seed has only to beat the best k so far."""
+    source, goal = plan.source, plan.goal
+    (points,) = gather([source], plan.rows, check=True)
+    judge = Judge(as_dtype(points, float_dtype(source.dtype)), plan.row_bytes, threads)
+    best: _Best | None = None
+    for seed in plan.seeds:
+        limit = best.k - 1 if best else plan.largest_k
+        if limit == 0:
+            break
+        candidate = partial(sized, plan.family, source.cols, seed=seed, goal=goal)
+        search = Search(judge, candidate, goal.eps)
+        if k := search.smallest(limit):
+            best = _Best(k, search)
+    if best is None:
+        raise JLError(
+            f"No {plan.family.method} map with up to {plan.largest_k:,} dimensions keeps every "
+            f"pair of {source.name} within eps {goal.eps:g}; the worst was "
+            f"{search.worst_errors[plan.largest_k]:.3g}.\nRaise --eps, or try another --method."
         )
+    return best
+
+
+def _assess(run: Run, plan: _Plan, best: _Best) -> Findings:
+    transform, judge = best.search.candidate(best.k), best.search.judge
+    image, used = judge.image(transform, judge.points), len(plan.rows)
+    # The certificate comes from the same code as jl check's, not from the search.
+    tally = Tally(plan.goal.eps, pair_count(used))
+    reader = reader_of(Points.of(plan.rows, judge.points, image))
+    tally_all_pairs(tally, reader, used, plan.row_bytes, run.threads)
+    if tally.violations:
+        raise JLError(f"The best map fails on {tally.violations:,} pairs.\nTry another --seed.")
+    distortion = tally.record(exhaustive=used == plan.source_rows)
+    if distortion["exhaustive"]:
+        guarantee = _verified(transform, judge, image, tally.eps, distortion["worst"] or 0.0)
+    else:
+        guarantee = Guarantee(
+            kind="all-pairs", eps=tally.eps, delta=None, basis="none", points=plan.source_rows
+        )
+        run.warnings.append(
+            f"Tuned on a sample of {used:,} of the {plan.source_rows:,} rows. Only their pairs are "
+            "verified. Others may well exceed eps; jl check --all-pairs shows by how much."
+        )
+    curve = best.search.curve(best.k, plan.largest_k)
+    return Findings(
+        transform=transform.recipe(),
+        reason=f"the least found with {counted(len(plan.seeds), 'seed')}",
+        guarantee=guarantee,
+        distortion=distortion,
+        tuning=Tuning(rows=used, seeds=len(plan.seeds), bound_k=plan.bound_k, curve=curve),
+    )
+
+
+def _verified(
+    transform: Transform, judge: Judge, image: Array, eps: float, worst: float
+) -> Guarantee:
+    projection = Projection(
+        recipe=transform.recipe(),
+        points=len(image),
+        fingerprint=str(Fingerprint.of(judge.points)),
+        dtype=image.dtype.name,
+        image=str(Fingerprint.of(image)),
+    )
+    # Another CPU or storage rounds differently. Both runs' rounding must fit in what is left of ε.
+    rounding = rounding_of(Extent.of(judge.points, image), image.dtype, image.dtype, eps)
+    greatest_shift = 2 * eps * rounding["distance"] / judge.closest_distance
+    any_rounding = worst + greatest_shift <= eps
+    return Verification.of(projection, eps, any_rounding).guarantee(projection)

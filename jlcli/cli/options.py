@@ -109,12 +109,15 @@ running = together(
     click.option("-q", "--quiet", is_flag=True, help="Write only errors to standard error."),
     _start_progress,
 )
-dtype = click.option(
-    "--dtype",
-    type=click.Choice(["float32", "float64"]),
-    help="Type of the output.  [default: float64 for float64 and for 32- and 64-bit integers, "
-    "else float32]",
-)
+
+
+def dtype_among(*names: str) -> Decorator:
+    default = "float64 for float64 and for 32- and 64-bit integers, else float32"
+    meaning = f"Type of the output.  [default: {default}]"
+    return click.option("--dtype", type=click.Choice(names), help=meaning)
+
+
+dtype = dtype_among("float32", "float64")
 html = click.option("--html", type=PATH, metavar="FILE", help="Also write the report as a page.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Write the report as JSON.")
 scheduler = click.option(

@@ -20,7 +20,10 @@ from jlcli.transforms import METHODS
 @click.option("-n", type=int, metavar="POINTS", help="Plan for more points than the input holds.")
 @options.seed(unset=True)
 @click.option(
-    "--transform", type=options.PATH, metavar="REPORT", help="Apply the map saved in this report."
+    "--transform",
+    type=options.PATH,
+    metavar="REPORT",
+    help="Apply a saved map: this report's, or the PCA in this file from jl lowrank.",
 )
 @click.option(
     "--pairs",
@@ -28,7 +31,7 @@ from jlcli.transforms import METHODS
     metavar="N",
     help="Pairs to sample for the report; 0 for none.  [default: 32640, fewer for very wide rows]",
 )
-@options.dtype
+@options.dtype_among("float16", "float32", "float64")
 @options.report
 @options.html
 @read_options

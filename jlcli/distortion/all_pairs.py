@@ -28,9 +28,13 @@ def tile_rows(row_bytes: int) -> int:
 
 
 def reader_of(points: Points) -> Reader:
-    return lambda size, start, stop: (
-        points[first : min(first + size, stop)] for first in range(start, stop, size)
-    )
+    """A reader of points that are all in memory."""
+
+    def read(size: int, start: int, stop: int) -> Iterator[Points]:
+        for first in range(start, stop, size):
+            yield points[first : min(first + size, stop)]
+
+    return read
 
 
 def tally_all_pairs(tally: Tally, read: Reader, rows: int, row_bytes: int, threads: int) -> None:
@@ -55,20 +59,27 @@ def tally_all_pairs(tally: Tally, read: Reader, rows: int, row_bytes: int, threa
 
 
 def _tally_against(model: Tally, task: tuple[list[Points], Points]) -> Tally:
+    """A new tally like `model`, of the pairs between some tiles and one more."""
     tally = model.blank()
     band, right = task
     for left in band:
-        before = squared_distances(left.original, right.original)
-        after = squared_distances(left.reduced, right.reduced)
-        step = max(1, STRIP_ENTRIES // len(right))
-        for start in range(0, len(left), step):
-            stop = min(start + step, len(left))
-            beyond = 0
-            if left is right:  # only the pairs above the diagonal
-                beyond = stop
-                first, second = (start + side for side in np.triu_indices(stop - start, 1))
-                tally.add(left, right, first, second, before[first, second], after[first, second])
-            first, second = np.arange(start, stop)[:, None], np.arange(beyond, len(right))
-            strip = np.s_[start:stop, beyond:]
-            tally.add(left, right, first, second, before[strip], after[strip])
+        _add_tile_pairs(tally, left, right)
     return tally
+
+
+def _add_tile_pairs(tally: Tally, left: Points, right: Points) -> None:
+    before = squared_distances(left.original, right.original)
+    after = squared_distances(left.reduced, right.reduced)
+    strip_rows = max(1, STRIP_ENTRIES // len(right))
+    for start in range(0, len(left), strip_rows):
+        stop = min(start + strip_rows, len(left))
+        first_column = 0
+        if left is right:
+            # Only the pairs above the diagonal: a triangle, and then the rectangle beside it.
+            first, second = np.triu_indices(stop - start, 1)
+            first, second = start + first, start + second
+            tally.add(left, right, first, second, before[first, second], after[first, second])
+            first_column = stop
+        first, second = np.arange(start, stop)[:, None], np.arange(first_column, len(right))
+        strip = np.s_[start:stop, first_column:]
+        tally.add(left, right, first, second, before[strip], after[strip])

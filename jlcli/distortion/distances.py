@@ -7,6 +7,7 @@ import numpy as np
 
 from jlcli.blocks import Array, Block, Csr, as_dtype, dense, stack
 from jlcli.kernels import numeric
+from jlcli.kernels.raw import raw
 from jlcli.streaming import float_dtype
 
 TOLERANCE = 1e-9
@@ -98,8 +99,8 @@ def squared_norms(block: Block) -> Array:
 def direct_distances(left: Tile, right: Tile, first: Array, second: Array) -> Array:
     """Squared distances of the listed pairs, from their differences."""
     out = np.empty(len(first))
-    pairs = (np.ascontiguousarray(side, np.int64) for side in (first, second))
-    numeric.loops.pair_distances(numeric.raw(left.values), numeric.raw(right.values), *pairs, out)
+    first, second = np.ascontiguousarray(first, np.int64), np.ascontiguousarray(second, np.int64)
+    numeric.loops.pair_distances(raw(left.values), raw(right.values), first, second, out)
     return out
 
 
@@ -109,6 +110,7 @@ def squared_distances(left: Tile, right: Tile) -> Array:
     ‖x‖² + ‖y‖² - 2⟨x, y⟩ is off by at most (terms + 4)·2⁻⁵²·(‖x‖² + ‖y‖²). Wherever that is not
     negligible beside the result, the distance is computed again from the difference.
     """
+    # A result below this share of the lengths may be off by more than the tolerance.
     floor = min(0.25, (max(left.terms, right.terms) + 4) * 2.0**-52 / TOLERANCE)
     step = max(1, STRIP_ENTRIES // len(right))
     distances = _inner_products(left.centred, right.centred)
@@ -119,7 +121,8 @@ def squared_distances(left: Tile, right: Tile) -> Array:
         strip += lengths
         if strip.min() > floor * lengths.max() + SMALLEST and strip.max() < LARGEST:
             continue
-        first, second = np.nonzero(~((strip > floor * lengths + SMALLEST) & (strip < LARGEST)))
+        reliable = (strip > floor * lengths + SMALLEST) & (strip < LARGEST)
+        first, second = np.nonzero(~reliable)
         strip[first, second] = direct_distances(left, right, start + first, second)
     if left is right:
         np.fill_diagonal(distances, 0)
@@ -128,15 +131,19 @@ def squared_distances(left: Tile, right: Tile) -> Array:
 
 def rescaled_ratio(left: Points, right: Points, first: int, second: int) -> float:
     """The ratio of one pair whose squared distances are too large or too small for float64."""
-    lengths = []
-    for a, b in ((left.original, right.original), (left.reduced, right.reduced)):
-        x, y = _on_common_columns(a.values[first : first + 1], b.values[second : second + 1])
-        halved = int(max(np.abs(x).max(initial=0), np.abs(y).max(initial=0)) > 1e307)
-        gaps = np.ldexp(x, -halved) - np.ldexp(y, -halved)
-        exponent = int(np.frexp(np.abs(gaps).max(initial=0))[1])
-        lengths.append((np.square(np.ldexp(gaps, -exponent)).sum(), exponent + halved))
-    (before, before_exponent), (after, after_exponent) = lengths
+    before, before_exponent = _scaled_distance(left.original, right.original, first, second)
+    after, after_exponent = _scaled_distance(left.reduced, right.reduced, first, second)
     return float(np.ldexp(after / before, 2 * (after_exponent - before_exponent)))
+
+
+def _scaled_distance(left: Tile, right: Tile, first: int, second: int) -> tuple[np.float64, int]:
+    """(m, e) such that the pair's squared distance is m·4ᵉ."""
+    x, y = _on_common_columns(left.values[first : first + 1], right.values[second : second + 1])
+    largest = max(np.abs(x).max(initial=0), np.abs(y).max(initial=0))
+    halvings = 1 if largest > 1e307 else 0  # so that the difference cannot overflow
+    difference = np.ldexp(x, -halvings) - np.ldexp(y, -halvings)
+    _, exponent = np.frexp(np.abs(difference).max(initial=0))
+    return np.square(np.ldexp(difference, -exponent)).sum(), int(exponent) + halvings
 
 
 def _on_common_columns(a: Block, b: Block) -> tuple[Array, Array]:
@@ -158,10 +165,12 @@ def _inner_products(left: Block, right: Block) -> Array:
     if not isinstance(left, Csr) or not isinstance(right, Csr):
         return np.asarray(dense(left) @ dense(right).T)
     columns, counts = np.unique(left.indices, return_counts=True)
-    shared = columns[counts > 1 if left is right else np.isin(columns, right.indices)]
+    in_both = counts > 1 if left is right else np.isin(columns, right.indices)
+    shared = columns[in_both]
     a, b = _on_columns(left, shared), _on_columns(right, shared)
     entries = (len(a) + len(b)) * len(shared)
     # BLAS does about a hundred products in the time of one sparse product.
-    if entries < 1 << 20 or (entries < 1 << 24 and entries < 10 * (len(a.data) + len(b.data))):
+    well_filled = entries < 10 * (len(a.data) + len(b.data))
+    if entries < 1 << 20 or (well_filled and entries < 1 << 24):
         return np.asarray(dense(a) @ dense(b).T)
     return np.asarray((a.to_scipy() @ b.to_scipy().T).toarray(order="C"))

@@ -1,11 +1,11 @@
 """The distribution of any number of ratios, in bounded memory."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from jlcli.blocks import Array
+from jlcli.records.distortion import Histogram
 
 _MOST_KEPT = 1 << 20
 # Beyond that, ratios are counted in bins of their leading bits, 4,096 to a factor of two.
@@ -53,18 +53,19 @@ class Spread:
         before = max(0, self._first_bin - first)
         after = max(0, first + len(counts) - self._first_bin - len(self._bins))
         if before or after:
-            self._first_bin, self._bins = (
-                self._first_bin - before,
-                np.pad(self._bins, (before, after)),
-            )
-        self._bins[first - self._first_bin :][: len(counts)] += counts
+            self._first_bin -= before
+            self._bins = np.pad(self._bins, (before, after))
+        offset = first - self._first_bin
+        self._bins[offset : offset + len(counts)] += counts
 
     def _weighted_values(self) -> tuple[Array, Array]:
+        """The ratios in ascending order, and how many each stands for."""
         if self._kept is not None:
             self._kept = [np.sort(np.concatenate(self._kept))]
             return self._kept[0], np.ones(self.count, np.int64)
         used = np.flatnonzero(self._bins)
-        middles = (used + self._first_bin << _DROPPED_BITS) + (1 << _DROPPED_BITS - 1)
+        lower_ends = (used + self._first_bin) << _DROPPED_BITS
+        middles = lower_ends + (1 << (_DROPPED_BITS - 1))
         values = middles.view(np.float64).clip(self.least, self.greatest)
         values[values < 2 * _BINNED_RANGE[0]] = self.least
         return values, self._bins[used]
@@ -74,23 +75,23 @@ class Spread:
         values, weights = self._weighted_values()
         ranks = np.multiply(shares, self.count - 1)
         ends = np.cumsum(weights)
-        below, above = (
-            values[np.searchsorted(ends, f(ranks), "right")] for f in (np.floor, np.ceil)
-        )
+        below = values[np.searchsorted(ends, np.floor(ranks), "right")]
+        above = values[np.searchsorted(ends, np.ceil(ranks), "right")]
         return [float(value) for value in below + (above - below) * (ranks % 1)]
 
-    def histogram(self, eps: float) -> dict[str, Any]:
+    def histogram(self, eps: float) -> Histogram:
         """Equal bars that show the ε band, with edges on its ends where they are fine enough.
 
         The last bar is stretched to take in a far tail.
         """
         low = min(self.least, 1 - 1.2 * eps)
         high = max(min(self.greatest, 2 * self.quantiles([0.99])[0]), 1 + 1.2 * eps)
-        needed = (high - low) / (_MOST_BARS - 2)
-        width = eps / math.floor(eps / needed) if needed <= eps else needed
+        least_width = (high - low) / (_MOST_BARS - 2)
+        bars_per_eps = math.floor(eps / least_width)
+        width = eps / bars_per_eps if bars_per_eps else least_width
         steps = np.arange(math.floor((low - 1) / width), math.ceil((high - 1) / width) + 1)
         edges = np.maximum(1 + width * steps, 0).round(12)
         edges[0], edges[-1] = min(edges[0], self.least), max(edges[-1], self.greatest)
         values, weights = self._weighted_values()
         counts = np.histogram(values, edges, weights=weights)[0]
-        return {"edges": edges.tolist(), "counts": counts.tolist()}
+        return Histogram(edges=edges.tolist(), counts=counts.tolist())

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from operator import itemgetter
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,15 +28,20 @@ def _priorities(seed: int, start: int, stop: int) -> Array:
     return bits.uniforms(bits.random_words(bits.stream_key(seed, "rows"), np.arange(start, stop)))
 
 
+class _Member(NamedTuple):
+    priority: float
+    point: Points
+
+
 @dataclass(frozen=True)
 class RowSample:
     """The `size` rows of lowest priority so far. Samples of separate rows add up."""
 
     seed: int
     size: int
-    bar: float  # no row with a higher priority can end up in the sample
+    cutoff: float  # no row with a higher priority can end up in the sample
     seen: int = 0
-    members: list[tuple[float, Points]] = field(default_factory=list)
+    members: list[_Member] = field(default_factory=list)
 
     @classmethod
     def for_pairs(cls, pairs: int, rows: int | None, seed: int) -> "RowSample":
@@ -43,24 +49,27 @@ class RowSample:
         while pair_count(size) < pairs:
             size += 1
         # Knowing the count saves copying rows that later ones would displace. Fewer than `size`
-        # fall under this bar with a chance below 1e-13.
-        return cls(seed, size, (size + 8 * math.sqrt(size) + 64) / rows if rows else 1.0)
+        # fall under this cutoff with a chance below 1e-13.
+        cutoff = (size + 8 * math.sqrt(size) + 64) / rows if rows else 1.0
+        return cls(seed, size, cutoff)
 
     def of(self, start: int, original: Block, reduced: Array) -> "RowSample":
         """A sample like this one, of the given rows alone."""
         priority = _priorities(self.seed, start, start + len(reduced))
-        low = np.flatnonzero(priority <= self.bar)
+        low = np.flatnonzero(priority <= self.cutoff)
         low = low[np.argsort(priority[low])[: self.size]]
-        members = [
-            (float(priority[row[0]]), Points.of(start + row, original[row], reduced[row]))
-            for row in low[:, None]
-        ]
+        members = []
+        for row in low:
+            only = np.array([row])  # indexing by an array copies, so the chunk can be freed
+            point = Points.of(start + only, original[only], reduced[only])
+            members.append(_Member(float(priority[row]), point))
         return replace(self, seen=len(reduced), members=members)
 
     def __add__(self, other: "RowSample") -> "RowSample":
-        members = sorted(self.members + other.members, key=itemgetter(0))[: self.size]
-        bar = members[-1][0] if members and len(members) == self.size else self.bar
-        return replace(self, bar=bar, seen=self.seen + other.seen, members=members)
+        members = sorted(self.members + other.members, key=attrgetter("priority"))[: self.size]
+        is_full = members and len(members) == self.size
+        cutoff = members[-1].priority if is_full else self.cutoff
+        return replace(self, cutoff=cutoff, seen=self.seen + other.seen, members=members)
 
     def tally(self, pairs: int, eps: float, row_bytes: int, threads: int) -> Tally:
         """The statistics of `pairs` pairs of the sampled rows, or of all if there are fewer."""
@@ -68,7 +77,7 @@ class RowSample:
         pairs = min(pairs, pair_count(rows))
         tally = Tally(eps, pairs)
         if pairs:
-            points = Points.joined([member for _, member in self.members])
+            points = Points.joined([member.point for member in self.members])
             if pairs < pair_count(rows):  # the last row meets only as many as make up the number
                 rows -= 1
                 partners = np.arange(pairs - pair_count(rows))

@@ -15,14 +15,13 @@ class Rounding(TypedDict):
 
     dtype: str
     longest: float  # the length of the longest projected point
-    distance: float  # for pairs farther apart, rounding moves a ratio by under ε/10
+    distance: float  # at m times this distance, rounding moves a ratio by at most ε/m
 
 
 class Evidence(TypedDict):
     """What a verification was about, beside the points themselves."""
 
     dtype: str  # of the arithmetic
-    sparse: bool
     image: str  # the fingerprint of the projected points
     any_rounding: bool  # whether the pairs stay within ε however the arithmetic rounds
     digest: str  # of the recipe, the claim and all of the above
@@ -37,4 +36,3 @@ class Guarantee(TypedDict):
     rank: NotRequired[int | None]
     fingerprint: NotRequired[str]  # of the verified points
     evidence: NotRequired[Evidence]
-    rounding: NotRequired[Rounding]

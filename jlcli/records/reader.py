@@ -4,6 +4,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import TypeAlias, TypeVar, get_args
@@ -18,6 +19,7 @@ from jlcli.records.verification import Verification
 ReportSource: TypeAlias = str | os.PathLike[str] | Mapping[str, object]
 
 _LARGEST_BYTES = 64 << 20
+_LEAST_EPS = 1e-6
 _Value = TypeVar("_Value")
 
 
@@ -34,6 +36,12 @@ class SavedGuarantee:
 
 
 @dataclass(frozen=True)
+class SavedCompression:
+    bits: int
+    centre: list[float]
+
+
+@dataclass(frozen=True)
 class SavedReport:
     """The parts of a report that a later run acts on."""
 
@@ -42,6 +50,7 @@ class SavedReport:
     columns: ColumnDigest | None
     guarantee: SavedGuarantee
     verification: Verification | None
+    compression: SavedCompression | None
     judged_eps: float | None  # the ε that the output was meant to keep
 
 
@@ -58,7 +67,8 @@ def read_report(source: ReportSource) -> SavedReport:
         columns=_columns(report.section("columns")),
         guarantee=guarantee,
         verification=_verification(report.section("guarantee")),
-        judged_eps=report.section("distortion").positive("eps") or guarantee.eps,
+        compression=_compression(report.section("compression")),
+        judged_eps=report.section("distortion").tolerance("eps") or guarantee.eps,
     )
 
 
@@ -132,6 +142,15 @@ def _verification(guarantee: "_Section") -> Verification | None:
     )
 
 
+def _compression(section: "_Section") -> SavedCompression | None:
+    if section.is_empty:
+        return None
+    return SavedCompression(
+        bits=section.required("bits", section.count("bits")),
+        centre=section.required("centre", section.numbers("centre")),
+    )
+
+
 def _is_integer(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
@@ -189,7 +208,14 @@ class _Section:
 
     def positive(self, name: str) -> float | None:
         value = self._number(name)
-        if value is None or 0 < value < math.inf:
+        if value is None or value > 0:
+            return value
+        raise self._damaged(name)
+
+    def tolerance(self, name: str) -> float | None:
+        """An ε that pairs can be judged by."""
+        value = self._number(name)
+        if value is None or _LEAST_EPS <= value < 1:
             return value
         raise self._damaged(name)
 
@@ -199,6 +225,14 @@ class _Section:
             return value
         raise self._damaged(name)
 
+    def numbers(self, name: str) -> list[float] | None:
+        values = self.members.get(name)
+        if values is None:
+            return None
+        if not isinstance(values, list):
+            raise self._damaged(name)
+        return [self._finite(name, value) for value in values]
+
     def required(self, name: str, value: _Value | None) -> _Value:
         if value is None:
             raise JLError(f"The report's {self.path} has no {name}.\nUse it as jl wrote it.")
@@ -206,14 +240,14 @@ class _Section:
 
     def _number(self, name: str) -> float | None:
         value = self.members.get(name)
-        if value is None:
-            return None
-        if not isinstance(value, Real) or isinstance(value, bool):
-            raise self._damaged(name)
-        try:
-            return float(value)
-        except OverflowError:
-            raise self._damaged(name) from None
+        return None if value is None else self._finite(name, value)
+
+    def _finite(self, name: str, value: object) -> float:
+        if isinstance(value, Real) and not isinstance(value, bool):
+            with suppress(OverflowError):  # an integer of hundreds of digits
+                if math.isfinite(value):
+                    return float(value)
+        raise self._damaged(name)
 
     def _path_of(self, name: str) -> str:
         return f"{self.path}.{name}" if self.path else name

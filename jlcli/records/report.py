@@ -6,7 +6,7 @@ from jlcli.records.compression import Compression
 from jlcli.records.distortion import Distortion, Neighbors, Tuning
 from jlcli.records.embedding import EmbeddingRecord
 from jlcli.records.fit import FitRecord
-from jlcli.records.guarantee import Guarantee
+from jlcli.records.guarantee import Guarantee, Rounding
 from jlcli.records.lowrank import LowRankRecord
 from jlcli.records.product import ProductRecord
 from jlcli.records.recipe import ColumnDigest, Recipe
@@ -46,6 +46,13 @@ class OutputRecord(TypedDict):
     arrays: NotRequired[list[str]]  # the names, where it holds several
 
 
+class Sizes(TypedDict):
+    """Of the values alone, as binary numbers, whatever the files' formats."""
+
+    input_bytes: int
+    output_bytes: int
+
+
 class Findings(TypedDict, total=False):
     """The members that depend on the command."""
 
@@ -54,6 +61,8 @@ class Findings(TypedDict, total=False):
     columns: ColumnDigest
     reason: str
     guarantee: Guarantee
+    rounding: Rounding
+    sizes: Sizes
     within_eps: bool
     distortion: Distortion
     neighbors: Neighbors

@@ -15,7 +15,6 @@ class Projection:
     points: int
     fingerprint: str
     dtype: str
-    sparse: bool
     image: str
 
 
@@ -42,7 +41,6 @@ class Verification:
         """The claim, for a projection that it covers."""
         evidence = Evidence(
             dtype=projection.dtype,
-            sparse=projection.sparse,
             image=self.image,
             any_rounding=self.any_rounding,
             digest=self.digest,
@@ -63,6 +61,6 @@ def _digest(projection: Projection, eps: float, image: str, any_rounding: bool) 
     import hashlib
 
     points = [projection.points, projection.fingerprint]
-    arithmetic = [projection.dtype, projection.sparse, image, any_rounding]
+    arithmetic = [projection.dtype, image, any_rounding]
     text = json.dumps([projection.recipe, eps, points, arithmetic], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:32]

@@ -1,77 +1,135 @@
 """The main job: map each block of rows, deliver it, and watch what happens to distances."""
 
+import math
 import os
-import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
-from jlcli.blocks import Block, Csr, as_dtype, dense, stored_values
+from jlcli.blocks import Array, Block, Csr, DType, as_dtype, dense
+from jlcli.distortion.fingerprint import Fingerprint
+from jlcli.distortion.rounding import Extent
 from jlcli.distortion.watch import RowSample
 from jlcli.errors import JLError
 from jlcli.io import Chunk, Source, require_finite
 from jlcli.io.source import rows_per
-from jlcli.kernels import bits
 from jlcli.parallel import ordered_map
 from jlcli.streaming import Step
-from jlcli.transforms.base import Transform
+from jlcli.transforms.base import Operator
 
 _CHUNK_BYTES = 16 << 20
 _LARGEST_CHUNK_BYTES = 128 << 20
 
 
+class PointMap(Protocol):
+    """A random transform, or the axes of a saved PCA."""
+
+    @property
+    def input_dim(self) -> int: ...
+
+    @property
+    def output_dim(self) -> int: ...
+
+    @property
+    def batch(self) -> int:
+        """The fewest rows at a time that the operator handles well."""
+
+    def operator(self, dtype: DType, threads: int = 1) -> Operator: ...
+
+
 @dataclass(frozen=True)
 class Projected:
+    """What a pass learned of its rows. Those of separate rows add up."""
+
     sample: RowSample
-    fingerprint: int
+    input_bytes: int = 0
+    extent: Extent = Extent()  # noqa: RUF009 (it is immutable, as are the next two)
+    fingerprint: Fingerprint = Fingerprint()  # noqa: RUF009
+    image_fingerprint: Fingerprint = Fingerprint()  # noqa: RUF009
 
     def __add__(self, other: "Projected") -> "Projected":
-        return Projected(self.sample + other.sample, (self.fingerprint + other.fingerprint) % 2**64)
+        return Projected(
+            self.sample + other.sample,
+            self.input_bytes + other.input_bytes,
+            self.extent + other.extent,
+            self.fingerprint + other.fingerprint,
+            self.image_fingerprint + other.image_fingerprint,
+        )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Project:
     name: str
-    transform: Transform
-    dtype: np.dtype[Any]
-    sample: RowSample
+    point_map: PointMap
+    arithmetic: DType  # float32 or float64
+    stored: DType  # the same, or float16
+    mixes: bool  # whether the map carries any NaN into its output, which is smaller to search
     fingerprinted: bool
+    sample: RowSample
     deliver: Callable[[Chunk], None]
 
     def chunk_rows(self, source: Source) -> int:
-        row_bytes = source.row_bytes + 8 * self.transform.output_dim
-        batch = min(self.transform.batch, rows_per(_LARGEST_CHUNK_BYTES, row_bytes))
+        row_bytes = source.row_bytes + 8 * self.point_map.output_dim
+        batch = min(self.point_map.batch, rows_per(_LARGEST_CHUNK_BYTES, row_bytes))
         return max(batch, rows_per(_CHUNK_BYTES, row_bytes))
 
     def __call__(self, steps: Iterable[Step], threads: int) -> Projected:
-        apply = self.transform.operator(self.dtype, threads)
-        total = Projected(self.sample, 0)
+        operator = self.point_map.operator(self.arithmetic, threads)
+        total = Projected(self.sample)
 
         def work(step: Step) -> tuple[Chunk, Projected]:
-            (chunk,) = step
-            reduced = apply(as_dtype(chunk.values, self.dtype))
-            flat = reduced.ravel()
-            # A map that mixes carries any NaN into its output, which is smaller to search.
-            finite = np.isfinite(flat @ flat) or np.isfinite(flat).all()
-            if not finite or self.transform.law is None:
-                require_finite(self.name, chunk)
-            if not finite:
-                row = chunk.start + int(np.isfinite(reduced).all(axis=1).argmin())
-                wider = ", or use --dtype float64" if self.dtype == np.float32 else ""
-                raise JLError(
-                    f"Row {row} of {self.name} overflows {self.dtype} when projected.\n"
-                    f"Rescale the data{wider}."
-                )
-            mark = fingerprint(chunk.values, chunk.start, self.dtype) if self.fingerprinted else 0
-            watched = Projected(total.sample.of(chunk.start, chunk.values, reduced), mark)
-            return Chunk(chunk.start, reduced, chunk.labels), watched
+            # The sample so far lets a chunk skip rows that could no longer enter it.
+            return self._project(step[0], operator, total.sample)
 
-        for chunk, watched in ordered_map(work, steps, threads):
+        for chunk, projected in ordered_map(work, steps, threads):
             self.deliver(chunk)
-            total += watched
+            total += projected
         return total
+
+    def _project(
+        self, chunk: Chunk, operator: Operator, sample: RowSample
+    ) -> tuple[Chunk, Projected]:
+        points = as_dtype(chunk.values, self.arithmetic)
+        image = operator(points)
+        extent = Extent.of(points, image)
+        image = image.astype(self.stored, copy=False)
+        if not self.mixes or not math.isfinite(extent.longest):
+            require_finite(self.name, chunk)
+        if not extent.longest < np.finfo(self.stored).max:
+            self._require_no_overflow(chunk.start, image)
+        fingerprint = image_fingerprint = Fingerprint()
+        if self.fingerprinted:
+            fingerprint = Fingerprint.of(points, chunk.start)
+            image_fingerprint = Fingerprint.of(image, chunk.start)
+        projected = Projected(
+            sample.of(chunk.start, chunk.values, image),
+            _stored_bytes(chunk.values),
+            extent,
+            fingerprint,
+            image_fingerprint,
+        )
+        return Chunk(chunk.start, image, chunk.labels), projected
+
+    def _require_no_overflow(self, first_row: int, image: Array) -> None:
+        overflowed = np.flatnonzero(~np.isfinite(image).all(axis=1))
+        if not len(overflowed):
+            return
+        advice = "Rescale the data"
+        if self.stored != np.float64:
+            advice += f", or use --dtype float{16 * self.stored.itemsize}"
+        raise JLError(
+            f"Row {first_row + overflowed[0]} of {self.name} overflows {self.stored} when "
+            f"projected.\n{advice}."
+        )
+
+
+def _stored_bytes(block: Block) -> int:
+    """The size of the values, with 4 bytes for each index of a sparse block, as files have."""
+    if isinstance(block, Csr):
+        return int(block.data.nbytes + 4 * (len(block.indices) + len(block)))
+    return block.nbytes
 
 
 @dataclass(frozen=True)
@@ -86,18 +144,3 @@ class WriteInPlace:
         with open(os.open(self.path, os.O_WRONLY), "wb") as file:
             file.seek(self.offset + chunk.start * values[0].nbytes)
             file.write(values.data)
-
-
-def fingerprint(block: Block, start: int, dtype: np.dtype[Any]) -> int:
-    """A checksum of rows, whatever their storage. Those of separate rows add up, modulo 2⁶⁴."""
-    block = as_dtype(block, dtype)
-    sums = []
-    for number in range(len(block)):
-        row = block[number : number + 1]
-        values = stored_values(row).ravel()
-        used = np.flatnonzero(values)
-        columns = row.indices[used] if isinstance(row, Csr) else used
-        sums.append(
-            zlib.crc32(values[used].astype("<f8").data, zlib.crc32(columns.astype("<i8").data))
-        )
-    return int(bits.random_words(np.array(sums), start + np.arange(len(sums))).sum())

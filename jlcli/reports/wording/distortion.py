@@ -1,11 +1,10 @@
 """Measured distortion in words."""
 
-import math
 from collections.abc import Iterator
 
 from jlcli.records.distortion import Distortion, Neighbors
 from jlcli.reports.wording.common import Fact
-from jlcli.reports.wording.numbers import percent, ratio_text
+from jlcli.reports.wording.numbers import percent, ratio_text, rounded_up
 
 
 def distortion_facts(found: Distortion) -> Iterator[Fact]:
@@ -61,18 +60,12 @@ def _coverage(found: Distortion) -> str:
         return f"all {outcome}"
     sentences = [f"a sample of {outcome}."]
     if bound := found.get("violation_share_bound"):
+        share = percent(min(1.0, rounded_up(bound, digits=3)))
         sentences.append(
-            f"With {found['confidence']:.0%} confidence at most {percent(_rounded_up(bound))} of "
-            "all pairs exceed eps."
+            f"With {found['confidence']:.0%} confidence at most {share} of all pairs exceed eps."
         )
     sentences.append("A sample is no certificate; jl check --all-pairs gives one.")
     return " ".join(sentences)
-
-
-def _rounded_up(share: float) -> float:
-    """To three digits, so that a printed bound is still a bound."""
-    unit = 10.0 ** (math.floor(math.log10(share)) - 2)
-    return min(1.0, math.ceil(share / unit) * unit)
 
 
 def _ratios(found: Distortion) -> str:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from jlcli.records.guarantee import Guarantee
+from jlcli.records.guarantee import Guarantee, Rounding
 from jlcli.records.report import Report
 from jlcli.reports.wording.common import Fact
+from jlcli.reports.wording.numbers import rounded_up
 
 BASES = {
     "proven": "Proven by a theorem.",
@@ -13,8 +14,12 @@ BASES = {
 
 
 def guarantee_facts(report: Report) -> Iterator[Fact]:
-    if "guarantee" in report:
-        yield Fact("Guarantee", _statement(report["guarantee"]))
+    if "guarantee" not in report:
+        return
+    text = _statement(report["guarantee"])
+    if "rounding" in report:
+        text += " " + _rounding(report["rounding"])
+    yield Fact("Guarantee", text)
 
 
 def chance_of_success(delta: float) -> str:
@@ -31,6 +36,14 @@ def _statement(guarantee: Guarantee) -> str:
         claim = f"every pair of these {guarantee['points']:,} points is within eps {eps:g}"
         return f"Verified: {claim}. That covers these points only."
     return f"With probability {chance_of_success(delta)}, {_claim(guarantee, eps)}. {BASES[basis]}"
+
+
+def _rounding(rounding: Rounding) -> str:
+    way_out = "centring the data" if rounding["dtype"] == "float64" else "--dtype float64"
+    return (
+        f"Rounding to {rounding['dtype']} comes on top, and takes over for points closer than "
+        f"{rounded_up(rounding['distance'], digits=2):.2g}; {way_out} lowers that."
+    )
 
 
 def _claim(guarantee: Guarantee, eps: float) -> str:

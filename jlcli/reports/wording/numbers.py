@@ -1,5 +1,7 @@
 """Numbers as people read them."""
 
+from decimal import ROUND_CEILING, Context
+
 _BYTE_UNITS = ("kB", "MB", "GB", "TB")
 
 
@@ -13,12 +15,27 @@ def ratio_text(ratio: float) -> str:
     return f"{ratio:.3f}" if 0.1 <= ratio < 10 else f"{ratio:.3g}"
 
 
+def rounded_up(bound: float, digits: int) -> float:
+    """To so many significant digits, such that a printed bound is still a bound."""
+    return float(Context(digits, ROUND_CEILING).create_decimal(repr(float(bound))))
+
+
 def byte_size(count: int) -> str:
     """Such as "1.2 MB"."""
     if count < 1000:
         return f"{count} B"
     power = min(len(_BYTE_UNITS), (len(str(count)) - 1) // 3)
     return f"{count / 1000**power:,.1f} {_BYTE_UNITS[power - 1]}"
+
+
+def size_change(before: int, after: int) -> str:
+    """Such as "2.0 MB to 0.5 MB: 4.0 times smaller"."""
+    factor = f"{max(before, after) / min(before, after):,.1f}"
+    if factor == "1.0":
+        change = "about the same"
+    else:
+        change = f"{factor} times {'smaller' if after < before else 'larger'}"
+    return f"{byte_size(before)} to {byte_size(after)}: {change}"
 
 
 def counted(count: int, noun: str) -> str:

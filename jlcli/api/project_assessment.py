@@ -1,0 +1,146 @@
+"""What `project` can truthfully say once it has seen every row."""
+
+from dataclasses import replace
+
+from jlcli.api.project_plan import ProjectionPlan, RandomMap
+from jlcli.api.run import Run
+from jlcli.blocks import DType
+from jlcli.bounds.goal import DEFAULT_EPS
+from jlcli.distortion.all_pairs import pair_count
+from jlcli.distortion.rounding import rounding_of
+from jlcli.records.distortion import Distortion
+from jlcli.records.guarantee import Guarantee
+from jlcli.records.report import Findings, Sizes
+from jlcli.records.verification import Projection
+from jlcli.solvers.projection import Projected
+from jlcli.transforms.planning import restated
+
+_LITTLE_GAIN = 0.8  # a result that keeps more than this share is not clearly smaller
+
+
+def assess(run: Run, plan: ProjectionPlan, projected: Projected, with_scatter: bool) -> Findings:
+    rows = projected.sample.seen
+    if plan.random_map is None:
+        findings = Findings(
+            reason="from the saved axes",
+            guarantee=Guarantee(kind="all-pairs", eps=None, delta=None, basis="none", points=rows),
+        )
+    else:
+        findings = Findings(
+            transform=plan.random_map.transform.recipe(),
+            reason=plan.random_map.reason,
+            guarantee=_guarantee_by_law(plan.random_map, rows),
+        )
+    if plan.pairs:
+        eps = _judging_eps(plan, findings["guarantee"])
+        tally = projected.sample.tally(plan.pairs, eps, plan.row_bytes, run.threads)
+        findings["distortion"] = tally.record(exhaustive=tally.pairs == pair_count(rows))
+        if with_scatter:
+            findings["distortion"]["scatter"] = tally.scatter()
+    if verified := _verified_guarantee(plan, projected, findings):
+        findings["guarantee"] = verified
+    else:
+        run.notices += _guarantee_notices(plan, rows)
+        if eps_promised := findings["guarantee"]["eps"]:
+            findings["rounding"] = rounding_of(
+                projected.extent, plan.arithmetic, plan.stored, eps_promised
+            )
+    output_bytes = rows * plan.point_map.output_dim * plan.stored.itemsize
+    findings["sizes"] = Sizes(input_bytes=projected.input_bytes, output_bytes=output_bytes)
+    run.notices += _size_notices(plan, findings["sizes"])
+    if plan.random_map and "distortion" in findings:
+        run.warnings += _violation_warnings(
+            findings["guarantee"], findings["distortion"], plan.stored
+        )
+    return findings
+
+
+def _guarantee_by_law(chosen: RandomMap, rows: int) -> Guarantee:
+    """A stream may turn out longer than was planned for."""
+    if chosen.planned.kind == "all-pairs" and rows > (chosen.planned.points or 0):
+        return restated(chosen.transform, replace(chosen.planned, points=rows))
+    return chosen.guarantee
+
+
+def _judging_eps(plan: ProjectionPlan, guarantee: Guarantee) -> float:
+    """The ε that sampled pairs are held to."""
+    saved_eps = plan.saved.judged_eps if plan.saved else None
+    return plan.request.eps or saved_eps or guarantee["eps"] or DEFAULT_EPS
+
+
+def _verified_guarantee(
+    plan: ProjectionPlan, projected: Projected, findings: Findings
+) -> Guarantee | None:
+    """The saved map's verification, if it was about exactly this run."""
+    verification = plan.saved.verification if plan.saved else None
+    if verification is None or not plan.could_be_verified:
+        return None
+    if "distortion" in findings and findings["distortion"]["violations"]:
+        return None
+    projection = Projection(
+        recipe=findings["transform"],
+        points=projected.sample.seen,
+        fingerprint=str(projected.fingerprint),
+        dtype=plan.arithmetic.name,
+        image=str(projected.image_fingerprint),
+    )
+    return verification.guarantee(projection) if verification.covers(projection) else None
+
+
+def _guarantee_notices(plan: ProjectionPlan, rows: int) -> list[str]:
+    """Why the guarantee is not the one that the user may expect."""
+    if plan.saved and plan.saved.guarantee.basis == "verified":
+        if plan.saved.verification is None:
+            return [
+                "The report calls its map verified, but does not record in what arithmetic, so "
+                "that is not claimed here. jl check --all-pairs can confirm it."
+            ]
+        return [
+            "The map was verified for other points, another eps or other rounding, or its report "
+            "was edited, so that is not claimed here."
+        ]
+    asked = plan.random_map.asked if plan.random_map else None
+    if asked and asked.kind == "all-pairs" and asked.points and rows > asked.points:
+        return [
+            f"The plan was for {asked.points:,} points, but there are {rows:,}. "
+            "The guarantee is stated for them all."
+        ]
+    return []
+
+
+def _size_notices(plan: ProjectionPlan, sizes: Sizes) -> list[str]:
+    notices = []
+    k_from_eps = plan.random_map and plan.saved is None and plan.request.k is None
+    if k_from_eps and plan.point_map.output_dim > _LITTLE_GAIN * plan.source.cols:
+        notices.append(
+            "This eps leaves little to gain. A larger --eps gives far fewer dimensions, and "
+            "jl tune finds the fewest for these points."
+        )
+    if sizes["output_bytes"] > _LITTLE_GAIN * sizes["input_bytes"]:
+        how = "hardly smaller" if sizes["output_bytes"] <= sizes["input_bytes"] else "larger"
+        advice = (
+            "It is dense, and the input was sparse; jl compress can shrink it further."
+            if plan.source.sparse
+            else "To save space, use jl compress, which keeps a few bits of every dimension."
+        )
+        notices.append(f"The output is {how} than the input. {advice}")
+    return notices
+
+
+def _violation_warnings(guarantee: Guarantee, distortion: Distortion, dtype: DType) -> list[str]:
+    if not distortion["violations"]:
+        return []
+    warning = (
+        f"eps {distortion['eps']:g} is exceeded by {distortion['violations']:,} of the "
+        f"{distortion['pairs']:,} pairs checked."
+    )
+    if guarantee["eps"] is None or guarantee["eps"] > distortion["eps"]:
+        return [f"{warning} Raise -k, or let --eps choose it."]
+    if guarantee["kind"] != "all-pairs":
+        return [f"{warning} The {guarantee['kind']} guarantee allows that; all-pairs does not."]
+    if dtype.name == "float64":
+        return [f"{warning} Try another --seed."]
+    return [
+        f"{warning} If the points are far from the origin, or nearly equal, use --dtype float64. "
+        "Otherwise try another --seed."
+    ]

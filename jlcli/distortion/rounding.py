@@ -1,0 +1,64 @@
+"""How close two points may be before floating-point rounding decides their distance.
+
+The laws behind a guarantee assume exact arithmetic. Rounding moves each projected point by a small
+share of its length, whatever its distance from the others. If the difference of two points that
+are D apart moves by e, their ratio moves by at most about 3e/D.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlcli.blocks import Array, Block, Csr, DType
+from jlcli.records.guarantee import Rounding
+
+_LARGEST_REPORTED = 1e308  # a report holds no infinity
+
+
+@dataclass(frozen=True)
+class Extent:
+    """What the rounding of projected points depends on. Those of separate rows add up."""
+
+    longest: float = 0.0  # infinite or NaN if some projected value is
+    terms: int = 0  # the most terms in any sum
+
+    @classmethod
+    def of(cls, original: Block, reduced: Array) -> "Extent":
+        if isinstance(original, Csr):
+            terms = int(np.diff(original.indptr).max())
+        else:
+            terms = original.shape[1]
+        return cls(_longest_row(reduced), max(terms, reduced.shape[1]))
+
+    def __add__(self, other: "Extent") -> "Extent":
+        return Extent(max(self.longest, other.longest), max(self.terms, other.terms))
+
+
+def _longest_row(rows: Array) -> float:
+    limits = np.finfo(rows.dtype)
+    squared = float(np.vecdot(rows, rows).max())
+    if math.sqrt(limits.tiny) < squared < limits.max:
+        return math.sqrt(squared)
+    # The squares have left the range of the type, or some value is not finite.
+    scale = float(np.abs(rows).max())
+    if scale == 0 or not math.isfinite(scale):
+        return scale
+    scaled = rows.astype(np.float64) / scale
+    return min(scale * math.sqrt(np.vecdot(scaled, scaled).max()), _LARGEST_REPORTED)
+
+
+def rounding_of(extent: Extent, arithmetic: DType, stored: DType, eps: float) -> Rounding:
+    """The distance at which rounding alone could move a ratio by `eps`."""
+    # The errors of a sum of n terms with random signs grow as √n, at about 0.3 units a term.
+    relative_error = (16 + math.sqrt(extent.terms)) / 2 * _unit_roundoff(arithmetic)
+    if stored != arithmetic:
+        relative_error += _unit_roundoff(stored)
+    underflow = math.sqrt(extent.terms) * float(np.finfo(stored).smallest_subnormal)
+    pair_error = 2 * (relative_error * extent.longest + underflow)
+    distance = min(3 * pair_error / eps, _LARGEST_REPORTED)
+    return Rounding(dtype=stored.name, longest=extent.longest, distance=distance)
+
+
+def _unit_roundoff(dtype: DType) -> float:
+    return float(np.finfo(dtype).eps) / 2
