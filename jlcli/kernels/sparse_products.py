@@ -1,0 +1,40 @@
+"""Products of sparse rows with a dense matrix. `sparse_products_twin` defines each loop."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from jlcli.blocks import Array
+from jlcli.kernels import dispatch, sparse_products_twin
+
+_CACHE_LINE = 64
+
+
+class Loops(Protocol):
+    def add_product(
+        self, data: Array, indices: Array, indptr: Array, basis: Array, product: Array, /
+    ) -> None: ...
+
+    def add_transposed_product(
+        self,
+        data: Array,
+        indices: Array,
+        indptr: Array,
+        product: Array,
+        start: int,
+        stop: int,
+        image: Array,
+        /,
+    ) -> None: ...
+
+
+loops: Loops = dispatch.load("sparse_products", sparse_products_twin)
+
+
+def padded_zeros(rows: int, width: int, dtype: DTypeLike) -> Array:
+    """A matrix for the loops: at least this wide, with each row on cache lines of its own."""
+    row_bytes = -(-width * np.dtype(dtype).itemsize // _CACHE_LINE) * _CACHE_LINE
+    memory = np.zeros(rows * row_bytes + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + rows * row_bytes].reshape(rows, row_bytes).view(dtype)
