@@ -1,0 +1,219 @@
+"""Reads the factors that `lowrank` wrote back as a map. U, which may be huge, is never loaded.
+
+Facts about the arrays are kept where no program that loops over them will trip on them: in the
+comment of a .npz file, and in the attributes of HDF5 datasets. Older files have none.
+"""
+
+import json
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from jlcli.blocks import Array, dense
+from jlcli.errors import JLError
+from jlcli.io import Source, column_digest, one_pass, open_source
+from jlcli.io.bytes.streams import Input
+from jlcli.io.checks import library_errors, shape_text
+from jlcli.io.spec import Place, find_place, spec_of
+from jlcli.limits import require_holdable
+from jlcli.records.recipe import ColumnDigest
+from jlcli.transforms.principal_axes import PrincipalAxes
+
+Container: TypeAlias = Literal["npz", "hdf5"]
+Shapes: TypeAlias = Mapping[str, tuple[int, ...]]
+
+_SIGNATURES: dict[Container, bytes] = {"npz": b"PK", "hdf5": b"\x89HDF"}
+_CENTERED = "centered"
+_ORDERED, _UNORDERED = "columns_ordered", "columns_unordered"  # digests of the column names
+_ORTHONORMAL_WITHIN = 1e-4  # far above the rounding of float32
+
+
+def factor_attributes(source: Source, centered: bool) -> dict[str, str]:
+    """What to store beside the factors of this source."""
+    attributes = {_CENTERED: json.dumps(centered)}
+    if digest := column_digest(source):
+        attributes |= {_ORDERED: digest["ordered"], _UNORDERED: digest["unordered"]}
+    return attributes
+
+
+def holds_factors(transform: object) -> bool:
+    """Whether this is for `load_factors` rather than a report. A pipe is left unread."""
+    if isinstance(transform, Mapping):
+        return "Vt" in transform
+    place = _place_of(transform)
+    return place is not None and _container(place.path) is not None
+
+
+def factor_paths(transform: object) -> list[str]:
+    """The file that `load_factors` reads, which no output may replace."""
+    place = _place_of(transform)
+    return [] if place is None else [place.path]
+
+
+def load_factors(transform: object) -> PrincipalAxes:
+    """From `FILE`, `FILE:GROUP` or the values that `lowrank` returned, given `holds_factors`."""
+    if isinstance(transform, Mapping):
+        return _from_values(transform)
+    place = _place_of(transform)
+    if place is None:
+        raise JLError(f"{transform} is not a file.\nCheck the path.")
+    return _from_file(place)
+
+
+def _place_of(transform: object) -> Place | None:
+    spec = spec_of(transform)
+    place = None if spec is None else find_place(spec)
+    if place is None or place.path == "-" or not os.path.isfile(place.path):
+        return None
+    return place
+
+
+def _container(path: str) -> Container | None:
+    with closing(Input(path)) as data:
+        head = data.peek(8)
+    return next((kind for kind, start in _SIGNATURES.items() if head.startswith(start)), None)
+
+
+def _from_values(values: Mapping[str, object]) -> PrincipalAxes:
+    name = "The transform"
+    try:
+        arrays = {key: np.asarray(values[key]) for key in ("Vt", "S", "mean") if key in values}
+    except ValueError as error:
+        raise _damaged(name, "its members are not arrays") from error
+    _require_shapes(name, {key: array.shape for key, array in arrays.items()})
+    return _checked(name, PrincipalAxes(arrays["Vt"], arrays.get("mean")))
+
+
+def _from_file(place: Place) -> PrincipalAxes:
+    name = place.path if place.key is None else f"{place.path}:{place.key}"
+    prefix = "" if place.key is None else f"{place.key.strip('/')}/"
+    shapes = _list_factors(name, place.path, prefix)
+    directory = _read_directory(place.path, prefix)
+    centered = directory.attributes.get(_CENTERED)
+    if centered == "false":
+        shapes.pop("mean", None)  # left in an HDF5 group by an earlier PCA
+    elif directory.has_mean and "mean" not in shapes:
+        raise _damaged(name, "mean is not an array of real numbers")
+    elif centered == "true" and not directory.has_mean:
+        raise _damaged(name, "it was centred, but has lost its mean")
+    _require_shapes(name, shapes)
+    axes = _read_array(place.path, f"{prefix}Vt")
+    mean = _read_array(place.path, f"{prefix}mean").ravel() if "mean" in shapes else None
+    return _checked(name, PrincipalAxes(axes, mean, _saved_columns(directory.attributes)))
+
+
+def _saved_columns(attributes: Mapping[str, str]) -> ColumnDigest | None:
+    if _ORDERED not in attributes or _UNORDERED not in attributes:
+        return None
+    return ColumnDigest(ordered=attributes[_ORDERED], unordered=attributes[_UNORDERED])
+
+
+def _list_factors(name: str, path: str, prefix: str) -> dict[str, tuple[int, ...]]:
+    """The shapes of those of U, S, Vt and mean that are there."""
+    try:
+        with open_source(f"{path}:{prefix}Vt") as source:
+            contents = source.contents()
+    except JLError as error:
+        cause = str(error).partition("\n")[0]
+        raise JLError(
+            f"{name} cannot be read as a saved PCA: {cause}\n"
+            "Give a file that jl lowrank wrote without --scores (as FILE:GROUP if it went to a "
+            "group), or the .json report of jl project."
+        ) from error
+    keys = {factor: prefix + factor for factor in ("U", "S", "Vt", "mean")}
+    return {factor: tuple(contents[key]) for factor, key in keys.items() if key in contents}
+
+
+def _read_array(path: str, key: str) -> Array:
+    with open_source(f"{path}:{key}") as source:
+        rows = source.rows or 0
+        require_holdable(source.name, rows, source.cols, "Check that the file is not damaged.")
+        array = np.empty((rows, source.cols), source.dtype)
+        for chunk in one_pass(source):
+            array[chunk.start : chunk.stop] = dense(chunk.values)
+    return array
+
+
+@dataclass(frozen=True)
+class _Directory:
+    """What the container says beyond its numeric arrays."""
+
+    has_mean: bool  # whatever that member holds
+    attributes: dict[str, str]
+
+
+def _read_directory(path: str, prefix: str) -> _Directory:
+    container = _container(path)
+    with closing(Input(path)) as data, library_errors(path, f"{container} data"):
+        if container == "npz":
+            return _npz_directory(data, prefix)
+        return _hdf5_directory(data, prefix)
+
+
+def _npz_directory(data: Input, prefix: str) -> _Directory:
+    import zipfile
+
+    with zipfile.ZipFile(data.seekable_stream()) as archive:
+        return _Directory(
+            f"{prefix}mean.npy" in archive.namelist(), _parse_comment(archive.comment)
+        )
+
+
+def _parse_comment(comment: bytes) -> dict[str, str]:
+    try:
+        content = json.loads(comment)
+    except (ValueError, RecursionError):
+        return {}  # no comment, or someone else's
+    if not isinstance(content, dict):
+        return {}
+    return {name: text for name, text in content.items() if isinstance(text, str)}
+
+
+def _hdf5_directory(data: Input, prefix: str) -> _Directory:
+    import h5py
+
+    with h5py.File(data.seekable_stream(), "r") as file:
+        stored = file[f"{prefix}Vt"].attrs
+        texts = {name: stored.get(name) for name in (_CENTERED, _ORDERED, _UNORDERED)}
+        attributes = {
+            name: text.decode() for name, text in texts.items() if isinstance(text, bytes)
+        }
+        return _Directory(f"{prefix}mean" in file, attributes)
+
+
+def _require_shapes(name: str, shapes: Shapes) -> None:
+    if len(shapes.get("Vt", ())) != 2 or 0 in shapes["Vt"]:
+        raise _damaged(name, "Vt is not a matrix")
+    rank, cols = shapes["Vt"]
+    if rank > cols:
+        raise _damaged(name, f"Vt is {shape_text(shapes['Vt'])}, with more axes than dimensions")
+    expected = {"U": (*shapes.get("U", ())[:1], rank), "S": (rank,), "mean": (cols,)}
+    for factor, shape in expected.items():
+        if shapes.get(factor, shape) != shape:
+            found = shape_text(shapes[factor]) or "a single number"
+            raise _damaged(name, f"Vt is {shape_text(shapes['Vt'])}, but {factor} is {found}")
+
+
+def _checked(name: str, loaded: PrincipalAxes) -> PrincipalAxes:
+    for factor, array in (("Vt", loaded.axes), ("mean", loaded.mean)):
+        if array is not None and array.dtype.kind not in "fiu":
+            raise _damaged(name, f"{factor} does not hold real numbers")
+        if array is not None and not np.isfinite(array).all():
+            raise _damaged(name, f"{factor} holds NaN or infinity")
+    # HDF5 has no checksum, and this is what shows damage to the axes.
+    axes = loaded.axes.astype(float, copy=False)
+    with np.errstate(all="ignore"):
+        deviation = np.abs(axes @ axes.T - np.eye(len(axes))).max()
+    if not deviation <= _ORTHONORMAL_WITHIN:
+        raise _damaged(name, "the rows of Vt are not orthonormal")
+    return loaded
+
+
+def _damaged(name: str, fault: str) -> JLError:
+    return JLError(
+        f"{name} is a damaged PCA: {fault}.\nUse it as jl lowrank wrote it, or compute it again."
+    )

@@ -1,0 +1,123 @@
+"""A saved PCA or SVD as a map: x → Vt·(x - mean)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, cast
+
+import numpy as np
+
+from jlcli.blocks import Array, Block, Csr, DType, dense, minus_row
+from jlcli.kernels import sparse_products
+from jlcli.kernels.sparse_products import padded_zeros
+from jlcli.records.recipe import ColumnDigest
+from jlcli.streaming import float_dtype
+from jlcli.transforms.base import Operator
+
+# A value this close to its column's mean, relatively, loses digits if the mean is taken off later.
+_NEAR_MEAN = 1e-2
+
+
+@dataclass(frozen=True, eq=False)
+class PrincipalAxes:
+    """Orthonormal axes that were fitted to some data. Unlike a random map, it promises nothing."""
+
+    axes: Array  # Vt
+    mean: Array | None
+    columns: ColumnDigest | None = None  # of the data that it was fitted to, if they had names
+
+    batch: ClassVar[int] = 256
+
+    @property
+    def input_dim(self) -> int:
+        return int(self.axes.shape[1])
+
+    @property
+    def output_dim(self) -> int:
+        return len(self.axes)
+
+    def operator(self, dtype: DType, threads: int = 1) -> Operator:
+        """Maps blocks of any type to `dtype`.
+
+        Give it a block in its own type: rounding one that is far from the origin to `dtype` first
+        would lose the digits that subtracting the mean saves.
+        """
+        mean = np.zeros(self.input_dim) if self.mean is None else self.mean.astype(float)
+        return _Operator(self.axes, mean, dtype)
+
+
+class _Operator:
+    """Subtracts from the rows as much of the mean as it can, and the rest from the products."""
+
+    def __init__(self, axes: Array, mean: Array, dtype: DType) -> None:
+        self._axes, self._mean, self._dtype = axes, mean, dtype
+
+    def __call__(self, block: Block) -> Array:
+        if isinstance(block, Csr):
+            product = self._sparse_product(block)
+        elif np.result_type(self._dtype, float_dtype(block.dtype)) == np.float32:
+            product = self._in_float32.apply(block)
+        else:
+            product = self._in_float64.apply(block)
+        return dense(product, self._dtype)
+
+    @cached_property
+    def _in_float32(self) -> "_DenseMap":
+        return _DenseMap.of(self._axes, self._mean, np.dtype(np.float32))
+
+    @cached_property
+    def _in_float64(self) -> "_DenseMap":
+        return _DenseMap.of(self._axes, self._mean, np.dtype(np.float64))
+
+    @cached_property
+    def _padded_basis(self) -> Array:
+        rank, cols = self._axes.shape
+        basis = padded_zeros(cols, rank, np.float64)
+        basis[:, :rank] = self._axes.T
+        return basis
+
+    @cached_property
+    def _mean_image(self) -> Array:
+        return np.asarray(self._mean @ self._padded_basis)
+
+    def _sparse_product(self, block: Csr) -> Array:
+        basis = self._padded_basis
+        rows = Csr(block.indptr, block.indices, dense(block.data, np.float64), block.cols)
+        offset = self._mean_image
+        if len(columns := _columns_near_mean(rows, self._mean)):
+            shift = np.zeros(rows.cols)
+            shift[columns] = self._mean[columns]
+            rows = cast(Csr, minus_row(rows, shift))
+            offset = (self._mean - shift) @ basis
+        product = padded_zeros(len(rows), basis.shape[1], np.float64)
+        indices = rows.indices.astype(np.int32)
+        sparse_products.loops.add_product(rows.data, indices, rows.indptr, basis, product)
+        product -= offset
+        return product[:, : len(self._axes)]
+
+
+@dataclass(frozen=True)
+class _DenseMap:
+    basis: Array
+    shift: Array  # the mean, rounded to the basis's type
+    offset: Array  # the image of what that rounding left over
+
+    @classmethod
+    def of(cls, axes: Array, mean: Array, dtype: DType) -> "_DenseMap":
+        shift = mean.astype(dtype)
+        return cls(dense(axes, dtype).T, shift, axes @ (mean - shift))
+
+    def apply(self, block: Array) -> Array:
+        rows = dense(block, self.basis.dtype)
+        if self.shift.any():
+            rows = rows - self.shift
+        product: Array = rows @ self.basis
+        product -= self.offset
+        return product
+
+
+def _columns_near_mean(rows: Csr, mean: Array) -> Array:
+    """Those in which most rows are close to the mean. Shifting them fills in little."""
+    means = mean[rows.indices]
+    near = np.abs(rows.data - means) < _NEAR_MEAN * np.abs(means)
+    columns, counts = np.unique(rows.indices[near], return_counts=True)
+    return columns[2 * counts > len(rows)]
