@@ -6,8 +6,7 @@ from scipy import sparse
 
 import jlcli
 from jlcli import JLError
-from jlcli.api import lowrank
-from jlcli.solvers import centred
+from jlcli.solvers.low_rank import centred
 
 
 def with_spectrum(rows, cols, values):
@@ -63,9 +62,8 @@ def test_rank_above_the_matrix_s_own(true_rank):
     np.testing.assert_allclose(parts["U"].T @ parts["U"], np.eye(5), atol=1e-12)
 
 
-def test_outputs(jl, tmp_path, monkeypatch):
+def test_outputs(jl, tmp_path):
     np.save(tmp_path / "a.npy", a := normal(0, 80, 20))
-    monkeypatch.setattr(lowrank, "_HELD_ENTRIES", 0)
     jlcli.lowrank(a, tmp_path / "p.npz", rank=3, center=True)
     common = ("lowrank", "a.npy", "--rank", 3, "--center")
     jl(*common, "-o", "p.h5")

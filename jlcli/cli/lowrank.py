@@ -15,21 +15,25 @@ from jlcli.cli.render import show_summary
 @click.option("--center", is_flag=True, help="Subtract the mean row first (PCA), and store it.")
 @click.option("--scores", is_flag=True, help="Write just the reduced points U S, in any format.")
 @click.option(
-    "--iterations", default=4, metavar="N", show_default=True, help="Power iterations, a pass each."
+    "--iterations", type=int, metavar="N", help="Power iterations, a pass each.  [default: 4]"
 )
 @click.option(
-    "--oversample", default=20, metavar="N", show_default=True, help="Extra components to carry."
+    "--oversample", type=int, metavar="N", help="Extra components to carry.  [default: 20]"
 )
 @options.seed()
 @options.report
 @read_options
 @options.running
 def command(quiet: bool, **arguments: Any) -> None:
-    """Write U, S and Vt, a randomized SVD of IN, to a .npz or .h5 file.
+    """Find the main axes of IN, and write U, S and Vt to a .npz or .h5 file.
+
+    With few enough columns the result is exact. Otherwise, or if you give --iterations or
+    --oversample, it comes from randomized iteration, with a warning if that has not converged.
 
     \b
     Example:
       jl lowrank cells.h5 --rank 30 --center -o pca.npz
       jl lowrank cells.h5 --rank 30 --center --scores -o pcs.npy
+      jl project new.h5 --transform pca.npz -o new-pcs.npy
     """
     show_summary(jlcli.lowrank(**arguments).report, quiet)

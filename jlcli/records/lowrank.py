@@ -1,6 +1,8 @@
 """What `lowrank` found."""
 
-from typing import TypedDict
+from typing import Literal, TypeAlias, TypedDict
+
+LowRankMethod: TypeAlias = Literal["gram", "subspace-iteration"]
 
 
 class LowRankRecord(TypedDict):
@@ -12,3 +14,6 @@ class LowRankRecord(TypedDict):
     relative_error: float
     passes: int
     seed: int
+    method: LowRankMethod
+    converged: int  # how many of the leading components have
+    residual: float  # the largest ‖AᵀAv - σ²v‖/σ² that is above rounding, or 0

@@ -2,26 +2,41 @@
 
 from collections.abc import Iterator
 
+from jlcli.records.lowrank import LowRankRecord
 from jlcli.records.report import Report
 from jlcli.reports.wording.common import Fact, file_facts
-from jlcli.reports.wording.numbers import percent
+from jlcli.reports.wording.numbers import counted, percent
+
+_METHODS = {"gram": "Gram matrix", "subspace-iteration": "subspace iteration"}
 
 
 def headline(report: Report) -> str:
-    return f"Found the leading {report['lowrank']['rank']:,} components"
+    found = report["lowrank"]
+    verb = "keeps" if found["rank"] == 1 else "keep"
+    what = "variance" if found["centered"] else "sum of squares (not centred)"
+    share = percent(found["variance_kept"])
+    return f"{counted(found['rank'], 'component')} {verb} {share} of the {what}"
 
 
 def facts(report: Report) -> Iterator[Fact]:
-    yield from file_facts(report)
     found = report["lowrank"]
+    yield from file_facts(report)
+    yield Fact("Accuracy", _accuracy(found))
+    size = "the spread about the mean" if found["centered"] else "the matrix"
+    error = f"{percent(found['relative_error'])} of {size}"
+    yield Fact("Error", f"{error} ({found['frobenius_error']:.6g} in the Frobenius norm)")
     values = [f"{value:.4g}" for value in found["singular_values"]]
     if len(values) > 7:
         values = [*values[:5], "...", values[-1]]
     yield Fact("Spectrum", ", ".join(values))
-    what = "variance" if found["centered"] else "sum of squares (not centred)"
-    yield Fact("Kept", f"{percent(found['variance_kept'])} of the {what}")
-    text = (
-        f"{found['frobenius_error']:.6g} in the Frobenius norm, "
-        f"{percent(found['relative_error'])} of the matrix"
-    )
-    yield Fact("Error", text)
+    seed = "" if found["method"] == "gram" else f", seed {found['seed']}"
+    yield Fact("Method", f"{_METHODS[found['method']]}, {found['passes']} passes{seed}")
+
+
+def _accuracy(found: LowRankRecord) -> str:
+    if found["residual"] == 0:
+        return "exact, up to rounding"
+    residual = f"(largest residual {percent(found['residual'])})"
+    if found["converged"] == found["rank"]:
+        return f"converged {residual}"
+    return f"{found['converged']:,} of {found['rank']:,} converged {residual}"

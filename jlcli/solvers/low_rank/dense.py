@@ -1,0 +1,121 @@
+"""Passes over dense rows: a block to each thread, multiplied by BLAS."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from jlcli.blocks import Array, DType, dense
+from jlcli.io import Chunk, Source, require_finite
+from jlcli.io.source import rows_per
+from jlcli.solvers.low_rank import centred
+from jlcli.solvers.low_rank.moments import BlockMoments, Moments, exact_squares
+from jlcli.streaming import float_dtype
+
+# Outside this range of a block's squares, its Gram matrix would leave the range of float32.
+_FLOAT32_GRAM_SQUARES = 1e-15, 1e36
+
+
+@dataclass(frozen=True)
+class _BlockProducts:
+    product: Chunk  # these rows of M·basis
+    image: Array  # their share of (A - shift)ᵀM·basis
+    sums: Array  # of the product's columns
+
+
+class CentredDense(centred.Centred):
+    """Dense rows, multiplied in float32 or float64 as their own type calls for."""
+
+    def __init__(self, source: Source, center: bool, with_gram: bool, threads: int) -> None:
+        super().__init__(source, center, threads)
+        self.dtype = self._gram_dtype = float_dtype(source.dtype)
+        self.moments = self._gather_moments("Reading", self.dtype, with_gram)
+        self.moments.require_fits(source.name, self.dtype)
+        mean_dominates = self.moments.mean_squares > self.moments.centred_squares
+        if center or mean_dominates:
+            self.shift = self.moments.mean.astype(self.dtype)
+        else:
+            self.shift = np.zeros(source.cols, self.dtype)
+
+    def gather_finer_gram(self) -> bool:
+        if self._gram_dtype == np.float64:
+            return False
+        self._gram_dtype = np.dtype(np.float64)
+        self.moments = self._gather_moments("Reading in float64", self._gram_dtype, with_gram=True)
+        return True
+
+    def normal_product(
+        self,
+        label: str,
+        basis: Array,
+        *,
+        keep: Callable[[Chunk], None] | None = None,
+        rough: bool = False,
+    ) -> Array:
+        scaled = (basis / self.scale).astype(self.dtype)
+        remainder = self.remainder
+        offset = remainder @ scaled
+        shifted = self.shift.any()
+
+        def multiply(chunk: Chunk) -> _BlockProducts:
+            rows = dense(chunk.values, self.dtype)
+            if shifted:
+                rows = rows - self.shift
+            product = rows @ scaled
+            product -= offset
+            sums = product.sum(axis=0, dtype=float)
+            return _BlockProducts(replace(chunk, values=product), rows.T @ product, sums)
+
+        image, sums = np.zeros(basis.shape), np.zeros(basis.shape[1])
+        chunks = self.source.chunks(self._chunk_rows(basis.shape[1]))
+        for share in self.map_pass(label, multiply, chunks, scaled.nbytes):
+            image += share.image
+            sums += share.sums
+            if keep:
+                keep(share.product)
+        image -= np.outer(remainder, sums)
+        image /= self.scale
+        return image
+
+    def _chunk_rows(self, share_width: int) -> int:
+        """Each chunk yields a share of cols × `share_width`, so it should be no smaller."""
+        return max(share_width, rows_per(centred.CHUNK_BYTES, self.source.row_bytes))
+
+    def _gather_moments(self, label: str, dtype: DType, with_gram: bool) -> Moments:
+        share_width = self.source.cols if with_gram else 1
+        chunks = self.source.chunks(self._chunk_rows(share_width))
+        first = next(chunks)
+        shift = _central_row(dense(first.values, dtype))
+
+        def measure(chunk: Chunk) -> BlockMoments:
+            rows = dense(chunk.values, dtype) - shift
+            squares = exact_squares(rows)
+            if not np.isfinite(squares):
+                require_finite(self.source.name, chunk)
+            return BlockMoments(
+                rows=len(rows),
+                sums=rows.sum(axis=0, dtype=float),
+                squares=squares,
+                any_nonzero=bool(squares or rows.any()),
+                gram=_gram(rows, squares) if with_gram else None,
+            )
+
+        moments = Moments.empty(shift, with_gram)
+        share_bytes = dtype.itemsize * self.source.cols * share_width
+        for share in self.map_pass(label, measure, chain([first], chunks), share_bytes):
+            moments.add(share)
+        return moments
+
+
+def _central_row(rows: Array) -> Array:
+    """The mean of these rows in their own type, exact in each constant column."""
+    mean = rows.mean(axis=0, dtype=float).astype(rows.dtype)
+    return np.asarray(np.clip(mean, rows.min(axis=0), rows.max(axis=0)))
+
+
+def _gram(rows: Array, squares: float) -> Array:
+    least, most = _FLOAT32_GRAM_SQUARES
+    if not least < squares < most:
+        rows = rows.astype(float, copy=False)
+    return np.asarray(rows.T @ rows)

@@ -1,0 +1,116 @@
+"""The best SVD within a given basis (Rayleigh-Ritz), and how far it is from a true one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlcli.blocks import Array, DType
+from jlcli.io.adapters.spool import Spool
+from jlcli.solvers.low_rank.centred import Centred
+from jlcli.solvers.low_rank.tall_qr import SpooledQr, factor_spool
+from jlcli.streaming import float_dtype
+
+_ROUNDING_UNITS = 16  # the rounding error of a product, in units of ε·‖A‖_F, with room to spare
+_PRECISE = {"float32": 1e-5, "float64": 1e-12}  # a share of σ² that is not worth refining
+_RESIDUAL_BLOCK_ROWS = 4096
+# A component has converged if its residual is small beside its own squared singular value, and
+# beside the gap from that to the rest of the spectrum. The second share estimates an angle.
+_MOST_OF_VALUE = 0.01
+_MOST_OF_GAP = 0.05
+_NEGLIGIBLE = 1e-5  # a share of the value that is accepted even where no gap is in sight
+
+
+@dataclass(frozen=True)
+class RitzPairs:
+    """M·basis = Q·left·diag(values)·rightᵀ, where M is the scaled matrix and Q is that of `qr`."""
+
+    basis: Array
+    image: Array  # MᵀM·basis
+    products: Spool  # M·basis
+    qr: SpooledQr
+    left: Array
+    values: Array
+    right: Array
+    residuals: Array  # ‖MᵀMv - σ²v‖ for each value σ and its axis v
+    rounding: Array  # the residuals that rounding alone could cause
+    goals: Array  # the residuals that refinement aims for
+
+    def is_exact(self, rank: int) -> bool:
+        """Whether rounding could account for every residual."""
+        return bool((self.residuals <= self.rounding)[:rank].all())
+
+    def excess(self, rank: int) -> float:
+        """The largest ratio of a residual to its goal. At 1 no further pass is worth its time."""
+        return float((self.residuals / self.goals)[:rank].max())
+
+    def relative_residual(self, rank: int) -> float:
+        """The largest residual as a share of σ², among those that are above rounding."""
+        squares = np.maximum(self.values**2, self.rounding)
+        shares = np.where(self.residuals > self.rounding, self.residuals / squares, 0.0)
+        return float(shares[:rank].max())
+
+    def converged_count(self, rank: int) -> int:
+        """How many of the leading components have converged."""
+        squares = self.values**2
+        gaps = squares - squares[-1]
+        tolerances = np.clip(_MOST_OF_GAP * gaps, _NEGLIGIBLE * squares, _MOST_OF_VALUE * squares)
+        unconverged = np.flatnonzero(self.residuals > np.maximum(tolerances, self.rounding))
+        return int(unconverged.min(initial=rank))
+
+    def close(self) -> None:
+        self.products.close()
+        if self.qr.rows is not self.products:
+            self.qr.rows.close()
+
+
+def rayleigh_ritz(matrix: Centred, label: str, basis: Array) -> RitzPairs:
+    """One pass. The singular values come from M·basis itself, so the small ones are not squared."""
+    products = Spool()
+    try:
+        image = matrix.normal_product(label, basis, keep=products.add)
+        qr = factor_spool(products, basis.shape[1], matrix.threads)
+    except BaseException:
+        products.close()
+        raise
+    left, values, right_transposed = np.linalg.svd(qr.triangle)
+    right = right_transposed.T
+    rounding = _rounding_levels(matrix, values, _ROUNDING_UNITS, float_dtype(matrix.source.dtype))
+    return RitzPairs(
+        basis=basis,
+        image=image,
+        products=products,
+        qr=qr,
+        left=left,
+        values=values,
+        right=right,
+        residuals=_residuals(basis, image, right),
+        rounding=rounding,
+        goals=_goals(matrix, values, rounding),
+    )
+
+
+def _rounding_levels(matrix: Centred, values: Array, units: float, dtype: DType) -> Array:
+    """The residuals left by an error in M of so many times ε·‖M‖_F."""
+    error = units * float(np.finfo(dtype).eps) * matrix.rounding_norm / matrix.scale
+    return np.asarray(np.maximum(error * np.maximum(values, error), np.finfo(float).tiny))
+
+
+def _goals(matrix: Centred, values: Array, rounding: Array) -> Array:
+    """The rounding levels, or less for components that one more pass would improve tenfold."""
+    squares = values**2
+    last_digits = np.maximum(
+        _rounding_levels(matrix, values, 1, matrix.dtype), _PRECISE[matrix.dtype.name] * squares
+    )
+    improves_quickly = squares > 10 * squares[-1]
+    return np.where(improves_quickly, np.minimum(last_digits, rounding), rounding)
+
+
+def _residuals(basis: Array, image: Array, right: Array) -> Array:
+    """A Ritz residual is the part of MᵀMv outside the basis. The part inside is only rounding."""
+    inside = basis.T @ image
+    squares = np.zeros(basis.shape[1])
+    for start in range(0, len(basis), _RESIDUAL_BLOCK_ROWS):
+        rows = slice(start, start + _RESIDUAL_BLOCK_ROWS)
+        outside = (image[rows] - basis[rows] @ inside) @ right
+        squares += np.einsum("ij,ij->j", outside, outside)
+    return np.sqrt(squares)

@@ -1,0 +1,204 @@
+"""Passes over sparse rows: the threads share each block, and add to one copy of the result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jlcli.blocks import Array, Csr, dense
+from jlcli.io import Chunk, Source, require_finite
+from jlcli.io.source import rows_per
+from jlcli.kernels import sparse_products
+from jlcli.kernels.sparse_products import padded_zeros
+from jlcli.parallel import run_lanes
+from jlcli.solvers.low_rank import centred
+from jlcli.solvers.low_rank.moments import BlockMoments, Moments, exact_squares
+from jlcli.solvers.low_rank.sparse_rows import SparseRows, sparse_values
+from jlcli.streaming import float_dtype
+
+# Shifting fills columns in, so it waits until the mean has this many times the rest's squares.
+_DOMINANT_MEAN = 9
+# From this density on, BLAS forms a Gram matrix faster from dense blocks.
+DENSE_GRAM_DENSITY = 0.08
+# Sums in float32 move to float64 after so many rows. That pays only from this density on.
+_FLOAT32_RUN_ROWS = 1 << 14
+_FLOAT32_DENSITY = 1e-3
+_LEAST_LANE_WORK = 1 << 20  # multiplications that are worth waking a thread for
+
+
+@dataclass(frozen=True)
+class _CountedMoments:
+    moments: BlockMoments
+    column_counts: Array
+    rows: Chunk
+
+
+class CentredSparse(centred.Centred):
+    """Sparse rows, multiplied in float64 unless a rough product will do."""
+
+    def __init__(
+        self, source: Source, center: bool, with_gram: bool, width: int, threads: int
+    ) -> None:
+        super().__init__(source, center, threads)
+        self.dtype = np.dtype(np.float64)
+        self.shift = np.zeros(source.cols)
+        # A block's product is dense, and with few values a row it is far larger than the block.
+        self._chunk_rows = min(
+            rows_per(centred.CHUNK_BYTES // 2, 8 * width),
+            rows_per(4 * centred.CHUNK_BYTES, source.row_bytes),
+        )
+        self._rows = SparseRows(source, self._chunk_rows, self.shift)
+        try:
+            self._read(with_gram)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._rows.close()
+
+    def normal_product(
+        self,
+        label: str,
+        basis: Array,
+        *,
+        keep: Callable[[Chunk], None] | None = None,
+        rough: bool = False,
+    ) -> Array:
+        cols, width = basis.shape
+        dtype = np.float32 if rough and self._suits_float32() else np.float64
+        scaled = padded_zeros(cols, width, dtype)
+        np.divide(basis, self.scale, out=scaled[:, :width])
+        remainder = self.remainder
+        offset = remainder @ scaled
+        image, sums = _ImageSum(cols, width, dtype), np.zeros(len(offset))
+
+        def prepare(chunk: Chunk) -> Chunk:
+            return self._rows.narrowed(chunk, dtype)
+
+        for chunk in self.map_pass(label, prepare, self._rows.chunks()):
+            rows = sparse_values(chunk)
+            lanes = min(self.threads, 1 + len(rows.data) * width // _LEAST_LANE_WORK)
+            product = _times(rows, scaled, offset, lanes)
+            image.add(rows, product, self._lane_columns(lanes))
+            sums += product.sum(axis=0, dtype=float)
+            if keep:
+                keep(replace(chunk, values=product[:, :width]))
+        del scaled
+        total = image.value()
+        if remainder.any():
+            total -= np.outer(remainder, sums[:width])
+        total /= self.scale
+        return total
+
+    def _read(self, with_gram: bool) -> None:
+        """Gather the moments, and if a large offset spoils them, shift the rows and start again."""
+        self._gather_moments("Reading", with_gram)
+        self.moments.require_fits(self.source.name, self.dtype)
+        mostly_full = 2 * self._column_counts > self.moments.rows
+        offset_is_large = self.moments.mean_squares > _DOMINANT_MEAN * self.moments.centred_squares
+        if offset_is_large and mostly_full.any():
+            self.shift = np.where(mostly_full, self.moments.mean, 0.0)
+            self._rows.close()
+            self._rows = SparseRows(self.source, self._chunk_rows, self.shift)
+            self._gather_moments("Reading about the mean", with_gram)
+
+    def _gather_moments(self, label: str, with_gram: bool) -> None:
+        cols = self.source.cols
+
+        def measure(chunk: Chunk) -> _CountedMoments:
+            shifted = self._rows.shifted(chunk)
+            rows = sparse_values(shifted)
+            squares = exact_squares(rows)
+            if not np.isfinite(squares):
+                require_finite(self.source.name, chunk)
+            moments = BlockMoments(
+                rows=len(rows),
+                sums=np.bincount(rows.indices, rows.data, cols),
+                squares=squares,
+                any_nonzero=bool(squares or rows.data.any()),
+                gram=_gram(rows) if with_gram else None,
+            )
+            counts = np.bincount(rows.indices, minlength=cols)
+            return _CountedMoments(moments, counts, self._rows.for_keeping(shifted))
+
+        self.moments = Moments.empty(self.shift, with_gram)
+        self._column_counts = np.zeros(cols, np.int64)
+        share_bytes = 8 * cols * (cols if with_gram else 2)
+        for share in self.map_pass(label, measure, self._rows.chunks(), share_bytes):
+            self.moments.add(share.moments)
+            self._column_counts += share.column_counts
+            self._rows.keep(share.rows)
+        self._entries_before = np.concatenate([[0], np.cumsum(self._column_counts)])
+
+    def _suits_float32(self) -> bool:
+        density = self._entries_before[-1] / (self.moments.rows * self.source.cols)
+        return bool(
+            float_dtype(self.source.dtype) == np.float32
+            and density >= _FLOAT32_DENSITY
+            and self.moments.fits(np.dtype(np.float32))
+        )
+
+    def _lane_columns(self, lanes: int) -> list[int]:
+        return _even_cuts(self._entries_before, lanes)
+
+
+class _ImageSum:
+    """The sum of rowsᵀ·product over blocks. Each lane adds to its own range of columns."""
+
+    def __init__(self, cols: int, width: int, dtype: type[np.floating]) -> None:
+        self._width = width
+        self._run = padded_zeros(cols, width, dtype)
+        self._rows_in_run = 0
+        self._earlier = np.zeros((cols, width)) if dtype is np.float32 else None
+
+    def add(self, rows: Csr, product: Array, cuts: list[int]) -> None:
+        def add_lane(lane: int) -> None:
+            sparse_products.loops.add_transposed_product(
+                rows.data, rows.indices, rows.indptr, product, cuts[lane], cuts[lane + 1], self._run
+            )
+
+        run_lanes(add_lane, len(cuts) - 1)
+        self._rows_in_run += len(rows)
+        if self._earlier is not None and self._rows_in_run >= _FLOAT32_RUN_ROWS:
+            self._earlier += self._run[:, : self._width]
+            self._run[...] = 0
+            self._rows_in_run = 0
+
+    def value(self) -> Array:
+        run = self._run[:, : self._width]
+        return run if self._earlier is None else self._earlier + run
+
+
+def _times(rows: Csr, basis: Array, offset: Array, lanes: int) -> Array:
+    """rows·basis - offset. Each lane takes a range of rows."""
+    product = padded_zeros(len(rows), basis.shape[1], basis.dtype)
+    cuts = _even_cuts(rows.indptr, lanes)
+
+    def multiply_lane(lane: int) -> None:
+        start, stop = cuts[lane], cuts[lane + 1]
+        part = product[start:stop]
+        indptr = rows.indptr[start : stop + 1]
+        sparse_products.loops.add_product(rows.data, rows.indices, indptr, basis, part)
+        part -= offset
+
+    run_lanes(multiply_lane, lanes)
+    return product
+
+
+def _even_cuts(entries_before: Array, lanes: int) -> list[int]:
+    """Where to cut the rows or the columns, so that each lane has about as many entries."""
+    targets = entries_before[-1] * np.arange(lanes) // lanes
+    return [*np.searchsorted(entries_before, targets).tolist(), len(entries_before) - 1]
+
+
+def _gram(rows: Csr) -> Array:
+    if len(rows.data) < DENSE_GRAM_DENSITY * len(rows) * rows.cols:
+        matrix = rows.to_scipy().astype(float)
+        return np.asarray((matrix.T @ matrix).toarray())
+    gram = np.zeros((rows.cols, rows.cols))
+    step = max(rows.cols, rows_per(centred.CHUNK_BYTES, 8 * rows.cols))
+    for start in range(0, len(rows), step):
+        block = dense(rows[start : start + step], np.float64)
+        gram += block.T @ block
+    return gram

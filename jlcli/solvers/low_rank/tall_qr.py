@@ -1,0 +1,116 @@
+"""QR factorisations of tall matrices: one that is in memory, and one that is in a spool."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlcli.blocks import Array, dense
+from jlcli.io import Chunk
+from jlcli.io.adapters.spool import Spool
+from jlcli.io.bytes.scratch import Scratch, Stored
+from jlcli.io.source import rows_per
+from jlcli.parallel import ordered_map
+from jlcli.solvers.low_rank import centred
+
+# Cholesky QR loses orthogonality in proportion to the condition number of the columns' cosines.
+_MOST_CONDITION = 100.0
+_SHORTEST_COLUMN = 1e-30  # the inverse of a shorter one may overflow float32
+
+
+def orthonormalize(columns: Array, threads: int) -> Array:
+    """Overwrite the columns with Q, and return R. Blocks that stay in cache go much faster."""
+    rows, width = columns.shape
+    blocks = np.array_split(columns, max(1, rows // max(2048, 8 * width)))
+
+    def factor(block: Array) -> Array:
+        block[...], triangle = np.linalg.qr(block)
+        return triangle
+
+    rotations, triangle = np.linalg.qr(np.vstack(list(ordered_map(factor, blocks, threads))))
+    for block, rotation in zip(blocks, np.split(rotations, len(blocks)), strict=True):
+        block[...] = block @ rotation
+    return triangle
+
+
+@dataclass(frozen=True)
+class SpooledQr:
+    """P = QR, where Q is `rows`·`to_orthonormal`. It is orthonormal whatever the rank of P."""
+
+    triangle: Array
+    rows: Spool  # P itself, or another spool that the holder must close
+    to_orthonormal: Array
+
+
+def spooled_chunks(spool: Spool, width: int) -> Iterator[Chunk]:
+    return spool.chunks(max(4 * width, rows_per(centred.CHUNK_BYTES // 2, 8 * width)))
+
+
+def factor_spool(matrix: Spool, width: int, threads: int) -> SpooledQr:
+    """By Cholesky QR if the columns are nearly orthogonal already, as they usually are."""
+
+    def block_gram(chunk: Chunk) -> Array:
+        block = dense(chunk.values, np.float64)
+        return np.asarray(block.T @ block)
+
+    gram = np.zeros((width, width))
+    for share in ordered_map(block_gram, spooled_chunks(matrix, width), threads):
+        gram += share
+    lengths = np.sqrt(np.diag(gram))
+    if lengths.min() > _SHORTEST_COLUMN:
+        cosines = gram / np.outer(lengths, lengths)
+        eigenvalues = np.linalg.eigvalsh(cosines)
+        if eigenvalues[-1] < _MOST_CONDITION * eigenvalues[0]:
+            upper = np.linalg.cholesky(cosines).T
+            return SpooledQr(upper * lengths, matrix, np.linalg.inv(upper) / lengths[:, None])
+    return _householder(matrix, width, threads)
+
+
+@dataclass(frozen=True)
+class _Merge:
+    """The Q of [R so far; a block's R], split between those two."""
+
+    earlier: Array | Stored
+    block: Array | Stored
+    start: int  # the block's rows
+    stop: int
+
+
+def _householder(matrix: Spool, width: int, threads: int) -> SpooledQr:
+    """Factor each block, merge their triangles in turn, and carry the merges back to the blocks."""
+
+    def factor(chunk: Chunk) -> tuple[Chunk, Array]:
+        orthonormal, triangle = np.linalg.qr(dense(chunk.values, np.float64))
+        padded = np.pad(orthonormal, ((0, 0), (0, width - len(triangle))))
+        return Chunk(chunk.start, padded), triangle
+
+    with closing(Spool()) as blocks, closing(Scratch()) as scratch:
+        triangle = np.empty((0, width))
+        merges = []
+        for chunk, added in ordered_map(factor, spooled_chunks(matrix, width), threads):
+            blocks.add(chunk)
+            split = len(triangle)
+            merged, triangle = np.linalg.qr(np.vstack([triangle, added]))
+            earlier, block = scratch.keep(merged[:split]), scratch.keep(merged[split:])
+            merges.append(_Merge(earlier, block, chunk.start, chunk.stop))
+
+        rotations = []
+        later = np.eye(width)
+        for merge in reversed(merges):
+            rotations.append(scratch.keep(merge.block[:] @ later))
+            later = merge.earlier[:] @ later
+
+        orthonormal = Spool()
+        try:
+            for merge, rotation in zip(merges, reversed(rotations), strict=True):
+                rows = read_rows(blocks, merge.start, merge.stop)
+                orthonormal.add(Chunk(merge.start, rows[:, : len(rotation)] @ rotation[:]))
+        except BaseException:
+            orthonormal.close()
+            raise
+    return SpooledQr(triangle, orthonormal, np.eye(width))
+
+
+def read_rows(spool: Spool, start: int, stop: int) -> Array:
+    return dense(next(spool.chunks(stop - start, start, stop)).values)
