@@ -11,6 +11,7 @@ import numpy as np
 
 from jlcli.errors import JLError
 from jlcli.io.checks import choose_key, library_errors, listing, printable, real_dtype
+from jlcli.io.formats import compressed
 from jlcli.io.output.destinations import PROJECTION_KEY
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
@@ -142,6 +143,9 @@ def _describe(node: Any) -> Matrix | None:
         return _describe_dataset(node)
     if not isinstance(node, h5py.Group):
         return None
+    if any(mark in node for mark in compressed.MARKS):
+        shape = (*node[compressed.CODES].shape[:1], *node["centre"].shape[:1])
+        return Matrix(node, shape, "compressed", compressed.FORMAT_NAME)
     if "pandas_type" in node.attrs:
         sides = [node[axis].shape[0] for axis in ("axis1", "axis0") if axis in node]
         return Matrix(node, tuple(sides) if len(sides) == 2 else (2, 2), "pandas", frame=True)

@@ -11,6 +11,7 @@ import h5py
 from jlcli.errors import JLError
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import library_errors
+from jlcli.io.formats.compressed import FORMAT_NAME as COMPRESSED
 from jlcli.io.formats.hdf5.datasets import DatasetGrid, Vector
 from jlcli.io.formats.hdf5.layouts import Matrix, find_matrix, list_shapes
 from jlcli.io.formats.hdf5.names import single_cell_names
@@ -47,6 +48,12 @@ def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSetti
                 key = PROJECTION_KEY
             matrix = find_matrix(data.name, file, key)
             name = data.name if key is None else f"{data.name}:{key}"
+            if matrix.format == COMPRESSED:
+                from jlcli.io.formats.compressed.reader import open_compressed_file
+
+                items = matrix.node.items()
+                arrays = {key: item for key, item in items if isinstance(item, h5py.Dataset)}
+                return open_compressed_file(name, arrays, close, options, settings)
             source = _open(name, matrix, close)
             names = single_cell_names(source, matrix)
         except BaseException:
@@ -66,8 +73,8 @@ def _require_sound_heaps(data: Input) -> None:
 
     The heap of a file's attributes is nearly always close to its start, so that is searched.
     """
-    start = bytearray(_HEAP_SEARCH_BYTES)
-    del start[data.random_access().read_into(memoryview(start), 0) :]
+    buffer = bytearray(_HEAP_SEARCH_BYTES)
+    start = buffer[: data.random_access().read_into(memoryview(buffer), 0)]
     if start[:9] != HDF5_SIGNATURE + b"\0" or start[14] != 8:  # first superblock, 8-byte sizes
         return
     for heap in re.finditer(rb"(?s)GCOL\x01\0\0\0(.{8})", start):
