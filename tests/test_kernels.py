@@ -9,7 +9,9 @@ from reference import normal
 from scipy import sparse
 
 from jlcli.blocks import Csr
-from jlcli.kernels import bits, numeric, numeric_twin
+from jlcli.errors import JLError
+from jlcli.kernels import bits, dispatch, numeric, numeric_twin
+from jlcli.kernels.column_map import ColumnMap
 from jlcli.kernels.raw import raw
 
 loops = numeric.loops
@@ -41,6 +43,51 @@ def test_hashing(dtype, k, parts):
         shifts = [None] if isinstance(rows, tuple) else [None, normal(1, 77).astype(dtype)]
         for shift in shifts:
             assert_sketches_agree((rows, key, edges, 2**39, shift), np.ones((k, 77), dtype))
+
+
+@pytest.mark.parametrize(("k", "parts"), [(1, 1), (50, 7), (90, 33), (2**15, 2)])
+@each_c_path
+def test_a_table_changes_no_bit_of_the_result(dtype, k, parts):
+    edges, table = (np.arange(parts + 1) * k // parts).astype(np.int32), np.empty((77, parts), "u2")
+    assert_twins_agree("tabulate_columns", (5, edges), [table])
+    loops.tabulate_columns(5, edges, table)
+    for rows in both_storages(normal(0, 9, 77).astype(dtype)):
+        hashed, looked_up = np.ones((2, 9, k), dtype)
+        assert_twins_agree("look_up_columns", (rows, table), [looked_up])
+        loops.hash_columns(rows, 5, edges, hashed)
+        loops.look_up_columns(rows, table, looked_up)
+        np.testing.assert_array_equal(looked_up, hashed)
+
+
+def test_places_beyond_a_table_are_hashed():
+    edges = np.array([0, 2**15 + 1], np.int32)
+    images = ColumnMap(5, edges, 20)(np.eye(20))
+    places = numeric_twin.hashed_entries(5, edges, np.arange(20)).places
+    np.testing.assert_array_equal(abs(images).argmax(axis=1), places[:, 0])
+
+
+@each_c_path
+def test_squared_lengths(dtype):
+    for rows in both_storages((normal(0, 9, 141) * 1e30).astype(dtype)):
+        assert_twins_agree("squared_lengths", (rows,), [np.empty(9)])
+
+
+@each_c_path
+def test_every_float16_is_widened_exactly():
+    halves = np.arange(2**16, dtype=np.uint16).view(np.float16)
+    halves = halves[~np.isnan(halves)][None]
+    widened = numeric.as_floats(halves, np.dtype(np.float32))
+    assert widened.tobytes() == halves.astype(np.float32).tobytes()
+    assert np.isnan(numeric.as_floats(np.full((1, 21), np.nan, "f2"), widened.dtype)).all()
+
+
+def test_an_area_that_is_not_built_runs_its_twin():
+    assert dispatch.load("unbuilt", numeric_twin).hash_rows is numeric_twin.hash_rows
+
+
+def test_an_unknown_path_is_refused():
+    with pytest.raises(JLError, match="JL_KERNELS is 'sse'"):
+        dispatch.use_path("sse")
 
 
 def assert_sketches_agree(arguments, start):
@@ -92,6 +139,14 @@ ROWS, EDGES, PAIR = np.ones((2, 4)), np.array([0, 2, 4], np.int32), np.array([0,
             "hash_rows",
             ((np.ones(1), PAIR[:1], 2 * PAIR, 4), 0, EDGES, 0, None, 0, 4, np.ones((4, 4))),
         ),
+        ("tabulate_columns", (0, EDGES, np.ones((4, 3), "u2"))),
+        ("tabulate_columns", (0, EDGES * 10_000, np.ones((4, 2), "u2"))),
+        ("look_up_columns", (ROWS, np.ones((3, 2), "u2"), ROWS.copy())),
+        ("look_up_columns", (ROWS, np.ones((4, 2), "u2"), np.ones((2, 2**15 + 1)))),
+        ("squared_lengths", (ROWS, np.ones(1))),
+        ("widen_halves", (ROWS.astype("f2"), ROWS.copy())),
+        ("pair_distances", (ROWS, ROWS, PAIR, PAIR + 1, np.ones(2))),
+        ("pair_distances", (ROWS, ROWS, PAIR, PAIR << 63, np.ones(2))),
         ("pair_distances", (ROWS, ROWS, PAIR, -PAIR, np.ones(2))),
     ],
 )

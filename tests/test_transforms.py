@@ -1,17 +1,20 @@
 """The contract that every registered method keeps."""
 
 import json
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from paths import each_path, on_path
 from reference import FALSE_ALARM, normal
 from scipy import linalg, sparse, stats
 from support import ROOT
 
 import jlcli
+from jlcli import progress
 from jlcli.blocks import Csr
 from jlcli.bounds.goal import Goal
-from jlcli.kernels import numeric
+from jlcli.kernels import dispatch
 from jlcli.solvers import projection
 from jlcli.transforms import METHODS, dense
 from jlcli.transforms.planning import sized
@@ -62,14 +65,10 @@ def test_threads_blocks_kernels_and_storage_change_nothing(method, monkeypatch):
     assert_same(np.asfortranarray(points))
     monkeypatch.setattr(projection.Project, "chunk_rows", lambda *_: 7)
     assert_same(points, threads=3)
-    before = numeric.path
-    try:
-        for path in numeric.PATHS:
-            numeric.use_path(path)
+    for path in dispatch.PATHS:
+        with on_path(path):
             assert_same(points)
             assert_same(sparse.csr_array(points))
-    finally:
-        numeric.use_path(before)
     monkeypatch.setattr(dense, "STORED_BYTES", 0)
     monkeypatch.setattr(dense, "PANEL_ENTRIES", 4000)
     assert_same(points)
@@ -89,6 +88,52 @@ def test_smaller_maps_are_the_leading_coordinates(method):
 def test_rotations_have_orthogonal_rows(method, d):
     matrix = matrix_of(method, d, 40)
     np.testing.assert_allclose(matrix.T @ matrix, d / 40 * np.eye(40), atol=1e-12)
+
+
+@pytest.mark.parametrize("method", ["fjlt", "orthogonal"])
+@pytest.mark.parametrize(("d", "k"), [(1, 1), (100, 30), (100, 100), (1024, 20)])
+@each_path
+def test_the_inverse_is_the_pseudo_inverse(method, d, k):
+    inverse = METHODS[method](d, k, 0).inverse_operator(np.dtype(float))
+    wanted = np.linalg.pinv(matrix_of(method, d, k))
+    np.testing.assert_allclose(inverse(np.eye(k)), wanted, atol=1e-12)
+    np.testing.assert_allclose(inverse(Csr.from_scipy(sparse.eye(k))), wanted, atol=1e-12)
+
+
+@each_method
+@pytest.mark.parametrize("stored", ["f2", ">f2", "f4", "f8", "i2"])
+@each_path
+def test_measuring_gives_the_same_images_and_the_lengths(method, stored):
+    points = (normal(0, 19, 70) * 100 * (normal(1, 19, 70) > 0)).astype(stored)
+    transform, single = sized(METHODS[method], 70, 20, 0, GOAL), points.astype(np.float32)
+    spread = Csr.from_scipy(sparse.csr_array(single))
+    packed = Csr(spread.indptr, spread.indices, spread.data.astype(stored), 70)
+    for rows, converted in (
+        (points, single),
+        (np.asfortranarray(points), single),
+        (packed, spread),
+    ):
+        images, squares = transform.measuring_operator(single.dtype)(rows)
+        np.testing.assert_array_equal(images, transform.operator(single.dtype)(converted))
+        np.testing.assert_allclose(squares, np.square(single, dtype=float).sum(axis=1), rtol=1e-13)
+
+
+@pytest.mark.parametrize(("k", "steps"), [(10, [[600, 600], [600, 600]]), (400, [[None, 0]])])
+def test_preparing_an_orthogonal_map_shows_progress(k, steps):
+    stages = []
+
+    @contextmanager
+    def watch(label, total):
+        done = []
+        yield done.append
+        stages.append([total, sum(done)])
+
+    token = progress.watcher.set(watch)
+    try:
+        METHODS["orthogonal"](600, k, 0).operator(np.dtype(float))
+    finally:
+        progress.watcher.reset(token)
+    assert stages == steps
 
 
 def test_entries_follow_their_definitions():

@@ -3,41 +3,74 @@
 Each has its C function's signature, and writes into arrays that the caller provides.
 """
 
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
-from jlcli.blocks import Array, Csr, operand
+from jlcli.blocks import Array, Block, Csr, operand
 from jlcli.kernels.bits import word_table
 from jlcli.kernels.raw import RawBlock, from_raw
 
+TABLE_PLACES = 1 << 15  # the largest output dimension that a table can describe
 _WORKING_ENTRIES = 1 << 20
 
 
-def hashed_entries(key: int, edges: Array, indices: Array) -> tuple[Array, Array]:
-    """The places and values of a sparse sign map's entries, one row per input coordinate.
+class Entries(NamedTuple):
+    """Columns of a sparse sign map: a row for each input coordinate, an entry for each part."""
+
+    places: Array
+    weights: Array
+
+
+def hashed_entries(key: int, edges: Array, indices: Array) -> Entries:
+    """The map's columns for these input coordinates.
 
     Each part draws 32 bits. Scaled to the part's size they give the place; the lowest is the sign.
     """
     parts = len(edges) - 1
     draws = word_table(key, indices, (parts + 1) // 2).astype("<u8").view("<u4")[:, :parts]
-    places = edges[:-1] + (draws.astype(np.int64) * np.diff(edges) >> 32)
-    return places, (1.0 - 2.0 * (draws & 1)) / np.sqrt(parts)
+    places = edges[:-1] + ((draws.astype(np.int64) * np.diff(edges)) >> 32)
+    return Entries(places, (1.0 - 2.0 * (draws & 1)) / np.sqrt(parts))
 
 
 def hash_columns(rows: RawBlock, key: int, edges: Array, out: Array) -> None:
     """out = rows Sᵀ for the sparse sign map S."""
-    block = from_raw(rows)
+    _map_columns(from_raw(rows), partial(hashed_entries, key, edges), len(edges) - 1, out)
+
+
+def tabulate_columns(key: int, edges: Array, table: Array) -> None:
+    """Give each column of S a row of uint16: twice each entry's place, plus 1 if it is negative."""
+    places, weights = hashed_entries(key, edges, np.arange(len(table)))
+    table[...] = 2 * places + np.where(weights < 0, 1, 0)
+
+
+def look_up_columns(rows: RawBlock, table: Array, out: Array) -> None:
+    """`hash_columns`, with S as `tabulate_columns` wrote it."""
+    parts = table.shape[1]
+
+    def entries(columns: Array) -> Entries:
+        codes = table[columns]
+        return Entries(codes >> 1, (1.0 - 2.0 * (codes & 1)) / np.sqrt(parts))
+
+    _map_columns(from_raw(rows), entries, parts, out)
+
+
+def _map_columns(block: Block, entries: Callable[[Array], Entries], parts: int, out: Array) -> None:
     if isinstance(block, Csr):
-        row, column, value = block.entry_rows(), block.indices, block.data
+        rows, columns, values = block.entry_rows(), block.indices, block.data
     else:
-        row, column = np.nonzero(block)
-        value = block[row, column]
+        rows, columns = np.nonzero(block)
+        values = block[rows, columns]
     out[...] = 0
-    step = max(1, _WORKING_ENTRIES // len(edges))
-    for start in range(0, len(value), step):
+    step = max(1, _WORKING_ENTRIES // parts)
+    for start in range(0, len(values), step):
         some = slice(start, start + step)
-        places, weights = hashed_entries(key, edges, column[some])
-        terms = (weights * value[some, None]).astype(out.dtype)
-        np.add.at(out.reshape(-1), (places + row[some, None] * out.shape[1]).ravel(), terms.ravel())
+        places, weights = entries(columns[some])
+        terms = (weights * values[some, None]).astype(out.dtype)
+        flat_places = rows[some, None] * out.shape[1] + places
+        np.add.at(out.reshape(-1), flat_places.ravel(), terms.ravel())
 
 
 def hash_rows(
@@ -56,7 +89,8 @@ def hash_rows(
     """
     from scipy.sparse import csc_array
 
-    block, low, high = from_raw(rows), len(out) * lane // lanes, len(out) * (lane + 1) // lanes
+    block = from_raw(rows)
+    low, high = len(out) * lane // lanes, len(out) * (lane + 1) // lanes
     step = max(1, 4 * _WORKING_ENTRIES // len(edges))
     for start in range(0, len(block), step):
         some = block[start : start + step]
@@ -74,14 +108,30 @@ def pair_distances(
     left: RawBlock, right: RawBlock, first: Array, second: Array, out: Array
 ) -> None:
     """out = ‖left[first] - right[second]‖² in float64. Only identical rows give 0."""
-    one, other = from_raw(left), from_raw(right)
-    step = max(1, _WORKING_ENTRIES * len(one) // max(1, one.nbytes // 4))
+    left_rows, right_rows = from_raw(left), from_raw(right)
+    step = max(1, 4 * _WORKING_ENTRIES * len(left_rows) // max(1, left_rows.nbytes))
     for start in range(0, len(out), step):
         some = slice(start, start + step)
-        a, b = (
-            operand(rows).astype(np.float64) for rows in (one[first[some]], other[second[some]])
-        )
+        a = operand(left_rows[first[some]]).astype(np.float64)
+        b = operand(right_rows[second[some]]).astype(np.float64)
         with np.errstate(over="ignore"):
             gaps = a - b
             sums = (gaps * gaps).sum(axis=1)
-        out[some] = np.where((sums == 0) & ((gaps != 0).sum(axis=1) > 0), 2.0**-1022, sums)
+        underflowed = (sums == 0) & ((gaps != 0).sum(axis=1) > 0)
+        out[some] = np.where(underflowed, np.finfo(np.float64).smallest_normal, sums)
+
+
+def squared_lengths(rows: RawBlock, out: Array) -> None:
+    """out = ‖row‖² in float64."""
+    block = from_raw(rows)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if isinstance(block, Csr):
+            squares = np.square(block.data, dtype=np.float64)
+            out[...] = np.bincount(block.entry_rows(), squares, minlength=len(block))
+        else:
+            out[...] = np.einsum("ij,ij->i", block, block, dtype=np.float64)
+
+
+def widen_halves(halves: Array, out: Array) -> None:
+    """out = the float16 values as float32."""
+    out[...] = halves

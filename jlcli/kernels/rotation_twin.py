@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jlcli.blocks import Array
+from jlcli.kernels.numeric_twin import squared_lengths
 
 TRAILER_BYTES = 8  # a record ends with two little-endian float32: the length and the scale
 
@@ -31,8 +32,10 @@ def hadamard(rows: Array, signs: Array, out: Array) -> None:
     out[...] = _times_hadamard(rows * signs)
 
 
-def mix_rounds(rows: Array, rounds: Rounds, out: Array) -> None:
-    """out = the image of each row. The rows may be float16."""
+def mix_rounds(rows: Array, rounds: Rounds, out: Array, squares: Array | None = None) -> None:
+    """out = the image of each row, and squares = its squared length. The rows may be float16."""
+    if squares is not None:
+        squared_lengths(rows, squares)
     work = np.zeros((len(rows), rounds.width), out.dtype)
     work[:, : rows.shape[1]] = rows
     for number, steps in enumerate(_steps_by_round(rounds)):

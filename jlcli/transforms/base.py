@@ -3,20 +3,32 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from jlcli.arguments import whole_number
 from jlcli.blocks import Array, Block, DType, as_dtype
 from jlcli.bounds.fits import ENDLESS, FitLaw
-from jlcli.bounds.goal import Goal, least_eps, least_k, require_count
+from jlcli.bounds.goal import Goal, least_eps, least_k
 from jlcli.bounds.laws import Law
 from jlcli.errors import JLError
 from jlcli.kernels.bits import stream_key
+from jlcli.kernels.numeric import as_floats, squared_lengths
 from jlcli.parallel import ordered_map
+from jlcli.records.recipe import Recipe
 
 # Maps a block of rows, of the dtype that it was built for. Threads may share it.
-Operator = Callable[[Block], Array]
+Operator: TypeAlias = Callable[[Block], Array]
+
+
+class Measured(NamedTuple):
+    images: Array
+    squared_lengths: Array  # of the rows before they were mapped, in float64
+
+
+# Maps and measures a block of rows of any real dtype. Threads may share it.
+MeasuringOperator: TypeAlias = Callable[[Block], Measured]
 
 _BLOCK_BYTES = 8 << 20
 
@@ -39,17 +51,22 @@ class Transform(ABC):
     largest_input_dim: ClassVar[int] = 2**63 - 1
 
     def __post_init__(self) -> None:
-        require_count("The input dimension", self.input_dim)
-        require_count("-k", self.output_dim)
-        require_count("--seed", self.seed, least=0)
+        self._keep_whole("input_dim", "The input dimension", least=1)
+        self._keep_whole("output_dim", "-k", least=1)
+        self._keep_whole("seed", "--seed", least=0)
         if self.output_dim >= 2**31:
             raise JLError(
                 f"{self.method} would need {self.output_dim:,} dimensions, past the limit of 2^31."
                 "\nUse another method, raise --eps, or set -k."
             )
 
+    def _keep_whole(self, field: str, label: str, least: int) -> None:
+        """Check a field, and store it as a plain int, which a report can hold."""
+        object.__setattr__(self, field, whole_number(label, getattr(self, field), least))
+
     @classmethod
     def law_at(cls, input_dim: int) -> Law | None:
+        """The law of the distortion, or None if none is known at this input dimension."""
         return cls.law if input_dim >= cls.least_input_dim else None
 
     @classmethod
@@ -60,7 +77,7 @@ class Transform(ABC):
 
     @classmethod
     def bought_eps(cls, input_dim: int, output_dim: int, goal: Goal) -> float | None:
-        """The least ε below 1 that this output dimension gives in place of the goal's."""
+        """The least ε at which this output dimension meets the rest of the goal, if below 1."""
         if (law := cls.law_at(input_dim)) is None:
             return None
         return least_eps(lambda eps: law.fits(output_dim, input_dim, replace(goal, eps=eps)))
@@ -74,15 +91,22 @@ class Transform(ABC):
         law = self.law_at(self.input_dim)
         return law is not None and law.fits(self.output_dim, self.input_dim, goal)
 
-    def recipe(self) -> dict[str, Any]:
-        return {"method": self.method, **{name: int(value) for name, value in vars(self).items()}}
+    def recipe(self) -> Recipe:
+        return Recipe(
+            method=self.method, input_dim=self.input_dim, output_dim=self.output_dim, seed=self.seed
+        )
 
     def key(self, purpose: str) -> int:
+        """The key of the random bits for one part of this map."""
         return stream_key(self.seed, f"{self.method}/{purpose}")
 
     @abstractmethod
     def operator(self, dtype: DType, threads: int = 1) -> Operator:
         """Prepare to map rows of float32 or float64, using up to `threads` to get ready."""
+
+    def measuring_operator(self, dtype: DType, threads: int = 1) -> MeasuringOperator:
+        """As `operator`, but it converts the rows to `dtype` itself, and gives their lengths."""
+        return measuring(self.operator(dtype, threads), dtype)
 
     def inverse_operator(self, dtype: DType, threads: int = 1) -> Operator | None:
         """Prepare the pseudo-inverse, which gives the shortest point with each image.
@@ -90,6 +114,16 @@ class Transform(ABC):
         It is None where there is no shorter way than to invert the map's whole matrix.
         """
         return None
+
+
+def measuring(operator: Operator, dtype: DType) -> MeasuringOperator:
+    """Convert, map and measure as three steps, for a map that cannot do them as one."""
+
+    def apply(block: Block) -> Measured:
+        rows = as_floats(block, dtype)
+        return Measured(operator(rows), squared_lengths(rows))
+
+    return apply
 
 
 def apply_in_blocks(transform: Transform, operator: Operator, rows: Block, threads: int) -> Array:
@@ -100,7 +134,8 @@ def apply_in_blocks(transform: Transform, operator: Operator, rows: Block, threa
     def fill(start: int) -> None:
         out[start : start + size] = operator(as_dtype(rows[start : start + size], rows.dtype))
 
-    list(ordered_map(fill, range(0, len(rows), size), threads if size < len(rows) else 1))
+    starts = range(0, len(rows), size)
+    list(ordered_map(fill, starts, threads if len(starts) > 1 else 1))
     return out
 
 

@@ -1,9 +1,10 @@
 """Maps with independent entries, applied through BLAS."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,11 +15,12 @@ from jlcli.parallel import ordered_map, run_lanes
 from jlcli.transforms.base import Operator, Sketching
 
 # The images of the given input coordinates, one per row, in float64.
-Entries = Callable[[Array], Array]
+Entries: TypeAlias = Callable[[Array], Array]
 
 STORED_BYTES = 512 << 20  # a larger matrix is generated panel by panel, each time it is needed
 PANEL_ENTRIES = 1 << 21
 _TILE_ENTRIES = 1 << 15  # keeps the generator's temporaries in cache
+_ACHLIOPTAS_VALUES = np.sqrt(3) * np.array([1, 0, 0, 0, 0, -1, -1])
 
 
 def generate(entries: Entries, indices: Array, width: int, dtype: DType, threads: int = 1) -> Array:
@@ -54,6 +56,8 @@ def times_panels(entries: Entries, width: int, rows: Block) -> Array:
 
 
 class IndependentEntries(Sketching):
+    """A matrix whose entries are drawn independently, with mean 0 and variance 1/k."""
+
     batch = 1024
     fit_law = fits.SIGNS_FIT
 
@@ -77,11 +81,12 @@ class IndependentEntries(Sketching):
     ) -> None:
         entries, step = self.entries(), max(1, PANEL_ENTRIES // self.output_dim)
 
-        def share(start: int) -> Any:
+        def share(start: int) -> Array:
             some = rows[start : start + step]
             indices = first_row + start + np.arange(len(some))
             panel = generate(entries, indices, self.output_dim, out.dtype)
-            return panel.T @ (operand(some) if shift is None else operand(some) - shift)
+            values = operand(some) if shift is None else operand(some) - shift
+            return np.asarray(panel.T @ values)
 
         for part in ordered_map(share, range(0, len(rows), step), threads):
             out += part
@@ -105,7 +110,7 @@ class Rademacher(IndependentEntries):
     law = laws.SIGNS
 
     def draw(self, key: int, indices: Array) -> Array:
-        words = bits.word_table(key, indices, -(-self.output_dim // 64)).astype("<u8")
+        words = bits.word_table(key, indices, math.ceil(self.output_dim / 64)).astype("<u8")
         flips = np.unpackbits(words.view(np.uint8), axis=1, bitorder="little")
         return 1.0 - 2.0 * flips[:, : self.output_dim]
 
@@ -115,10 +120,9 @@ class Achlioptas(IndependentEntries):
 
     method = "achlioptas"
     law = laws.SIGNS
+    fit_law = fits.ACHLIOPTAS_FIT
 
     def draw(self, key: int, indices: Array) -> Array:
         words = bits.word_table(key, indices, self.output_dim)
-        sixth = 2**64 // 6
-        return np.asarray(
-            np.sqrt(3) * ((words < sixth).view(np.int8) - (words >= 5 * sixth).view(np.int8))
-        )
+        faces = words // np.uint64(2**64 // 6)  # of a die; the last four words give 6, not 5
+        return np.asarray(_ACHLIOPTAS_VALUES.take(faces.view(np.int64)))

@@ -1,4 +1,4 @@
-"""Sparse sign maps. Their columns are hashed when needed, so the input dimension costs nothing."""
+"""Sparse sign maps. Their columns are hashed when needed, so any input dimension will do."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -10,8 +10,10 @@ from jlcli.bounds import fits, laws, sparsity
 from jlcli.bounds.goal import Goal
 from jlcli.errors import JLError
 from jlcli.kernels import numeric
+from jlcli.kernels.column_map import ColumnMap
 from jlcli.kernels.raw import raw
 from jlcli.parallel import run_lanes
+from jlcli.records.recipe import Recipe
 from jlcli.transforms.base import Operator, Sketching
 
 
@@ -29,22 +31,16 @@ class _Hashed(Sketching):
         return self.key("entries"), self.edges()
 
     def operator(self, dtype: DType, threads: int = 1) -> Operator:
-        key, edges = self.hashing()
-
-        def apply(rows: Block) -> Array:
-            out = np.empty((len(rows), self.output_dim), dtype)
-            numeric.loops.hash_columns(raw(rows), key, edges, out)
-            return out
-
-        return apply
+        return ColumnMap(*self.hashing(), self.input_dim)
 
     def add_sketch(
         self, out: Array, rows: Block, first_row: int, shift: Array | None, threads: int
     ) -> None:
-        common = (raw(rows), *self.hashing(), first_row, shift)
+        block = raw(rows)
+        key, edges = self.hashing()
 
         def add_lane(lane: int) -> None:
-            numeric.loops.hash_rows(*common, lane, threads, out)
+            numeric.loops.hash_rows(block, key, edges, first_row, shift, lane, threads, out)
 
         run_lanes(add_lane, threads)
 
@@ -63,6 +59,12 @@ class Sparse(_Hashed):
         super().__post_init__()
         if not 1 <= self.nonzeros <= self.output_dim:
             raise JLError(f"nonzeros must be from 1 to {self.output_dim}, not {self.nonzeros}.")
+        self._keep_whole("nonzeros", "nonzeros", least=1)
+
+    def recipe(self) -> Recipe:
+        recipe = super().recipe()
+        recipe["nonzeros"] = self.nonzeros
+        return recipe
 
     @classmethod
     def needed_dim(cls, input_dim: int, goal: Goal) -> int | None:

@@ -1,5 +1,6 @@
 """Coordinates picked at random, with no mixing: the baseline that shows why mixing matters."""
 
+from functools import partial
 
 import numpy as np
 
@@ -16,16 +17,16 @@ class Sample(Transform):
 
     def operator(self, dtype: DType, threads: int = 1) -> Operator:
         picks = bits.distinct_draws(self.key("picks"), self.input_dim, self.output_dim)
-        scale = (self.input_dim / self.output_dim) ** 0.5
-        order = np.argsort(picks)
+        return partial(_pick, picks, (self.input_dim / self.output_dim) ** 0.5)
 
-        def apply(rows: Block) -> Array:
-            if not isinstance(rows, Csr):
-                return np.asarray(rows.take(picks, axis=1) * scale)
-            nearest = order[np.searchsorted(picks, rows.indices, sorter=order) % len(picks)]
-            kept = picks[nearest] == rows.indices
-            out = np.zeros((len(rows), len(picks)), dtype)
-            out[rows.entry_rows()[kept], nearest[kept]] = rows.data[kept] * scale
-            return out
 
-        return apply
+def _pick(picks: Array, scale: float, rows: Block) -> Array:
+    if not isinstance(rows, Csr):
+        return np.asarray(rows.take(picks, axis=1) * scale)
+    # Search among the picks for each entry's column, since there may be too many columns to list.
+    order = np.argsort(picks)
+    places = order.take(np.searchsorted(picks, rows.indices, sorter=order), mode="clip")
+    picked = picks[places] == rows.indices
+    out = np.zeros((len(rows), len(picks)), rows.dtype)
+    out[rows.entry_rows()[picked], places[picked]] = rows.data[picked] * scale
+    return out

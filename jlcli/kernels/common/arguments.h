@@ -16,7 +16,9 @@ typedef struct {
 } Arguments;
 
 /* REALS are float32 or float64, the same throughout a call. */
-typedef enum { REALS, HALVES, FLOATS, DOUBLES, INT8S, INT16S, INT32S, INT64S, UINT8S, UINT64S } Kind;
+typedef enum {
+    REALS, HALVES, FLOATS, DOUBLES, INT8S, INT16S, INT32S, INT64S, UINT8S, UINT16S, UINT64S
+} Kind;
 
 typedef enum { READ = 0, WRITE = PyBUF_WRITABLE } Access;
 
@@ -28,7 +30,7 @@ typedef struct {
 static const Element ELEMENTS[] = {
     [REALS] = {"fd", 0},   [HALVES] = {"e", 2},   [FLOATS] = {"f", 4},  [DOUBLES] = {"d", 8},
     [INT8S] = {"b", 1},    [INT16S] = {"h", 2},   [INT32S] = {"il", 4}, [INT64S] = {"lq", 8},
-    [UINT8S] = {"B", 1},   [UINT64S] = {"LQ", 8},
+    [UINT8S] = {"B", 1},   [UINT16S] = {"H", 2},  [UINT64S] = {"LQ", 8},
 };
 
 typedef struct {
@@ -107,13 +109,16 @@ static inline void *take_optional(Arguments *arguments, PyObject *object, Kind k
 /* INT32S or INT64S, each from 0 to below `limit`. */
 static inline Buffer take_indices(Arguments *arguments, PyObject *object, Kind kind, int64_t limit) {
     const Buffer buffer = take(arguments, object, kind, READ);
-    int outside = 0;
+    /* An index is outside if it, or its distance below the last, is negative. Gathering their sign
+     * bits takes vector instructions that every CPU has, which comparing does not. */
+    const uint64_t last = (uint64_t)limit - 1;
+    uint64_t sign_bits = 0;
     for (Py_ssize_t i = 0; i < buffer.size; i++) {
-        const int64_t index =
+        const uint64_t index =
             kind == INT32S ? ((int32_t *)buffer.data)[i] : ((int64_t *)buffer.data)[i];
-        outside |= (uint64_t)index >= (uint64_t)limit;
+        sign_bits |= index | (last - index);
     }
-    require(arguments, !outside, "index out of range");
+    require(arguments, sign_bits >> 63 == 0, "index out of range");
     return buffer;
 }
 

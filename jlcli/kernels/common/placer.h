@@ -5,19 +5,27 @@
 
 typedef struct {
     uint64_t key;
-    ptrdiff_t padded;
-    uint32_t *starts, *sizes, *draws, *places;
-    REAL *values;
+    ptrdiff_t padded;         /* the length of each array */
+    uint32_t *starts, *sizes; /* of each part */
+    uint32_t *draws, *places; /* of the latest coordinate, in each part */
+    REAL *values;             /* likewise */
 } TYPED(Placer);
 
-/* Free `values` when done. */
-static int TYPED(placer)(TYPED(Placer) *placer, Hashing map) {
-    const ptrdiff_t padded = (map.parts + PART_GROUP - 1) / PART_GROUP * PART_GROUP;
+/* All the arrays share one allocation. Free `values` when done. */
+static inline int TYPED(placer)(TYPED(Placer) *placer, Hashing map) {
+    const ptrdiff_t padded = round_up(map.parts, PART_GROUP);
     REAL *values = allocate(padded * (sizeof(REAL) + 4 * sizeof(uint32_t)));
     if (!values) return -1;
     uint32_t *words = (uint32_t *)(values + padded);
-    *placer = (TYPED(Placer)){map.key,           padded, words, words + padded, words + 2 * padded,
-                              words + 3 * padded, values};
+    *placer = (TYPED(Placer)){
+        .key = map.key,
+        .padded = padded,
+        .starts = words,
+        .sizes = words + padded,
+        .draws = words + 2 * padded,
+        .places = words + 3 * padded,
+        .values = values,
+    };
     for (ptrdiff_t part = 0; part < padded; part++) {
         placer->starts[part] = part < map.parts ? map.edges[part] : 0;
         placer->sizes[part] = part < map.parts ? map.edges[part + 1] - map.edges[part] : 0;
@@ -28,6 +36,7 @@ static int TYPED(placer)(TYPED(Placer) *placer, Hashing map) {
 /* Where input coordinate `index` lands in each part, and `value` with the sign that it gets. */
 INLINE void TYPED(place)(const TYPED(Placer) *placer, uint64_t index, REAL value) {
     const uint64_t key = random_word(placer->key, index);
+    /* The division changes nothing, but tells the compiler that no tail is needed. */
     const ptrdiff_t padded = placer->padded / PART_GROUP * PART_GROUP;
     const uint32_t *restrict starts = placer->starts, *restrict sizes = placer->sizes;
     uint32_t *restrict draws = placer->draws, *restrict places = placer->places;

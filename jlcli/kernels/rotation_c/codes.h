@@ -1,18 +1,6 @@
 /* Rotated rows to few-bit codes, and back. Levels are counted in half steps here, which makes them
  * the odd integers from -top to top, where top = 2^bits - 1 is the highest code. */
 
-/* In double, where the squares of floats neither overflow nor vanish. */
-static double TYPED(squared_length)(const REAL *y, ptrdiff_t count) {
-    double sums[32] = {0}, sum = 0;
-    ptrdiff_t i = 0;
-    for (; i + 32 <= count; i += 32)
-        for (int lane = 0; lane < 32; lane++) sums[lane] += (double)y[i + lane] * y[i + lane];
-    for (; i < count; i++) sum += (double)y[i] * y[i];
-    UNROLL for (int half = 16; half > 0; half /= 2)
-        for (int lane = 0; lane < half; lane++) sums[lane] += sums[lane + half];
-    return sum + sums[0];
-}
-
 /* Rounds t = y root², in steps, for at most RUN_CODES coordinates, and packs the codes. */
 INLINE void TYPED(encode_run)(const REAL *y, ptrdiff_t count, REAL root, int bits, uint8_t *packed,
                               LevelSums *sums) {

@@ -37,11 +37,11 @@ INLINE void TYPED(across_vectors)(VECTOR *v, const int count) {
 }
 
 /* The whole transform of `count` vectors, in registers. */
-INLINE void TYPED(leaf)(REAL *out, const REAL *in, const REAL *signs, const REAL *upcoming,
+INLINE void TYPED(leaf)(REAL *out, const REAL *in, const REAL *signs, Prefetcher *upcoming,
                         const int count) {
     VECTOR v[LEAF];
+    prefetch_ahead(upcoming, 2);
     UNROLL for (int i = 0; i < count; i++) {
-        if (i * VECTOR_BYTES % CACHE_LINE == 0) __builtin_prefetch(upcoming + i * LANES, 0, 2);
         __builtin_prefetch(in + (2 * count + i) * LANES, 0, 3); /* two leaves ahead */
         v[i] = TYPED(within_vector)(AT(in + i * LANES) * AT(signs + i * LANES));
     }
@@ -50,13 +50,16 @@ INLINE void TYPED(leaf)(REAL *out, const REAL *in, const REAL *signs, const REAL
 }
 
 /* Joins `count` finished transforms of length `stride` into one. */
-INLINE void TYPED(join)(REAL *x, ptrdiff_t stride, const int count) {
+INLINE void TYPED(join)(REAL *x, ptrdiff_t stride, Prefetcher *upcoming, const int count) {
+    Prefetcher ahead = *upcoming;
     for (ptrdiff_t at = 0; at < stride; at += LANES) {
         VECTOR v[LEAF];
+        prefetch_ahead(&ahead, 1);
         UNROLL for (int i = 0; i < count; i++) v[i] = AT(x + at + i * stride);
         TYPED(across_vectors)(v, count);
         UNROLL for (int i = 0; i < count; i++) AT(x + at + i * stride) = v[i];
     }
+    *upcoming = ahead;
 }
 
 static void TYPED(shorter_than_vector)(REAL *out, const REAL *in, const REAL *signs, ptrdiff_t n) {
@@ -77,10 +80,10 @@ INLINE ptrdiff_t TYPED(pieces)(ptrdiff_t leaves) {
 }
 
 /* out = H (signs * in), where `out` may be `in`. Depth first, so that each piece is finished while
- * it is in cache. The n values at `upcoming` are fetched from memory behind the arithmetic. */
-static void TYPED(transform)(REAL *out, const REAL *in, const REAL *signs, const REAL *upcoming,
+ * it is in cache. */
+static void TYPED(transform)(REAL *out, const REAL *in, const REAL *signs, Prefetcher *upcoming,
                              ptrdiff_t n) {
-    ptrdiff_t vectors = n / LANES;
+    const ptrdiff_t vectors = n / LANES;
     if (vectors == LEAF) TYPED(leaf)(out, in, signs, upcoming, LEAF);
     else if (vectors == 8) TYPED(leaf)(out, in, signs, upcoming, 8);
     else if (vectors == 4) TYPED(leaf)(out, in, signs, upcoming, 4);
@@ -90,18 +93,19 @@ static void TYPED(transform)(REAL *out, const REAL *in, const REAL *signs, const
     else {
         const ptrdiff_t count = TYPED(pieces)(vectors / LEAF), stride = n / count;
         for (ptrdiff_t at = 0; at < n; at += stride)
-            TYPED(transform)(out + at, in + at, signs + at, upcoming + at, stride);
-        if (count == LEAF) TYPED(join)(out, stride, LEAF);
-        else if (count == 8) TYPED(join)(out, stride, 8);
-        else if (count == 4) TYPED(join)(out, stride, 4);
-        else TYPED(join)(out, stride, 2);
+            TYPED(transform)(out + at, in + at, signs + at, upcoming, stride);
+        if (count == LEAF) TYPED(join)(out, stride, upcoming, LEAF);
+        else if (count == 8) TYPED(join)(out, stride, upcoming, 8);
+        else if (count == 4) TYPED(join)(out, stride, upcoming, 4);
+        else TYPED(join)(out, stride, upcoming, 2);
     }
 }
 
 static void TYPED(hadamard)(Block x, const void *signs, void *out) {
     for (ptrdiff_t row = 0; row < x.rows; row++) {
         const REAL *in = (const REAL *)x.values + row * x.cols;
-        const REAL *next = row + 1 < x.rows ? in + x.cols : in;
-        TYPED(transform)((REAL *)out + row * x.cols, in, signs, next, x.cols);
+        const ptrdiff_t next_size = row + 1 < x.rows ? x.cols : 0;
+        Prefetcher upcoming = prefetcher(in + x.cols, next_size * REAL_BYTES, 1);
+        TYPED(transform)((REAL *)out + row * x.cols, in, signs, &upcoming, x.cols);
     }
 }

@@ -10,7 +10,7 @@ typedef struct {
     REAL *staged;     /* a group of rows on their way in or out */
     REAL *work;       /* the tile, or the scratch of a single row */
     REAL *magnitudes; /* a window of the signs' absolute value */
-    int32_t *slots;   /* NULL unless the rows go in tiles */
+    Slot *slots;      /* NULL unless the rows go in tiles */
 } TYPED(Mixer);
 
 static void TYPED(close_mixer)(TYPED(Mixer) *mixer) {
@@ -32,7 +32,7 @@ static int TYPED(open_mixer)(TYPED(Mixer) *mixer, Rounds plan, Direction directi
         .staged = allocate(group * plan.width * sizeof(REAL)),
         .work = allocate(work_size * sizeof(REAL)),
         .magnitudes = allocate(plan.window * sizeof(REAL)),
-        .slots = tiled ? allocate((plan.rounds * plan.width + plan.kept) * sizeof(int32_t)) : NULL,
+        .slots = tiled ? allocate((plan.rounds * plan.width + plan.kept) * sizeof(Slot)) : NULL,
     };
     if (!mixer->staged || !mixer->work || !mixer->magnitudes || (tiled && !mixer->slots)) {
         TYPED(close_mixer)(mixer);
@@ -45,19 +45,8 @@ static int TYPED(open_mixer)(TYPED(Mixer) *mixer, Rounds plan, Direction directi
     return 0;
 }
 
-static void TYPED(widen_halves)(REAL *out, const uint16_t *halves, ptrdiff_t count) {
-    ptrdiff_t i = 0;
-#if REAL_BYTES == 4 && VECTOR_BYTES == 64
-    for (; i + LANES <= count; i += LANES)
-        AT(out + i) = _mm512_cvtph_ps(_mm256_loadu_si256((const void *)(halves + i)));
-#elif REAL_BYTES == 4 && VECTOR_BYTES == 32
-    for (; i + LANES <= count; i += LANES)
-        AT(out + i) = _mm256_cvtph_ps(_mm_loadu_si128((const void *)(halves + i)));
-#endif
-    for (; i < count; i++) out[i] = half_to_float(halves[i]);
-}
-
-/* A row of x as `width` reals: where it lies if it is that already, and otherwise in `buffer`. */
+/* A row of x as `width` reals: where it lies if it is that already, and otherwise in `buffer`.
+ * It is measured here, while it is in cache. */
 INLINE const REAL *TYPED(prepared_row)(const Input *x, ptrdiff_t row, ptrdiff_t width, REAL *buffer) {
     const void *stored = (const char *)x->values + row * x->row_bytes;
     const REAL *values = stored, *centre = x->centre;
@@ -65,6 +54,7 @@ INLINE const REAL *TYPED(prepared_row)(const Input *x, ptrdiff_t row, ptrdiff_t 
         TYPED(widen_halves)(buffer, stored, x->cols);
         values = buffer;
     }
+    if (x->squares) x->squares[row] = TYPED(squared_length)(values, x->cols);
     if (centre) {
         for (ptrdiff_t i = 0; i < x->cols; i++) buffer[i] = values[i] - centre[i];
         values = buffer;
@@ -81,17 +71,16 @@ INLINE const REAL *TYPED(prepared_row)(const Input *x, ptrdiff_t row, ptrdiff_t 
 static void TYPED(mix_group)(const TYPED(Mixer) *mixer, const Input *x, ptrdiff_t first,
                              ptrdiff_t count, REAL *out) {
     const Rounds *plan = &mixer->plan;
-    const char *start = x->values;
-    const ptrdiff_t stop = first + count, next_stop = smaller(stop + mixer->group, x->rows);
-    const Prefetcher upcoming = {start + stop * x->row_bytes, start + next_stop * x->row_bytes};
+    const ptrdiff_t stop = first + count, next_count = smaller(mixer->group, x->rows - stop);
+    const char *next_start = (const char *)x->values + stop * x->row_bytes;
+    const Prefetcher upcoming = prefetcher(next_start, next_count * x->row_bytes, plan->rounds);
     if (!mixer->slots) {
         const REAL *in = TYPED(prepared_row)(x, first, plan->width, mixer->staged);
-        const int next_is_whole = (x->rows - stop) * x->row_bytes >= plan->width * REAL_BYTES;
-        TYPED(mix_row)(plan, in, next_is_whole ? (const REAL *)upcoming.next : in, mixer->work, out);
+        TYPED(mix_row)(plan, in, upcoming, mixer->work, out);
         return;
     }
-    const REAL *in[LANES];
-    REAL *images[LANES];
+    const REAL *in[LANES] = {NULL};
+    REAL *images[LANES] = {NULL};
     for (ptrdiff_t lane = 0; lane < count; lane++) {
         in[lane] = TYPED(prepared_row)(x, first + lane, plan->width, mixer->staged + lane * plan->width);
         images[lane] = out + lane * plan->kept;
@@ -101,7 +90,8 @@ static void TYPED(mix_group)(const TYPED(Mixer) *mixer, const Input *x, ptrdiff_
         in[lane] = in[0];
         images[lane] = images[0];
     }
-    TYPED(mix_tile)(plan, mixer->slots, in, upcoming, (VECTOR *)mixer->work, images);
+    const Prefetcher destination = prefetcher(out, count * plan->kept * REAL_BYTES, plan->rounds);
+    TYPED(mix_tile)(plan, mixer->slots, in, upcoming, destination, (VECTOR *)mixer->work, images);
 }
 
 /* Maps `count` consecutive rows back, at most a group. */

@@ -2,10 +2,7 @@
  * rotation_twin.py defines what each function computes. */
 #include "basics.h"
 
-#ifdef JL_X86
-#include <immintrin.h>
-#endif
-
+#include "halves.h"
 #include "packing.h"
 #include "types.h"
 
@@ -84,10 +81,11 @@ static PyObject *hadamard(PyObject *self, PyObject *args) {
 }
 
 static PyObject *mix_rounds(PyObject *self, PyObject *args) {
-    PyObject *rows, *rounds, *out;
-    if (!PyArg_ParseTuple(args, "OOO", &rows, &rounds, &out)) return NULL;
+    PyObject *rows, *rounds, *out, *squares = Py_None;
+    if (!PyArg_ParseTuple(args, "OOO|O", &rows, &rounds, &out, &squares)) return NULL;
     Arguments arguments = {0};
-    const Input x = take_input(&arguments, rows);
+    Input x = take_input(&arguments, rows);
+    x.squares = take_optional(&arguments, squares, DOUBLES, WRITE, 1, x.rows);
     const Rounds plan = take_rounds(&arguments, rounds);
     require(&arguments, x.cols <= plan.width, "the rounds do not fit the rows");
     void *result = take_shaped(&arguments, out, REALS, WRITE, x.rows, plan.kept);

@@ -50,11 +50,6 @@ INLINE void unpack_run(const uint8_t *in, ptrdiff_t count, int bits, uint8_t *co
     }
 }
 
-typedef union {
-    float value;
-    uint32_t bits;
-} FloatBits;
-
 INLINE void store_trailer(uint8_t *trailer, float length, float scale) {
     const FloatBits low = {.value = length}, high = {.value = scale};
     store_word(trailer, (uint64_t)high.bits << 32 | low.bits);
@@ -62,13 +57,4 @@ INLINE void store_trailer(uint8_t *trailer, float length, float scale) {
 
 INLINE float stored_length(const uint8_t *trailer) {
     return (FloatBits){.bits = (uint32_t)load_word(trailer)}.value;
-}
-
-INLINE float half_to_float(uint16_t half) {
-    /* Put in float32's places, the exponent is 112 too small. That holds for subnormals too. */
-    FloatBits number = {.bits = (uint32_t)(half & 0x7FFF) << 13};
-    number.value *= 0x1p112f;
-    const uint32_t infinite_or_nan = (half & 0x7C00) == 0x7C00 ? 0x7F800000 : 0;
-    number.bits |= infinite_or_nan | (uint32_t)(half & 0x8000) << 16;
-    return number.value;
 }

@@ -17,8 +17,8 @@ INLINE void TYPED(gather)(REAL *restrict out, const REAL *restrict in, const int
     for (ptrdiff_t i = 0; i < count; i++) out[i] = in[from[i]] * scale;
 }
 
-/* Maps `in` to `out`, and fetches the row `next` from memory during the last round. */
-static void TYPED(mix_row)(const Rounds *plan, const REAL *in, const REAL *next, REAL *scratch,
+/* Maps `in` to `out`. */
+static void TYPED(mix_row)(const Rounds *plan, const REAL *in, Prefetcher upcoming, REAL *scratch,
                            REAL *out) {
     const ptrdiff_t width = plan->width, window = plan->window, last_start = width - window;
     const REAL *signs = plan->signs;
@@ -32,12 +32,11 @@ static void TYPED(mix_row)(const Rounds *plan, const REAL *in, const REAL *next,
             spare = work;
             work = permuted;
         }
-        const REAL *upcoming = round == plan->rounds - 1 ? next : work;
-        TYPED(transform)(work, round == 0 ? in : work, signs, upcoming, window);
+        TYPED(transform)(work, round == 0 ? in : work, signs, &upcoming, window);
         signs += window;
         if (last_start > 0) {
             REAL *last = work + last_start;
-            TYPED(transform)(last, last, signs, upcoming + last_start, window);
+            TYPED(transform)(last, last, signs, &upcoming, window);
             signs += window;
         }
     }
@@ -49,13 +48,14 @@ static void TYPED(unmix_row)(const Rounds *plan, const REAL *in, const REAL *mag
                              REAL *scratch, REAL *out) {
     const ptrdiff_t width = plan->width, window = plan->window;
     REAL *work = scratch, *spare = scratch + TYPED(scratch_stride)(plan);
+    Prefetcher nothing = {0};
     memset(work, 0, width * sizeof(REAL));
     for (ptrdiff_t i = 0; i < plan->kept; i++) work[plan->picks[i]] = in[i] * (REAL)plan->scale;
     for (ptrdiff_t round = plan->rounds - 1; round >= 0; round--) {
         for (ptrdiff_t side = plan->windows - 1; side >= 0; side--) {
             const REAL *signs = (const REAL *)plan->signs + (round * plan->windows + side) * window;
             REAL *part = work + side * (width - window);
-            TYPED(transform)(part, part, magnitudes, part, window);
+            TYPED(transform)(part, part, magnitudes, &nothing, window);
             for (ptrdiff_t i = 0; i < window; i++) part[i] *= signs[i] < 0 ? -1 : 1;
         }
         if (round > 0 && plan->permutations) {

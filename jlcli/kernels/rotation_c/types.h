@@ -4,7 +4,8 @@
 typedef struct {
     const void *values, *centre;
     ptrdiff_t rows, cols, row_bytes;
-    int halves; /* whether the values are float16 rather than reals */
+    double *squares; /* NULL, or where to put the squared length of each row */
+    int halves;      /* whether the values are float16 rather than reals */
 } Input;
 
 /* `Rounds` of rotation_twin.py. */
@@ -34,13 +35,27 @@ typedef struct {
     double overlap, squares;
 } LevelSums;
 
-/* Memory that will soon be needed, and is fetched a line at a time behind the arithmetic. */
+/* Memory that will soon be needed, and is fetched a few lines at a time behind the arithmetic. */
 typedef struct {
-    const char *next, *end;
+    const char *next;
+    ptrdiff_t lines_left;
+    int pace; /* lines for each step of the arithmetic */
 } Prefetcher;
 
-INLINE void prefetch_line(Prefetcher *memory) {
-    if (memory->next == memory->end) return;
-    __builtin_prefetch(memory->next, 0, 2);
-    memory->next += smaller(CACHE_LINE, memory->end - memory->next);
+/* A round has about a third as many steps as its rows have cache lines. */
+INLINE Prefetcher prefetcher(const void *start, ptrdiff_t bytes, ptrdiff_t rounds) {
+    return (Prefetcher){.next = start, .lines_left = bytes / CACHE_LINE, .pace = rounds < 3 ? 3 : 1};
 }
+
+INLINE int is_finished(const Prefetcher *memory) { return memory->lines_left == 0; }
+
+INLINE void prefetch_ahead(Prefetcher *memory, int steps) {
+    for (int line = 0; line < steps * memory->pace && !is_finished(memory); line++) {
+        __builtin_prefetch(memory->next, 0, 2);
+        memory->next += CACHE_LINE;
+        memory->lines_left--;
+    }
+}
+
+/* A place in a tile, in bytes, which saves a shift at each use. */
+typedef uint32_t Slot;

@@ -1,26 +1,6 @@
-/* Sparse sign maps, whose entries are hashed from their position when they are needed. */
+/* A sparse sign map applied down the columns: each row is added to some rows of a sketch. */
 
-static int TYPED(hash_columns)(Block x, Hashing map, void *out) {
-    TYPED(Placer) placer;
-    if (TYPED(placer)(&placer, map)) return -1;
-    const REAL *values = x.values, scale = (REAL)(1 / sqrt((double)map.parts));
-    const ptrdiff_t width = map.edges[map.parts];
-    for (ptrdiff_t row = 0; row < x.rows; row++) {
-        REAL *restrict sums = (REAL *)out + row * width;
-        memset(sums, 0, width * sizeof(REAL));
-        const ptrdiff_t begin = x.indptr ? x.indptr[row] : row * x.cols;
-        const ptrdiff_t end = x.indptr ? x.indptr[row + 1] : begin + x.cols;
-        for (ptrdiff_t entry = begin; entry < end; entry++) {
-            if (values[entry] == 0) continue;
-            TYPED(place)(&placer, x.indptr ? x.indices[entry] : entry - begin, values[entry] * scale);
-            _Pragma("GCC unroll 4") for (ptrdiff_t part = 0; part < map.parts; part++)
-                sums[placer.places[part]] += placer.values[part];
-        }
-    }
-    free(placer.values);
-    return 0;
-}
-
+/* Makes the addition `now`, and fetches the two rows of `next` meanwhile. */
 INLINE void TYPED(add_row)(TYPED(Addition) now, TYPED(Addition) next, const REAL *shift,
                            ptrdiff_t cols) {
     ptrdiff_t i = 0;
@@ -74,7 +54,7 @@ typedef struct {
     REAL weight;
 } TYPED(Term);
 
-/* Afterwards the terms of place p are those from ends[p - 1], or 0, to ends[p]. */
+/* A counting sort. Afterwards the terms of place p are those from ends[p - 1], or 0, to ends[p]. */
 static void TYPED(sort_terms)(Hashing map, const TYPED(Placer) *placer, uint64_t first_row,
                               ptrdiff_t rows, uint32_t *ends, TYPED(Term) *terms) {
     const REAL scale = (REAL)(1 / sqrt((double)map.parts));
@@ -118,22 +98,25 @@ INLINE void TYPED(gather_tile)(const REAL *in, ptrdiff_t rows, ptrdiff_t cols, c
     }
 }
 
+/* Adds this lane's share of the columns of x into `out`. */
 static int TYPED(gather_rows)(Block x, Hashing map, const TYPED(Placer) *placer, uint64_t first_row,
                               const REAL *shift, ptrdiff_t lane, ptrdiff_t lanes, REAL *out) {
     const ptrdiff_t height = map.edges[map.parts], tiles = (x.cols + TILE - 1) / TILE;
     const ptrdiff_t low = tiles * lane / lanes * TILE, high = tiles * (lane + 1) / lanes * TILE;
     /* Equal batches, since even a short one costs a sweep over the whole sketch. */
-    const ptrdiff_t batch = x.rows / ((x.rows - BATCH_ROWS / 2) / BATCH_ROWS + 1) + 1;
+    const ptrdiff_t batches = (x.rows - BATCH_ROWS / 2) / BATCH_ROWS + 1;
+    const ptrdiff_t batch = x.rows / batches + 1;
     uint32_t *ends = allocate((height + 1) * sizeof *ends);
     TYPED(Term) *terms = allocate(batch * map.parts * sizeof *terms);
     REAL *tile = allocate(batch * TILE_BYTES);
     const int status = ends && terms && tile ? 0 : -1;
     for (ptrdiff_t first = 0; !status && low < high && first < x.rows; first += batch) {
-        const ptrdiff_t rows = x.rows - first < batch ? x.rows - first : batch;
+        const ptrdiff_t rows = smaller(batch, x.rows - first);
         TYPED(sort_terms)(map, placer, first_row + first, rows, ends, terms);
         for (ptrdiff_t at = low; at < high; at += TILE) {
             const REAL *in = (const REAL *)x.values + first * x.cols + at;
             const REAL *centre = shift ? shift + at : NULL;
+            /* Two calls, so that the usual one is compiled for a constant width. */
             if (at + TILE <= x.cols)
                 TYPED(gather_tile)(in, rows, x.cols, centre, ends, terms, height, tile, out + at, TILE);
             else
@@ -154,9 +137,11 @@ static int TYPED(hash_rows)(Block x, Hashing map, uint64_t first_row, const void
     TYPED(Placer) placer;
     if (TYPED(placer)(&placer, map)) return -1;
     const ptrdiff_t height = map.edges[map.parts];
-    const ptrdiff_t entries = (x.rows < BATCH_ROWS ? x.rows : BATCH_ROWS) * map.parts;
+    const ptrdiff_t entries = smaller(x.rows, BATCH_ROWS) * map.parts;
+    const int wide_and_dense = !x.indptr && x.cols >= 2 * TILE;
+    const int worth_sorting = height <= entries && entries <= MOST_BATCH_ENTRIES;
     int status = 0;
-    if (!x.indptr && x.cols >= 2 * TILE && entries >= height && entries <= MOST_BATCH_ENTRIES)
+    if (wide_and_dense && worth_sorting)
         status = TYPED(gather_rows)(x, map, &placer, first_row, shift, lane, lanes, out);
     else
         TYPED(scatter_rows)(x, map, &placer, first_row, shift, height * lane / lanes,
