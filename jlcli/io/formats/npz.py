@@ -16,6 +16,7 @@ from jlcli.io.adapters.spool import Spool
 from jlcli.io.bytes.scratch import fill, raw_bytes
 from jlcli.io.bytes.streams import Guarded, Input
 from jlcli.io.checks import choose_key, library_errors, real_dtype, truncated
+from jlcli.io.formats.compressed import MARKS
 from jlcli.io.formats.npy import Header, from_stream, header_bytes, parse_header
 from jlcli.io.layouts.csr_csc import damaged, open_compressed, sparse_shape
 from jlcli.io.layouts.memory import Triples, from_sparse
@@ -67,6 +68,10 @@ class _Member:
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
     with library_errors(data.name, _KIND):
         archive = zipfile.ZipFile(data.seekable_stream())
+        if key is None and any(f"{mark}.npy" in archive.namelist() for mark in MARKS):
+            from jlcli.io.formats.compressed.in_npz import read_archive
+
+            return read_archive(data, archive, options, settings)
         members = {
             entry.filename.removesuffix(".npy"): _Member(data.name, archive, entry)
             for entry in archive.infolist()

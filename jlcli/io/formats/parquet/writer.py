@@ -18,7 +18,7 @@ _GROUP_BYTES = 32 << 20
 _MAX_COLUMNS = 100_000
 
 
-class _Pending(io.RawIOBase):
+class PendingWrites(io.RawIOBase):
     """Collects Arrow's writes, so that the sink's failures never pass through Arrow."""
 
     def __init__(self) -> None:
@@ -48,7 +48,7 @@ class ParquetWriter(Writer):
         number = self._arrow.from_numpy_dtype(self._dtype)
         types = [*[self._arrow.string()] * self._labelled, *[number] * layout.cols]
         self._schema = self._arrow.schema(list(zip(_distinct(names), types, strict=True)))
-        self._pending = _Pending()
+        self._pending = PendingWrites()
         self._writer = parquet.ParquetWriter(self._pending, self._schema, use_dictionary=False)
         self._waiting: list[Chunk] = []
         self._waiting_bytes = 0
