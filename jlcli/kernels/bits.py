@@ -39,12 +39,14 @@ def uniforms(words: Array) -> Array:
 
 
 def signs(words: Array) -> Array:
+    """+1 or -1, by each word's highest bit."""
     return np.asarray(1.0 - 2.0 * (words >> np.uint64(63)))
 
 
 def normals(key: int, indices: Array, count: int) -> Array:
     """`count` standard normal numbers for each index, by the Box-Muller transform."""
-    uniform = uniforms(word_table(key, indices, count + count % 2))
+    pairs = (count + 1) // 2
+    uniform = uniforms(word_table(key, indices, 2 * pairs))
     radius = np.sqrt(-2 * np.log(uniform[:, 0::2]))
     # One tangent of the half angle gives both cosine and sine, for less than either costs.
     tangent = np.tan(np.pi * (uniform[:, 1::2] - 0.5))
@@ -56,7 +58,7 @@ def normals(key: int, indices: Array, count: int) -> Array:
 
 
 def permutation(key: int, size: int) -> Array:
-    """A uniformly random order of range(size). One stream's words never tie."""
+    """A uniformly random order of range(size). The words of one stream are distinct."""
     return np.argsort(random_words(key, np.arange(size)))
 
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from jlcli.blocks import Array, Block, Csr, DType, as_dtype, dense
 from jlcli.kernels import dispatch, numeric_twin
-from jlcli.kernels.raw import RawBlock
-from jlcli.kernels.raw import raw as raw
+from jlcli.kernels.raw import RawBlock, raw
 
 
 class Loops(Protocol):
@@ -61,15 +60,6 @@ def squared_lengths(block: Block) -> Array:
 # Former names, until their callers have moved.
 def __getattr__(name: str) -> Any:
     return getattr(dispatch, name)
-
-
-def _moved(name: str) -> Any:
-    from jlcli.kernels import products
-
-    return lambda *arguments: getattr(products.loops, name)(*arguments)
-
-
-vars(loops).update({name: _moved(name) for name in ("fused_product", "sketch_product")})
 
 
 def _hadamard(*arguments: Any) -> None:
