@@ -6,8 +6,7 @@ from reference import normal, ratios
 from scipy import sparse
 
 import jlcli
-from jlcli import JLError
-from jlcli.api import tune
+from jlcli import JLError, limits
 
 POINTS = normal(0, 80, 6) @ normal(1, 6, 200)
 
@@ -47,7 +46,7 @@ def test_verified_covers_these_points_only(jl, tmp_path):
 
 
 def test_a_sample_claims_no_more(monkeypatch):
-    monkeypatch.setattr(tune, "MOST_ROWS", 30)
+    monkeypatch.setattr(limits, "MOST_VERIFIED_ROWS", 30)
     report = jlcli.tune(POINTS, eps=0.3)
     assert report["guarantee"]["basis"] == "none"
     assert (report["distortion"]["pairs"], report["distortion"]["exhaustive"]) == (435, False)

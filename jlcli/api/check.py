@@ -12,7 +12,7 @@ from jlcli.distortion.neighbors import neighbor_recall
 from jlcli.distortion.sampled import tally_random_pairs
 from jlcli.distortion.tally import Tally
 from jlcli.errors import JLError
-from jlcli.io import Data, OpenSettings, Path, ReadOptions, Source, report_beside
+from jlcli.io import Data, OpenSettings, Path, ReadOptions, Source, pair_rows, report_beside
 from jlcli.records.distortion import Distortion, Metric
 from jlcli.records.reader import SavedReport, read_report
 from jlcli.records.report import Findings, Report
@@ -90,6 +90,9 @@ def check(
         made = read_report(beside) if beside else None
         run.warnings += _width_warnings(run.sources[0], made)
         tolerance = _tolerance(eps, made, beside)
+        by_position = reading is not None and reading.by_position
+        paired = pair_rows(run.sources[0], image, by_position=by_position)
+        run.sources = [run.enter_context(source) for source in paired]
         comparison = Comparison(*run.make_replayable())
 
         tally = _tally(comparison, tolerance.eps, pairs, seed, run.threads)

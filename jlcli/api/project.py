@@ -117,6 +117,7 @@ def project(
         points=n,
         dtype=dtype,
         pairs=whole_number("--pairs", pairs, least=0),
+        by_position=isinstance(reading, ReadOptions) and reading.by_position,
     )
     saved = None if transform is None else load_saved_map(transform)
     with Run("project", threads) as run:
@@ -141,6 +142,7 @@ def _execute(
     job = Project(
         name=source.name,
         point_map=plan.point_map,
+        operand=plan.operand,
         arithmetic=plan.arithmetic,
         stored=plan.stored,
         mixes=plan.mixes,

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from jlcli.api.conventions import input_conventions
 from jlcli.api.project_plan import ProjectionPlan, RandomMap
 from jlcli.api.run import Run
 from jlcli.blocks import DType
@@ -12,10 +13,9 @@ from jlcli.records.distortion import Distortion
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.report import Findings, Sizes
 from jlcli.records.verification import Projection
+from jlcli.reports.wording.dim import CLEARLY_SMALLER
 from jlcli.solvers.projection import Projected
 from jlcli.transforms.planning import restated
-
-_LITTLE_GAIN = 0.8  # a result that keeps more than this share is not clearly smaller
 
 
 def assess(run: Run, plan: ProjectionPlan, projected: Projected, with_scatter: bool) -> Findings:
@@ -31,6 +31,7 @@ def assess(run: Run, plan: ProjectionPlan, projected: Projected, with_scatter: b
             reason=plan.random_map.reason,
             guarantee=_guarantee_by_law(plan.random_map, rows),
         )
+        findings |= _conventions(plan)
     if plan.pairs:
         eps = _judging_eps(plan, findings["guarantee"])
         tally = projected.sample.tally(plan.pairs, eps, plan.row_bytes, run.threads)
@@ -52,6 +53,14 @@ def assess(run: Run, plan: ProjectionPlan, projected: Projected, with_scatter: b
         run.warnings += _violation_warnings(
             findings["guarantee"], findings["distortion"], plan.stored
         )
+    return findings
+
+
+def _conventions(plan: ProjectionPlan) -> Findings:
+    """A saved map stays the map of the columns that it was first made for."""
+    findings = input_conventions(plan.source)
+    if plan.saved and plan.saved.columns:
+        findings["columns"] = plan.saved.columns
     return findings
 
 
@@ -111,12 +120,12 @@ def _guarantee_notices(plan: ProjectionPlan, rows: int) -> list[str]:
 def _size_notices(plan: ProjectionPlan, sizes: Sizes) -> list[str]:
     notices = []
     k_from_eps = plan.random_map and plan.saved is None and plan.request.k is None
-    if k_from_eps and plan.point_map.output_dim > _LITTLE_GAIN * plan.source.cols:
+    if k_from_eps and plan.point_map.output_dim > CLEARLY_SMALLER * plan.source.cols:
         notices.append(
             "This eps leaves little to gain. A larger --eps gives far fewer dimensions, and "
             "jl tune finds the fewest for these points."
         )
-    if sizes["output_bytes"] > _LITTLE_GAIN * sizes["input_bytes"]:
+    if sizes["output_bytes"] > CLEARLY_SMALLER * sizes["input_bytes"]:
         how = "hardly smaller" if sizes["output_bytes"] <= sizes["input_bytes"] else "larger"
         advice = (
             "It is dense, and the input was sparse; jl compress can shrink it further."

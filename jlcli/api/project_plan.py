@@ -11,12 +11,14 @@ from jlcli.blocks import DType
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
 from jlcli.distortion.watch import usual_pairs
 from jlcli.errors import JLError
-from jlcli.io import Path, Source
+from jlcli.io import Path, Source, match_saved_columns
 from jlcli.records.guarantee import DistanceKind, Guarantee
 from jlcli.records.reader import ReportSource, SavedReport, read_report
+from jlcli.records.recipe import ColumnDigest
 from jlcli.solvers.projection import PointMap
 from jlcli.streaming import float_dtype
 from jlcli.transforms.base import Transform
+from jlcli.transforms.factor_file import factor_paths, holds_factors, load_factors
 from jlcli.transforms.planning import plan_projection
 from jlcli.transforms.saved import saved_goal, saved_guarantee, saved_transform
 
@@ -37,6 +39,7 @@ class Request:
     points: int | None
     dtype: DTypeLike | None
     pairs: int | None
+    by_position: bool
 
     @property
     def needs_row_count(self) -> bool:
@@ -61,6 +64,7 @@ class SavedMap:
 
     point_map: PointMap
     report: SavedReport | None
+    columns: ColumnDigest | None
     paths: list[Path]  # the file that it came from, if any
 
 
@@ -100,6 +104,11 @@ class ProjectionPlan:
         return self.random_map is not None and self.random_map.transform.law is not None
 
     @property
+    def operand(self) -> DType:
+        """The type in which the map takes its rows. A PCA subtracts its mean before it rounds."""
+        return self.arithmetic if self.random_map else self.source.dtype
+
+    @property
     def could_be_verified(self) -> bool:
         if self.saved is None or self.saved.verification is None:
             return False
@@ -108,9 +117,12 @@ class ProjectionPlan:
 
 
 def load_saved_map(transform: ReportSource) -> SavedMap:
+    if holds_factors(transform):
+        axes = load_factors(transform)
+        return SavedMap(axes, None, axes.columns, [*factor_paths(transform)])
     report = read_report(transform)
     paths = [] if isinstance(transform, Mapping) else [transform]
-    return SavedMap(saved_transform(report), report, paths)
+    return SavedMap(saved_transform(report), report, report.columns, paths)
 
 
 def plan_for(source: Source, request: Request, saved: SavedMap | None) -> ProjectionPlan:
@@ -121,8 +133,13 @@ def plan_for(source: Source, request: Request, saved: SavedMap | None) -> Projec
         point_map = random_map.transform
     else:
         _require_same_width(source, saved.point_map)
+        match_saved_columns(source, saved.columns, "the saved map", by_position=request.by_position)
         point_map = saved.point_map
-        random_map = _saved_random_map(source, request, saved.report) if saved.report else None
+        if saved.report:
+            random_map = _saved_random_map(source, request, saved.report)
+        else:
+            _require_no_random_options(request, point_map)
+            random_map = None
     stored = output_dtype(request.dtype, source, allowed=_DTYPES)
     pairs = request.pairs
     if pairs is None:
@@ -157,6 +174,20 @@ def _saved_random_map(source: Source, request: Request, report: SavedReport) -> 
     goal = _covering(asked, source)
     guarantee = saved_guarantee(report, transform, goal)
     return RandomMap(transform, asked, goal, guarantee, "from the saved map")
+
+
+def _require_no_random_options(request: Request, axes: PointMap) -> None:
+    _require_agreement("--method", request.method, "the axes of a PCA")
+    _require_agreement("-k", request.k, axes.output_dim)
+    promises = {
+        "--guarantee": request.kind,
+        "--delta": request.delta,
+        "--rank": request.rank,
+        "-n": request.points,
+    }
+    for flag, value in promises.items():
+        if value is not None:
+            raise JLError(f"A saved PCA has no guarantee for {flag} to set.\nLeave out {flag}.")
 
 
 def _covering(goal: Goal, source: Source) -> Goal:

@@ -100,13 +100,17 @@ class Run(ExitStack):
             self.sources = [self.enter_context(Retained(source)) for source in self.sources]
         return self.sources
 
-    def runner(self, scheduler: str | None = None) -> Runner:
-        """Runs jobs over `sources` as they are now: here, or on the scheduler's cluster."""
+    def runner(
+        self, scheduler: str | None = None, sources: Sequence[Source] | None = None
+    ) -> Runner:
+        """Runs jobs here or on a cluster, over the inputs as they are now, or over some of them."""
+        sources = self.sources if sources is None else sources
         if scheduler is None:
-            return LocalRunner(self.sources, self.threads)
+            return LocalRunner(sources, self.threads)
         from jlcli.cluster import connect
 
-        return self.enter_context(connect(scheduler, self.sources, self._openings))
+        openings = [self._openings[self.sources.index(source)] for source in sources]
+        return self.enter_context(connect(scheduler, sources, openings))
 
     def _provenance(self) -> Provenance:
         return Provenance(self.command, self.sources, self.notices, self.warnings)

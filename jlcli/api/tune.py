@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from jlcli.api.conventions import input_conventions
 from jlcli.api.run import Run
 from jlcli.arguments import whole_number
 from jlcli.blocks import Array, as_dtype
@@ -19,6 +20,7 @@ from jlcli.distortion.tuning import Judge, Search
 from jlcli.errors import JLError
 from jlcli.io import Data, Path, ReadOptions, Source
 from jlcli.kernels import bits
+from jlcli.limits import verifiable_rows
 from jlcli.records.distortion import Tuning
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.report import Findings, Report
@@ -28,9 +30,6 @@ from jlcli.streaming import float_dtype
 from jlcli.transforms import family_named
 from jlcli.transforms.base import Transform
 from jlcli.transforms.planning import automatic_family, require_applicable, sized
-
-MOST_ROWS = 10_000
-_MOST_BYTES = 1 << 30
 
 
 def tune(
@@ -127,7 +126,7 @@ def _plan(source: Source, eps: float, method: str, seeds: range) -> _Plan:
         # The bound's k may fail by bad luck, so there is some room above it.
         largest_k = min(largest_k, bound_k + bound_k // 8)
     row_bytes = source.row_bytes + 8 * largest_k
-    held_rows = min(rows, MOST_ROWS, max(2, _MOST_BYTES // row_bytes))
+    held_rows = verifiable_rows(rows, row_bytes)
     return _Plan(
         source=source,
         source_rows=rows,
@@ -185,13 +184,14 @@ def _assess(run: Run, plan: _Plan, best: _Best) -> Findings:
             "verified. Others may well exceed eps; jl check --all-pairs shows by how much."
         )
     curve = best.search.curve(best.k, plan.largest_k)
-    return Findings(
+    findings = Findings(
         transform=transform.recipe(),
         reason=f"the least found with {counted(len(plan.seeds), 'seed')}",
         guarantee=guarantee,
         distortion=distortion,
         tuning=Tuning(rows=used, seeds=len(plan.seeds), bound_k=plan.bound_k, curve=curve),
     )
+    return findings | input_conventions(plan.source)
 
 
 def _verified(

@@ -1,5 +1,5 @@
 import sys
-from typing import Any, get_args
+from typing import Any
 
 import click
 
@@ -8,7 +8,6 @@ from jlcli.cli import options
 from jlcli.cli.reading import read_options
 from jlcli.cli.render import remark_lines, report_lines, show_json
 from jlcli.cli.terminal import is_unicode, say
-from jlcli.records.distortion import Metric
 
 
 @click.command()
@@ -23,13 +22,7 @@ from jlcli.records.distortion import Metric
 @click.option("--pairs", type=int, metavar="N", help="Random pairs to check.  [default: 20000]")
 @click.option("--all-pairs", is_flag=True, help="Check every pair: an exact certificate.")
 @click.option("--neighbors", type=int, metavar="K", help="Measure the recall of the K nearest.")
-@click.option(
-    "--metric",
-    type=click.Choice(get_args(Metric)),
-    default="l2",
-    show_default=True,
-    help="What nearest means for --neighbors.",
-)
+@options.metric("What nearest means for --neighbors.")
 @options.seed()
 @options.as_json
 @options.html

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, GUARANTEES
 from jlcli.cli.progress import watch_progress
 from jlcli.errors import JLError
+from jlcli.records.distortion import Metric
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -58,7 +59,13 @@ def guarantee(unset: bool = False) -> Decorator:
 def method(names: list[str]) -> Decorator:
     choices = ["auto", *names]
     meaning = f"One of {', '.join(choices)}."
-    return _defaulted("--method", "auto", meaning, False, type=click.Choice(choices), metavar="M")
+    return _defaulted(
+        "--method", "auto", meaning, unset=False, type=click.Choice(choices), metavar="M"
+    )
+
+
+def metric(meaning: str) -> Decorator:
+    return _defaulted("--metric", "l2", meaning, unset=False, type=click.Choice(get_args(Metric)))
 
 
 def k(meaning: str) -> Decorator:

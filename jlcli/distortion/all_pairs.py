@@ -1,5 +1,6 @@
 """Every pair, tile by tile."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
@@ -21,6 +22,14 @@ _BAND_BYTES = 160 << 20
 
 def pair_count(points: int) -> int:
     return points * (points - 1) // 2
+
+
+def rows_for_pairs(pairs: int) -> int:
+    """The fewest points that have so many pairs."""
+    rows = math.isqrt(2 * pairs)
+    while pair_count(rows) < pairs:
+        rows += 1
+    return rows
 
 
 def tile_rows(row_bytes: int) -> int:
@@ -56,6 +65,19 @@ def tally_all_pairs(tally: Tally, read: Reader, rows: int, row_bytes: int, threa
             for part in ordered_map(partial(_tally_against, tally), tasks, threads):
                 tally.merge(part)
                 advance(part.pairs)
+
+
+def tally_some_pairs(points: Points, pairs: int, eps: float, row_bytes: int, threads: int) -> Tally:
+    """The statistics of `pairs` pairs of points in memory, or of all if there are no more."""
+    pairs = min(pairs, pair_count(len(points)))
+    tally = Tally(eps, pairs)
+    rows = rows_for_pairs(pairs)
+    if pairs < pair_count(rows):  # the last row meets only as many as make up the number
+        rows -= 1
+        partners = np.arange(pairs - pair_count(rows))
+        tally.add_pairs(points, points, partners, np.full_like(partners, rows))
+    tally_all_pairs(tally, reader_of(points), rows, row_bytes, threads)
+    return tally
 
 
 def _tally_against(model: Tally, task: tuple[list[Points], Points]) -> Tally:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jlcli.blocks import Array, Block
-from jlcli.distortion.all_pairs import pair_count, reader_of, tally_all_pairs
+from jlcli.distortion.all_pairs import pair_count, rows_for_pairs, tally_some_pairs
 from jlcli.distortion.distances import Points
 from jlcli.distortion.tally import Tally
 from jlcli.kernels import bits
@@ -45,9 +45,7 @@ class RowSample:
 
     @classmethod
     def for_pairs(cls, pairs: int, rows: int | None, seed: int) -> "RowSample":
-        size = math.isqrt(2 * pairs) if pairs else 0
-        while pair_count(size) < pairs:
-            size += 1
+        size = rows_for_pairs(pairs)
         # Knowing the count saves copying rows that later ones would displace. Fewer than `size`
         # fall under this cutoff with a chance below 1e-13.
         cutoff = (size + 8 * math.sqrt(size) + 64) / rows if rows else 1.0
@@ -73,14 +71,7 @@ class RowSample:
 
     def tally(self, pairs: int, eps: float, row_bytes: int, threads: int) -> Tally:
         """The statistics of `pairs` pairs of the sampled rows, or of all if there are fewer."""
-        rows = len(self.members)
-        pairs = min(pairs, pair_count(rows))
-        tally = Tally(eps, pairs)
-        if pairs:
-            points = Points.joined([member.point for member in self.members])
-            if pairs < pair_count(rows):  # the last row meets only as many as make up the number
-                rows -= 1
-                partners = np.arange(pairs - pair_count(rows))
-                tally.add_pairs(points, points, partners, np.full_like(partners, rows))
-            tally_all_pairs(tally, reader_of(points), rows, row_bytes, threads)
-        return tally
+        if not self.members:
+            return Tally(eps, 0)
+        points = Points.joined([member.point for member in self.members])
+        return tally_some_pairs(points, pairs, eps, row_bytes, threads)

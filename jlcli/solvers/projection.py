@@ -63,6 +63,7 @@ class Projected:
 class Project:
     name: str
     point_map: PointMap
+    operand: DType  # what the rows are converted to for the map
     arithmetic: DType  # float32 or float64
     stored: DType  # the same, or float16
     mixes: bool  # whether the map carries any NaN into its output, which is smaller to search
@@ -91,7 +92,7 @@ class Project:
     def _project(
         self, chunk: Chunk, operator: Operator, sample: RowSample
     ) -> tuple[Chunk, Projected]:
-        points = as_dtype(chunk.values, self.arithmetic)
+        points = as_dtype(chunk.values, self.operand)
         image = operator(points)
         extent = Extent.of(points, image)
         image = image.astype(self.stored, copy=False)

@@ -14,10 +14,13 @@ from jlcli.transforms.planning import guarantee_record, require_applicable, rest
 def saved_transform(report: SavedReport) -> Transform:
     if report.command == "compress":
         raise JLError("This is the report of a compression.\nGive it to jl compress --transform.")
+    if report.command == "lowrank":
+        raise JLError(
+            "This report holds no axes.\nGive the .npz or .h5 file that jl lowrank wrote."
+        )
     if report.recipe is None or report.command not in (None, "project", "tune"):
         raise JLError(
-            "The report holds no map for points.\nGive one that jl project or jl tune wrote, or "
-            "the .npz or .h5 file that jl lowrank wrote."
+            "The report holds no map for points.\nGive one that jl project or jl tune wrote."
         )
     return transform_from(report.recipe)
 

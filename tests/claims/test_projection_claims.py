@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from awkward import awkward
+from awkward_inputs import awkward
 from hypothesis import assume, given, settings, strategies
 from scipy import sparse
 from scipy.spatial.distance import pdist
