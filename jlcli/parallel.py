@@ -3,6 +3,7 @@
 Workers inherit the caller's context, which holds NumPy's handling of floating-point errors.
 """
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -14,14 +15,57 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# Each thread holds blocks of its own, so threads that cannot run only cost memory.
+_ALWAYS_ALLOWED_THREADS = 16
+_MOST_DEFAULT_THREADS = 64
+
 
 def thread_count(requested: int | None = None) -> int:
-    """The requested count, or the CPUs that this process may use."""
-    if requested:
+    """The CPUs that this process may use, or the requested count as far as that is sensible."""
+    if requested and requested <= _ALWAYS_ALLOWED_THREADS:
         return requested
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if requested:
+        return min(requested, max(cpus, _ALWAYS_ALLOWED_THREADS))
+    return min(cpus, _own_cpu_quota() or cpus, _MOST_DEFAULT_THREADS)
+
+
+@cache
+def _own_cpu_quota() -> int | None:
+    return cpu_quota("/proc/self/cgroup", "/sys/fs/cgroup")
+
+
+def cpu_quota(membership: str, mount: str) -> int | None:
+    """The CPUs' worth of time that a container allows, rounded up. None if there is no limit.
+
+    `membership` lists the process's control groups. A limit on any group above those holds too.
+    """
+    quotas = []
+    for line in _text(membership).splitlines():
+        _, _, rest = line.partition(":")
+        controllers, _, group = rest.partition(":")
+        if not controllers:  # version 2
+            top, files = mount, ["cpu.max"]
+        elif "cpu" in controllers.split(","):
+            top, files = f"{mount}/cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+        else:
+            continue
+        levels = [level for level in group.split("/") if level]
+        for depth in range(len(levels) + 1):
+            folder = os.path.join(top, *levels[:depth])
+            match " ".join(_text(f"{folder}/{name}") for name in files).split():
+                # Without a limit, the time is "max" or -1.
+                case [time, period] if time.isdigit() and period.isdigit() and int(period) > 0:
+                    quotas.append(math.ceil(int(time) / int(period)))
+    return min(quotas, default=None)
+
+
+def _text(path: str) -> str:
+    try:
+        with open(path, "rb") as file:
+            return os.fsdecode(file.read())
+    except OSError:
+        return ""
 
 
 def ordered_map(

@@ -2,15 +2,14 @@
 
 import gc
 import os
-import signal
 import sys
 from contextlib import suppress
 from importlib import import_module
-from types import FrameType
 from typing import NoReturn
 
 import click
 
+from jlcli.cli.supervisor import Stopped, supervise
 from jlcli.cli.terminal import say
 from jlcli.errors import JLError
 from jlcli.version import VERSION
@@ -49,10 +48,10 @@ class _Commands(click.Group):
 
 def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> None:
     if asked and not context.resilient_parsing:
-        from jlcli.kernels import numeric
+        from jlcli.kernels import dispatch
 
-        speed = "the slow path, without C" if numeric.path == "numpy" else "C"
-        click.echo(f"jl {VERSION} (kernels: {numeric.path}, {speed})")
+        speed = "the slow path, without C" if dispatch.path == "numpy" else "C"
+        click.echo(f"jl {VERSION} (kernels: {dispatch.path}, {speed})")
         context.exit()
 
 
@@ -76,14 +75,6 @@ def jl() -> None:
       jl project points.npy -o reduced.npy --eps 0.2
       jl check points.npy reduced.npy --all-pairs
     """
-
-
-class _Stopped(BaseException):
-    """Unwinds the program after a signal, so that temporary files are removed."""
-
-
-def _stop(number: int, frame: FrameType | None) -> None:
-    raise _Stopped(number)
 
 
 def _run(arguments: list[str]) -> int:
@@ -130,16 +121,14 @@ def main() -> NoReturn:
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
     # Imports make many objects and no garbage, so frequent collections would only slow start-up.
     gc.set_threshold(200_000)
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _stop)
     try:
+        supervise()
         status = _run(sys.argv[1:])
-    except _Stopped as stopped:
-        status = 128 + stopped.args[0]
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(OSError, ValueError, AttributeError):
-            stream.flush()
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError, ValueError, AttributeError):
+                stream.flush()
+    except Stopped as stopped:
+        status = stopped.status
     # All files are closed by now. A normal exit would spend longer freeing modules than a small
     # job takes, and would wait for threads that a signal cut short.
     os._exit(status)

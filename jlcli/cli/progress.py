@@ -2,9 +2,8 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
 
 from jlcli import progress
 
@@ -12,28 +11,49 @@ _PATIENCE_SECONDS = 0.7  # shorter work shows nothing, and never pays for import
 
 
 def watch_progress(quiet: bool) -> None:
+    """Show bars from now on, if standard error is a terminal."""
     if not quiet and sys.stderr is not None and sys.stderr.isatty():
-        progress.watcher.set(_bar)
+        progress.watcher.set(_Bars().watch)
 
 
-@contextmanager
-def _bar(label: str, total: int | None) -> Iterator[progress.Advance]:
-    began, done = time.monotonic(), 0
-    update = None
+class _Bars:
+    """One bar at a time. A stage within a stage gets it only if the outer one has none yet."""
 
-    def advance(steps: int) -> None:
-        nonlocal done, update
-        done += steps
-        if update is None and time.monotonic() - began > _PATIENCE_SECONDS:
-            from rich.console import Console
-            from rich.progress import Progress
+    def __init__(self) -> None:
+        self._showing = False
 
-            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-            task = bar.add_task(label, total=total, completed=done)
-            stack.enter_context(bar)
-            update = partial(bar.update, task)
-        if update:
-            update(completed=done)
+    @contextmanager
+    def watch(self, label: str, total: int | None) -> Iterator[progress.Advance]:
+        began = time.monotonic()
+        done = 0
+        show: Callable[[int], None] | None = None
 
-    with ExitStack() as stack:
-        yield advance
+        def advance(steps: int) -> None:
+            nonlocal done, show
+            done += steps
+            if not self._showing and time.monotonic() - began > _PATIENCE_SECONDS:
+                show = stack.enter_context(self._bar(label, total, done))
+            if show:
+                show(done)
+
+        with ExitStack() as stack:
+            yield advance
+
+    @contextmanager
+    def _bar(self, label: str, total: int | None, done: int) -> Iterator[Callable[[int], None]]:
+        from rich.console import Console
+        from rich.progress import Progress, TextColumn
+
+        columns = Progress.get_default_columns()
+        if total is None and done:  # no share can be shown, but the count can
+            columns = (*columns[:2], TextColumn("{task.completed:,}"))
+        bar = Progress(
+            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+        )
+        task = bar.add_task(label, total=total, completed=done)
+        self._showing = True
+        try:
+            with bar:
+                yield lambda done: bar.update(task, completed=done)
+        finally:
+            self._showing = False

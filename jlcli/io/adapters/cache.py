@@ -10,6 +10,7 @@ from jlcli.blocks import Block
 from jlcli.io.source import Chunk, Derived, Source
 
 _HELD_BYTES = 256 << 20
+_LABEL_BYTES = 72  # a short string and its place in a list
 _MOST_WINDOWS = 128  # each holds a file descriptor
 
 
@@ -22,25 +23,36 @@ class Retained(Derived):
 
     def __init__(self, inner: Source) -> None:
         super().__init__(inner)
-        self._size = 0  # of the last whole pass
+        self._size: int | None = None  # the chunk size of the last pass, if that was whole
         self._kept: list[Chunk] | None = None
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
-        whole = start == 0 and stop is None
-        if whole and size == self._size and self._kept is not None:
-            yield from self._kept
-            return
-        keeping = whole and size != self._size and not _address_space_is_capped()
-        kept, held, windows, self._kept = [], 0, 0, None
-        for chunk in self.inner.chunks(size, start, stop):
-            if keeping:
+        if start != 0 or stop is not None:
+            self._size, self._kept = None, None
+            return self.inner.chunks(size, start, stop)
+        if size == self._size and self._kept is not None:
+            return iter(self._kept)
+        known_not_to_fit = size == self._size
+        if known_not_to_fit or _address_space_is_capped():
+            return self.inner.chunks(size)
+        return self._read_and_keep(size)
+
+    def _read_and_keep(self, size: int) -> Iterator[Chunk]:
+        self._size, self._kept = None, None
+        kept: list[Chunk] | None = []
+        held_bytes = windows = 0
+        for chunk in self.inner.chunks(size):
+            if _is_mapped(chunk.values):
+                windows += 1
+            else:
+                held_bytes += chunk.values.nbytes
+            held_bytes += _LABEL_BYTES * len(chunk.labels or ())
+            if held_bytes > _HELD_BYTES or windows > _MOST_WINDOWS:
+                kept = None
+            if kept is not None:
                 kept.append(chunk)
-                mapped = _is_mapped(chunk.values)
-                windows, held = windows + mapped, held + chunk.values.nbytes * (not mapped)
-                if held > _HELD_BYTES or windows > _MOST_WINDOWS:
-                    keeping, kept = False, []
             yield chunk
-        self._size, self._kept = size if whole else 0, kept if keeping else None
+        self._size, self._kept = size, kept
 
     def close(self) -> None:
         self._kept = None
@@ -48,6 +60,7 @@ class Retained(Derived):
 
 
 def _is_mapped(block: Block) -> bool:
+    """Follows the chain of views, arrays by `base` and memoryviews by `obj`, to their owner."""
     owner: object = block
     while (base := getattr(owner, "base", getattr(owner, "obj", None))) is not None:
         owner = base

@@ -4,78 +4,115 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr
+from jlcli.blocks import Array, Block, Csr, dense
 from jlcli.errors import JLError
-from jlcli.io.adapters.spool import one_pass
+from jlcli.io.adapters.spool import Spool, watched_pass
 from jlcli.io.source import Chunk, Derived, Source, split
 
 DROP_HINT = "skip such rows (--drop-incomplete, in regress and convert)"
+_FLAGS_AT_ONCE = 1 << 20
 
 
 def dropped_notice(name: str, count: int) -> str:
-    return f"Skipped {count:,} incomplete row{'s' * (count != 1)} of {name}."
+    rows = "row" if count == 1 else "rows"
+    return f"Skipped {count:,} incomplete {rows} of {name}."
+
+
+class CompleteRows(Derived):
+    """One source without its incomplete rows, in a single pass."""
+
+    def __init__(self, inner: Source, rows: int | None = None) -> None:
+        names = replace(inner.names, stored_rows=None)
+        super().__init__(inner, rows=rows, seekable=False, anndata_path=None, names=names)
+
+    def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
+        seen = kept = 0
+        for chunk in self.inner.chunks(size):
+            rest = _only(chunk, self._complete(chunk), kept)
+            yield from split(rest, size, start, stop)
+            seen, kept = chunk.stop, rest.stop
+        if kept < seen:
+            self._note_dropped(seen - kept)
+
+    def _complete(self, chunk: Chunk) -> Array:
+        return _are_complete(chunk.values)
+
+    def _note_dropped(self, count: int) -> None:
+        self.notice(dropped_notice(self.name, count))
 
 
 def complete_in_all(sources: Sequence[Source]) -> list[Source]:
     """Rereadable sources of one length, without the rows that any of them has incomplete."""
-    found = [
-        chunk.start + _incomplete(chunk.values) for source in sources for chunk in one_pass(source)
-    ]
-    dropped = np.unique(np.concatenate(found))
-    if not len(dropped):
-        return list(sources)
+    flags = _Flags(sources)
+    rows = sources[0].rows or 0
+    kept = sum(
+        int(flags.complete(start, min(start + _FLAGS_AT_ONCE, rows)).sum())
+        for start in range(0, rows, _FLAGS_AT_ONCE)
+    )
     names = [source.name for source in sources]
-    if len(dropped) == sources[0].rows:
+    if kept == rows:
+        flags.close()
+        return list(sources)
+    if kept == 0:
+        flags.close()
         raise JLError(
             f"Every row is incomplete in {' or '.join(names)}.\n"
             "Run without --drop-incomplete to see the first such cell."
         )
-    sources[0].notice(dropped_notice(" and ".join(names), len(dropped)))
-    return [_WithoutRows(source, dropped) for source in sources]
+    sources[0].notice(dropped_notice(" and ".join(names), rows - kept))
+    return [_FlaggedRows(source, kept, flags) for source in sources]
 
 
-class _WithoutRows(Derived):
-    def __init__(self, inner: Source, dropped: Array) -> None:
-        rows = (inner.rows or 0) - len(dropped)
-        names = replace(inner.names, stored_rows=None)
-        super().__init__(inner, rows=rows, seekable=False, anndata_path=None, names=names)
-        self._dropped = dropped
+class _Flags:
+    """Which rows are complete in each of several sources. They are spooled, a byte a row."""
 
-    def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
-        for chunk in self.inner.chunks(size):
-            first, last = np.searchsorted(self._dropped, [chunk.start, chunk.stop]).tolist()
-            rest = _without(chunk, self._dropped[first:last] - chunk.start, chunk.start - first)
-            yield from split(rest, size, start, stop)
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self._spools = [Spool(memory_bytes=_FLAGS_AT_ONCE) for _ in sources]
+        for source, spool in zip(sources, self._spools, strict=True):
+            for chunk in watched_pass(source, "Finding incomplete rows"):
+                spool.add(Chunk(chunk.start, _are_complete(chunk.values)[:, None]))
 
+    def complete(self, start: int, stop: int) -> Array:
+        """Whether each of these rows is complete in all the sources."""
+        columns = [dense(spool.read(start, stop).values) for spool in self._spools]
+        return np.asarray(np.hstack(columns).all(axis=1))
 
-class CompleteRows(Derived):
-    """For a source on its own, in a single pass."""
-
-    def __init__(self, inner: Source) -> None:
-        names = replace(inner.names, stored_rows=None)
-        super().__init__(inner, rows=None, seekable=False, anndata_path=None, names=names)
-
-    def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
-        dropped = 0
-        for chunk in self.inner.chunks(size):
-            rows = _incomplete(chunk.values)
-            yield from split(_without(chunk, rows, chunk.start - dropped), size, start, stop)
-            dropped += len(rows)
-        if dropped:
-            self.notice(dropped_notice(self.name, dropped))
+    def close(self) -> None:
+        for spool in self._spools:
+            spool.close()
 
 
-def _incomplete(block: Block) -> Array:
-    if isinstance(block, Csr):
-        return np.unique(block.entry_rows()[np.isnan(block.data)])
-    return np.flatnonzero(np.isnan(block).any(axis=1))
+class _FlaggedRows(CompleteRows):
+    def __init__(self, inner: Source, rows: int, flags: _Flags) -> None:
+        super().__init__(inner, rows)
+        self._flags = flags
+
+    def _complete(self, chunk: Chunk) -> Array:
+        return self._flags.complete(chunk.start, chunk.stop)
+
+    def _note_dropped(self, count: int) -> None:
+        """That has been said once, for all the sources."""
+
+    def close(self) -> None:
+        self._flags.close()
+        super().close()
 
 
-def _without(chunk: Chunk, rows: Array, start: int) -> Chunk:
-    if not len(rows):
+def _are_complete(block: Block) -> Array:
+    if not isinstance(block, Csr):
+        return np.asarray(~np.isnan(block).any(axis=1))
+    complete = np.ones(len(block), bool)
+    complete[block.entry_rows()[np.isnan(block.data)]] = False
+    return complete
+
+
+def _only(chunk: Chunk, wanted: Array, start: int) -> Chunk:
+    """The rows that the mask picks, numbered from `start`."""
+    if wanted.all():
         return Chunk(start, chunk.values, chunk.labels)
-    kept = np.delete(np.arange(len(chunk.values)), rows)
-    return Chunk(start, chunk.values[kept], chunk.labels and [chunk.labels[row] for row in kept])
+    labels = None if chunk.labels is None else list(compress(chunk.labels, wanted))
+    return Chunk(start, chunk.values[np.flatnonzero(wanted)], labels)

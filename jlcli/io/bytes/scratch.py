@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 
@@ -37,7 +39,7 @@ class RandomAccess:
 
     def size(self) -> int:
         with self._lock:
-            return self.file.seek(0, 2)
+            return self.file.seek(0, os.SEEK_END)
 
     def read_into(self, buffer: memoryview, offset: int) -> int:
         """Fill the buffer, stopping short only at the file's end."""
@@ -48,7 +50,7 @@ class RandomAccess:
     def append(self, data: bytes | memoryview) -> int:
         """Add to a temporary file, and return where the data starts."""
         with self._lock, _temporary_space():
-            offset = self.file.seek(0, 2)
+            offset = self.file.seek(0, os.SEEK_END)
             write_all(self.file, data)
             return offset
 
@@ -56,14 +58,17 @@ class RandomAccess:
         self.file.close()
 
 
-def fill(stream: Any, buffer: memoryview) -> int:
+def fill(stream: io.RawIOBase | BinaryIO, buffer: memoryview) -> int:
+    """Read until the buffer is full or the stream ends, and return the count."""
+    readinto = cast(io.RawIOBase, stream).readinto  # files have it, though not by their type
     done = 0
-    while done < len(buffer) and (count := stream.readinto(buffer[done:])):
+    while done < len(buffer) and (count := readinto(buffer[done:])):
         done += count
     return done
 
 
-def write_all(stream: Any, data: bytes | memoryview) -> None:
+def write_all(stream: io.RawIOBase | BinaryIO, data: bytes | memoryview) -> None:
+    """An unbuffered file may take only a part at a time."""
     rest = memoryview(data)
     while len(rest):
         rest = rest[stream.write(rest) or 0 :]

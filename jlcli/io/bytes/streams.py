@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import importlib
 import io
 import os
-import re
 import stat
 import sys
-from typing import Any, BinaryIO
+from typing import IO, TYPE_CHECKING, BinaryIO, cast
 
 from jlcli.errors import JLError
+from jlcli.io.bytes.decompression import SIGNATURE_BYTES, compression_of, decompressed
 from jlcli.io.bytes.scratch import RandomAccess
 from jlcli.io.checks import STANDARD_INPUT, library_errors
+from jlcli.progress import stage
 
-_COMPRESSIONS = {
-    "gzip": (rb"\x1f\x8b", "gzip"),
-    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", "bz2"),
-    "xz": (rb"\xfd7zXZ\0", "lzma"),
-}
-_SIGNATURE_BYTES = 10
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
+
 _COPY_BYTES = 1 << 20
 _IDLE_SECONDS = 0.05
 
@@ -29,7 +26,6 @@ class Input:
 
     def __init__(self, path: str) -> None:
         self.name = STANDARD_INPUT if path == "-" else path
-        self.compression: str | None = None
         self._raw = _open(path)
         self._spool: RandomAccess | None = None
         self._head = b""
@@ -38,13 +34,12 @@ class Input:
             regular = _is_regular(self._raw) and self._raw.tell() == 0
             self._file = RandomAccess(self._raw) if regular else None
             self.paths = [path] if regular and path != "-" else []
-            self._first: Any = _Cursor(self._file) if self._file else self._raw
-            for name, (signature, _) in _COMPRESSIONS.items():
-                if re.match(signature, self.peek(_SIGNATURE_BYTES)):
-                    self.compression = name
-                    self._first = self._decompressed(_Resumed(self._head, self._first))
-                    self._head = b""
-                    break
+            # The stream that `head` comes from, and that stands at the end of it.
+            self._rest = _Cursor(self._file) if self._file else cast(io.RawIOBase, self._raw)
+            self.compression = compression_of(self.peek(SIGNATURE_BYTES))
+            if self.compression:
+                self._rest = self._decompressed(_Resumed(self._head, self._rest))
+                self._head = b""
         except BaseException:
             self.close()
             raise
@@ -66,7 +61,7 @@ class Input:
 
     def peek_more(self) -> bool:
         """Lengthen `head` by what has arrived, waiting only if nothing has."""
-        more = self._first.read(max(1 << 16, len(self._head)))
+        more = self._rest.read(max(1 << 16, len(self._head))) or b""
         self._head += more
         return bool(more)
 
@@ -74,15 +69,14 @@ class Input:
     def head(self) -> bytes:
         return self._head
 
-    def stream(self) -> Any:
+    def stream(self) -> io.RawIOBase:
         """A raw stream from the first byte. A pipe gives only one."""
         if self._file:
-            cursor = _Cursor(self._file)
-            return self._decompressed(cursor) if self.compression else cursor
+            return self._decompressed(_Cursor(self._file))
         if self._taken:
             raise JLError(f"{self.name} is a pipe and cannot be read twice.\nSave it to a file.")
         self._taken = True
-        return _Resumed(self._head, self._first)
+        return _Resumed(self._head, self._rest)
 
     def idle(self) -> bool:
         """Whether this is a pipe whose writer has paused."""
@@ -99,8 +93,10 @@ class Input:
         if not self._spool:
             self._spool = RandomAccess.temporary()
             stream = self.stream()
-            while data := stream.read(_COPY_BYTES):
-                self._spool.append(data)
+            with stage("Copying bytes to a temporary file", None) as advance:
+                while data := stream.read(_COPY_BYTES):
+                    self._spool.append(data)
+                    advance(len(data))
         return self._spool
 
     def seekable_stream(self) -> BinaryIO:
@@ -112,10 +108,11 @@ class Input:
         if self._spool:
             self._spool.close()
 
-    def _decompressed(self, stream: Any) -> Guarded:
-        kind = str(self.compression)
-        module = importlib.import_module(_COMPRESSIONS[kind][1])
-        return Guarded(module.open(io.BufferedReader(stream, 1 << 16)), self.name, f"{kind} data")
+    def _decompressed(self, stream: io.RawIOBase) -> io.RawIOBase:
+        if self.compression is None:
+            return stream
+        kind = f"{self.compression} data"
+        return Guarded(decompressed(self.compression, stream), self.name, kind)
 
 
 def _open(path: str) -> BinaryIO:
@@ -148,7 +145,7 @@ class _Cursor(_Reader):
         self._file = file
         self._position = 0
 
-    def readinto(self, buffer: Any) -> int:
+    def readinto(self, buffer: WriteableBuffer) -> int:
         count = self._file.read_into(memoryview(buffer).cast("B"), self._position)
         self._position += count
         return count
@@ -156,8 +153,12 @@ class _Cursor(_Reader):
     def seekable(self) -> bool:
         return True
 
-    def seek(self, offset: int, whence: int = 0) -> int:
-        position = offset + (self._file.size() if whence == 2 else self._position * whence)
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        position = offset
+        if whence == os.SEEK_CUR:
+            position += self._position
+        elif whence == os.SEEK_END:
+            position += self._file.size()
         if position < 0:
             raise OSError("an offset lies before the start of the file")
         self._position = position
@@ -167,21 +168,21 @@ class _Cursor(_Reader):
 class _Resumed(_Reader):
     """A stream with the bytes that were peeked at put back in front."""
 
-    def __init__(self, head: bytes, rest: Any) -> None:
+    def __init__(self, head: bytes, rest: io.RawIOBase) -> None:
         self._head = io.BytesIO(head)
         self._rest = rest
 
-    def readinto(self, buffer: Any) -> int:
-        return self._head.readinto(buffer) or int(self._rest.readinto(buffer))
+    def readinto(self, buffer: WriteableBuffer) -> int:
+        return self._head.readinto(buffer) or self._rest.readinto(buffer) or 0
 
 
 class Guarded(_Reader):
     """A decompressing stream whose failures are JLErrors."""
 
-    def __init__(self, stream: Any, name: str, kind: str) -> None:
-        self._stream = stream
-        self._about = name, kind
+    def __init__(self, stream: io.BufferedIOBase | IO[bytes], name: str, kind: str) -> None:
+        self._stream = cast(io.BufferedIOBase, stream)  # a zip member is one, but not by its type
+        self._name, self._kind = name, kind
 
-    def readinto(self, buffer: Any) -> int:
-        with library_errors(*self._about):
-            return int(self._stream.readinto1(memoryview(buffer)[:_COPY_BYTES]))
+    def readinto(self, buffer: WriteableBuffer) -> int:
+        with library_errors(self._name, self._kind):
+            return self._stream.readinto1(memoryview(buffer)[:_COPY_BYTES])

@@ -1,4 +1,4 @@
-"""What an output's name means: where it goes, in which format, and where its report is."""
+"""What an output's name means: where it goes, how it is compressed."""
 
 from __future__ import annotations
 
@@ -10,29 +10,36 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from jlcli.errors import JLError
-from jlcli.io.spec import find_place, is_report, spec_of
+from jlcli.io.spec import Path
 
 COMPRESSIONS = (".gz", ".bz2", ".xz")
 DEFAULT_KEY = "X"
 PROJECTION_KEY = "obsm/X_jl"
+_KEYED_FILE = r".*?\.(?:h5|hdf5|h5ad|npz|parquet|arrow|feather)"
 _DESCRIPTOR = r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+"
 
 
 class Destination(NamedTuple):
+    """A file, a device or `-`, and the key to write within it."""
+
     path: str
     key: str | None = None
 
     @classmethod
-    def parse(cls, spec: str | os.PathLike[str]) -> Destination:
+    def parse(cls, spec: Path) -> Destination:
         text = os.fsdecode(spec)
-        keyed = re.fullmatch(r"(?is)(.*?\.(?:h5|hdf5|h5ad|npz|parquet|arrow|feather)):(.*)", text)
+        keyed = re.fullmatch(rf"({_KEYED_FILE}):(.*)", text, re.IGNORECASE | re.DOTALL)
         if not keyed or os.path.lexists(text):
             return cls(text)
-        return cls(keyed[1], _plain_key(keyed[2]))
+        return cls(keyed[1], plain_key(keyed[2]))
 
     @property
     def name(self) -> str:
         return "standard output" if self.path == "-" else self.path
+
+    @property
+    def may_have_key(self) -> bool:
+        return bool(re.fullmatch(_KEYED_FILE, self.path, re.IGNORECASE | re.DOTALL))
 
     @property
     def is_stream(self) -> bool:
@@ -66,7 +73,8 @@ class Destination(NamedTuple):
         return f"{self.path}:{self.key.replace('%', '%25').replace('/', '%2F')}.json"
 
 
-def _plain_key(key: str | None) -> str | None:
+def plain_key(key: str | None) -> str | None:
+    """One spelling for the keys that HDF5 takes as the same, such as /a//b and a/b."""
     return "/".join(part for part in (key or "").split("/") if part not in ("", ".")) or None
 
 
@@ -83,7 +91,7 @@ def require_writable(destination: Destination) -> None:
         raise JLError(f"Cannot write {path}: permission denied.\nChoose another place.")
 
 
-def identity(path: str) -> object:
+def _identity(path: str) -> object:
     """Equal for two names of one file. None for a device, which any number may share."""
     try:
         status = os.fstat(1) if path == "-" else os.stat(path)
@@ -93,50 +101,14 @@ def identity(path: str) -> object:
 
 
 def require_distinct(destinations: Iterable[Destination], inputs: Iterable[str]) -> None:
-    read = {identity(path) for path in inputs if path != "-"}
+    """No output may be an input or another output, under whatever name."""
+    read = {_identity(path) for path in inputs if path != "-"}
     written: set[object] = set()
     for destination in destinations:
-        if (file := identity(destination.path)) is None:
+        if (file := _identity(destination.path)) is None:
             continue
         if file in read:
             raise JLError(f"{destination.name} is also an input.\nWrite to another file.")
         if file in written:
             raise JLError(f"{destination.name} would get two outputs.\nGive each its own file.")
         written.add(file)
-
-
-def default_report_path(output: str | os.PathLike[str] | None) -> str | None:
-    """`OUT.json` for a regular file, and None for standard output, devices and FIFOs."""
-    if output is None or (destination := Destination.parse(output)).is_stream:
-        return None
-    return destination.report_path
-
-
-def report_beside(spec: object) -> str | None:
-    """The report that was written with this input, if it is still there."""
-    found = find_place(spec_of(spec) or "")
-    if not found or Destination(found.path).is_stream:
-        return None
-    key = _plain_key(found.key)
-    keys = [key]
-    if Destination(found.path).extension == ".h5ad" and key:
-        keys += [key.removeprefix("obsm/"), *[None] * (key == PROJECTION_KEY)]
-    elif key == DEFAULT_KEY:
-        keys.append(None)
-    paths = (Destination(found.path, key).report_path for key in keys)
-    return next(filter(is_report, paths), None)
-
-
-def stale_reports(destination: Destination, whole_file: bool) -> list[str]:
-    """The reports that will be wrong once this destination has been written."""
-    found = []
-    for path in {os.path.abspath(destination.path), os.path.realpath(destination.path)}:
-        own = Destination(path, destination.key).report_path
-        if whole_file or destination.key == DEFAULT_KEY:
-            found.append(f"{path}.json")
-        found.append(own)
-        if destination.extension in (".h5", ".hdf5", ".h5ad") and whole_file:
-            folder, name = os.path.split(path)
-            keyed = (item for item in os.listdir(folder) if item.startswith(f"{name}:"))
-            found += [os.path.join(folder, item) for item in keyed if item.endswith(".json")]
-    return [path for path in dict.fromkeys(found) if is_report(path)]

@@ -9,8 +9,9 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, BinaryIO
+from typing import BinaryIO, Protocol
 
+from jlcli import leftovers
 from jlcli.errors import JLError
 from jlcli.io.bytes.scratch import RandomAccess, write_all
 from jlcli.io.output.destinations import Destination
@@ -40,7 +41,22 @@ def hidden_name(path: str) -> str:
     return os.path.join(folder, f".{name[:40]}.{os.urandom(6).hex()}.tmp")
 
 
-def _compressor(extension: str | None) -> Any:
+class _Compressor(Protocol):
+    def compress(self, data: bytes | memoryview, /) -> bytes: ...
+
+    def flush(self) -> bytes: ...
+
+
+def _version_of(path: str) -> object:
+    """Differs once the file has been written to or replaced."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _compressor(extension: str | None) -> _Compressor | None:
     if extension == ".gz":
         import zlib
 
@@ -69,11 +85,13 @@ class Sink:
         self._compressor = _compressor(destination.compression)
         self._opened: list[BinaryIO] = []
         self._spooled = False
+        self._target_version = _version_of(self.target)
 
     def open(self, streams: bool = True) -> None:
         """A format that is not written front to back gets a file even when bound for a pipe."""
         with self.errors():
             if self.staged:
+                leftovers.note_temporary(self.staged)
                 self.file = self._own(open(self.staged, "xb+", buffering=0))  # noqa: SIM115
                 self._inherit(self.staged)
             elif streams:
@@ -100,6 +118,7 @@ class Sink:
 
     @property
     def rewinds(self) -> bool:
+        """Whether a writer may go back and change what it has written."""
         return self.staged is not None and self._compressor is None
 
     @contextmanager
@@ -144,6 +163,15 @@ class Sink:
                     self.write(data)
             for file in self._opened:
                 file.close()
+
+    def target_has_changed(self) -> bool:
+        """Whether someone has written the destination since this sink was made."""
+        return _version_of(self.target) != self._target_version
+
+    def put_in_place(self) -> None:
+        if self.staged:
+            with self.errors():
+                os.replace(self.staged, self.target)
 
     def discard(self) -> None:
         for file in self._opened:

@@ -10,25 +10,26 @@ from typing import Self
 import numpy as np
 from numpy.typing import DTypeLike
 
+from jlcli import leftovers
 from jlcli.errors import JLError
 from jlcli.io import registry
 from jlcli.io.output.choice import choose_format
-from jlcli.io.output.destinations import (
-    Destination,
-    require_distinct,
-    require_writable,
-    stale_reports,
-)
+from jlcli.io.output.destinations import Destination, require_distinct, require_writable
+from jlcli.io.output.lock import locked
+from jlcli.io.output.report_files import require_own_report, stale_reports
 from jlcli.io.output.staging import Sink, hidden_name, signals_deferred
 from jlcli.io.output.writer import Layout, NamedArrays, Writer
 from jlcli.io.source import Source
 from jlcli.io.spec import Path
 
+_TABLE_FORMATS = ("csv", "tsv", "parquet", "arrow")
+
 
 class Outputs:
     """A matrix, its report and its companions: on a clean exit all appear, otherwise none.
 
-    Whatever can be refused is refused on construction, before any work is done.
+    Whatever can be refused is refused on construction, before any work is done. Then write the
+    main output with one of `writer`, `arrays`, `sink` and `shared_npy`, and the others with `text`.
     """
 
     def __init__(
@@ -41,20 +42,23 @@ class Outputs:
         inputs: Iterable[Path] = (),
     ) -> None:
         self._main = None if output is None else Destination.parse(output)
-        sides = [os.fsdecode(path) for path in (report, *companions) if path is not None]
-        self._sides = {path: Destination(path) for path in sides}
-        everything = [*filter(None, [self._main]), *map(Destination, sides)]
-        for destination in everything:
+        self._text_paths = [os.fsdecode(path) for path in (report, *companions) if path is not None]
+        destinations = [Destination(path) for path in self._text_paths]
+        if self._main:
+            destinations.insert(0, self._main)
+        for destination in destinations:
             require_writable(destination)
         self._format = choose_format(self._main, to) if self._main else None
-        read = [os.fsdecode(path) for path in inputs]
-        require_distinct(everything, read)
-        for path in self._stale():
-            require_distinct([Destination(path)], read)
+        input_paths = [os.fsdecode(path) for path in inputs]
+        require_distinct(destinations, input_paths)
+        for path in self._stale_reports():
+            require_distinct([Destination(path)], input_paths)
+        if self._main and report is not None and os.fsdecode(report) == self._main.report_path:
+            require_own_report(self._main.report_path)
         self._sink: Sink | None = None
         self._writer: Writer | None = None
         self._texts: dict[str, str] = {}
-        self._side_sinks: list[Sink] = []
+        self._text_sinks: list[Sink] = []
 
     @property
     def format(self) -> str | None:
@@ -76,19 +80,19 @@ class Outputs:
         origin: Source | None = None,
         vector: bool = False,
     ) -> Writer:
-        """A writer for the output, to be given its chunks in row order."""
-        layout = Layout(
-            rows, cols, np.dtype(dtype), sparse, column_names, label_name, origin, vector
+        """`writer`, given the fields of a `Layout`."""
+        return self.writer(
+            Layout(rows, cols, np.dtype(dtype), sparse, column_names, label_name, origin, vector)
         )
-        return self.writer(layout)
 
     def writer(self, layout: Layout) -> Writer:
         """A writer for the output, to be given its chunks in row order."""
         entry, sink = self._open()
-        writer = entry.load_writer()(layout, sink)
-        self._writer = writer
-        writer.open()
-        return writer
+        self._writer = entry.load_writer()(layout, sink)
+        self._writer.open()
+        if entry.name in _TABLE_FORMATS and not sink.destination.key:
+            _note_names_left_behind(layout, sink.name)
+        return self._writer
 
     def arrays(self, arrays: NamedArrays, attributes: Mapping[str, str] | None = None) -> None:
         """Write several named arrays as the output, with a few facts about them as text."""
@@ -102,7 +106,8 @@ class Outputs:
 
     def sink(self) -> Sink:
         """The opened output, for a caller that writes a format of its own."""
-        return self._open()[1]
+        _, sink = self._open()
+        return sink
 
     def shared_npy(self, rows: int, cols: int, dtype: DTypeLike) -> tuple[str, int]:
         """Stage a full-size .npy for other processes to fill. Returns its path and data offset."""
@@ -111,7 +116,7 @@ class Outputs:
         main = self._main
         if self.format != "npy" or not main or main.is_stream or main.compression:
             raise JLError("Workers can write only to a plain .npy file.\nUse -o NAME.npy.")
-        _, sink = self._open()
+        sink = self.sink()
         size = rows * cols * np.dtype(dtype).itemsize
         sink.require_room(size)
         offset = sink.write(header_bytes((rows, cols), np.dtype(dtype)))
@@ -121,7 +126,7 @@ class Outputs:
 
     def text(self, path: Path, content: str) -> None:
         """Give the content of the report or of a companion."""
-        if os.fsdecode(path) not in self._sides:
+        if os.fsdecode(path) not in self._text_paths:
             raise ValueError(f"{path} was not declared as the report or a companion")
         self._texts[os.fsdecode(path)] = content
 
@@ -136,12 +141,7 @@ class Outputs:
                     self._commit()
         finally:
             with signals_deferred():
-                try:
-                    if self._writer:
-                        self._writer.close()
-                finally:
-                    for sink in filter(None, [self._sink, *self._side_sinks]):
-                        sink.discard()
+                self._discard()
 
     def _open(self) -> tuple[registry.Format, Sink]:
         if not self._main or not self._format or self._sink:
@@ -150,10 +150,16 @@ class Outputs:
         self._sink.open(self._format.streams)
         return self._format, self._sink
 
-    def _stale(self) -> list[str]:
+    @property
+    def _adds_to_a_file(self) -> bool:
+        """Whether the output is one key of an HDF5 file, whose other keys stay."""
+        return bool(self._main and self._main.key and self._format and not self._format.streams)
+
+    def _stale_reports(self) -> list[str]:
         if not self._main or self._main.is_stream:
             return []
-        return stale_reports(self._main, self._main.key is None or self.format == "h5ad")
+        keeps_others = self._adds_to_a_file and os.path.isfile(self._main.path)
+        return stale_reports(self._main, whole_file=not keeps_others)
 
     def _finish(self) -> None:
         """All that can fail for want of space, while the old files are still untouched."""
@@ -162,31 +168,70 @@ class Outputs:
         if self._sink:
             self._sink.finish()
         for path, content in self._texts.items():
-            sink = Sink(self._sides[path])
-            self._side_sinks.append(sink)
+            sink = Sink(Destination(path))
+            self._text_sinks.append(sink)
             sink.open()
             sink.write(content.encode(errors="backslashreplace"))
             sink.finish()
 
     def _commit(self) -> None:
         """Old reports go first and new ones last, so that a kill leaves no false pair."""
-        sides = [sink for sink in self._side_sinks if sink.staged]
-        if self._sink and self._sink.staged:
-            old = [*(sink.target for sink in sides), *map(os.path.realpath, self._stale())]
-            aside = {}
-            with self._sink.errors():
-                try:
-                    for path in filter(os.path.isfile, old):
-                        os.replace(path, hidden := hidden_name(path))
-                        aside[path] = hidden
-                    os.replace(self._sink.staged, self._sink.target)
-                except OSError:
-                    for path, hidden in aside.items():
-                        os.replace(hidden, path)
-                    raise
-            for hidden in aside.values():
-                with suppress(OSError):
-                    os.unlink(hidden)
-        for sink in sides:
-            with sink.errors():
-                os.replace(str(sink.staged), sink.target)
+        texts = [sink for sink in self._text_sinks if sink.staged]
+        main = self._sink
+        if main is None or main.staged is None:
+            _put_in_place(texts)
+            return
+        with locked(main.target):
+            if self._adds_to_a_file and main.target_has_changed():
+                raise JLError(
+                    f"{main.name} was changed by another program while jl was adding to it, and "
+                    "that change would be lost.\nRun again, one writer at a time."
+                )
+            leftovers.note_committing()
+            stale = [os.path.realpath(path) for path in self._stale_reports()]
+            _replace_and_remove(main, [*(sink.target for sink in texts), *stale])
+            _put_in_place(texts)
+
+    def _discard(self) -> None:
+        """Let go of everything. Files that were committed are no longer there to be removed."""
+        try:
+            if self._writer:
+                self._writer.close()
+        finally:
+            for sink in filter(None, [self._sink, *self._text_sinks]):
+                sink.discard()
+
+
+def _put_in_place(sinks: Iterable[Sink]) -> None:
+    for sink in sinks:
+        sink.put_in_place()
+
+
+def _replace_and_remove(main: Sink, obsolete: list[str]) -> None:
+    """Put the output in place and remove the obsolete files, or else do neither."""
+    set_aside: dict[str, str] = {}
+    try:
+        with main.errors():
+            for path in filter(os.path.isfile, obsolete):
+                hidden = hidden_name(path)
+                os.replace(path, hidden)
+                set_aside[path] = hidden
+        main.put_in_place()
+    except JLError:
+        for path, hidden in set_aside.items():
+            os.replace(hidden, path)
+        raise
+    for hidden in set_aside.values():
+        with suppress(OSError):
+            os.unlink(hidden)
+
+
+def _note_names_left_behind(layout: Layout, output: str) -> None:
+    """For a table, which would have had a place for the input's row names."""
+    origin = layout.origin
+    if origin is None or origin.names.stored_rows is None or layout.label_name is not None:
+        return
+    from jlcli.io.name_order import only_numbers
+
+    if layout.rows in (None, origin.rows) and not only_numbers(origin.names.stored_rows):
+        origin.notice(f"The row names of {origin.name} are not in {output}; --labels adds them.")
