@@ -4,21 +4,23 @@ import json
 import os
 import pty
 import resource
+import select
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
-from support import JL, ROOT
+from support import JL, ROOT, TIMEOUT
 
-from jlcli.kernels import numeric
+from jlcli.kernels import dispatch
 
 SAMPLE = ROOT / "sample_data" / "embeddings.npy"
 
 
 def test_version_names_the_kernel_path(jl):
-    assert numeric.path in jl("--version").stdout.decode()
+    assert dispatch.path in jl("--version").stdout.decode()
     assert b"slow path" in jl("--version", env=os.environ | {"JL_KERNELS": "numpy"}).stdout
     assert "JL_KERNELS" in jl("--version", env=os.environ | {"JL_KERNELS": "x"}, status=2).said
 
@@ -53,34 +55,37 @@ def test_a_reader_that_leaves_is_no_error_and_hides_no_verdict(tmp_path):
         reader, writer = os.pipe()
         os.close(reader)
         done = subprocess.run(
-            [*JL, *arguments], stdout=writer, stderr=subprocess.PIPE, cwd=tmp_path
+            [*JL, *arguments], stdout=writer, stderr=subprocess.PIPE, cwd=tmp_path, timeout=TIMEOUT
         )
         os.close(writer)
         assert (done.returncode, done.stderr) == (status, b"")
 
 
-def test_endless_stream_shows_progress_and_stops_on_interrupt(tmp_path):
+@pytest.mark.parametrize(
+    ("guarantee", "label"), [("per-pair", b"Projecting"), ("all-pairs", b"Counting rows")]
+)
+def test_endless_stream_shows_progress_and_stops_on_interrupt(tmp_path, guarantee, label):
     screen, terminal = pty.openpty()
-    command = [*JL, "project", "-", "--guarantee", "per-pair", "--eps", "0.9", "-o", "y.npy"]
-    with (
-        subprocess.Popen(["yes", ",".join("1234567890" * 5)], stdout=subprocess.PIPE) as rows,
-        subprocess.Popen(
-            command,
-            stdin=rows.stdout,
-            stderr=terminal,
-            cwd=tmp_path,
-            env=os.environ | {"TERM": "xterm"},
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        ) as running,
-    ):
-        os.close(terminal)
-        signal.alarm(60)  # ends this run, rather than fill the disk, if the bar never comes
-        shown = b""
-        while b"Projecting" not in shown:
-            shown += os.read(screen, 4096)
-        running.send_signal(signal.SIGINT)
-        assert running.wait() == 130
-        signal.alarm(0)
+    command = [*JL, "project", "-", "--guarantee", guarantee, "--eps", "0.9", "-o", "y.npy"]
+    environment = os.environ | {"TERM": "xterm"}
+    deadline = time.monotonic() + TIMEOUT
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stderr=terminal, cwd=tmp_path, env=environment, bufsize=0
+    ) as running:
+        try:
+            os.close(terminal)
+            shown = b""
+            while label not in shown:
+                assert time.monotonic() < deadline
+                # Rows trickle in, less than a pipe holds at a time.
+                if select.select([], [running.stdin], [], 0)[1]:
+                    running.stdin.write(f"{','.join('1234567890' * 5)}\n".encode() * 30)
+                if select.select([screen], [], [], 0.1)[0]:
+                    shown += os.read(screen, 4096)
+            running.send_signal(signal.SIGINT)
+            assert running.wait(TIMEOUT) == 130
+        finally:
+            running.kill()
     os.close(screen)
     assert not list(tmp_path.iterdir())
 
@@ -107,6 +112,7 @@ def test_projects_a_file_four_times_its_memory_cap(tmp_path):
         ],
         cwd=tmp_path,
         capture_output=True,
+        timeout=TIMEOUT,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (cap, cap)),
     )
     assert done.returncode == 0, done.stderr
@@ -123,7 +129,9 @@ def test_projects_a_file_four_times_its_memory_cap(tmp_path):
 )
 def test_a_missing_extra_is_named(blocked, code, extra):
     script = f"import sys, jlcli; sys.modules[{blocked!r}] = None; {code}"
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=TIMEOUT
+    )
     assert f'pip install ".[{extra}]"' in done.stderr
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from distributed import Client
 from reference import normal
+from support import TIMEOUT
 
 import jlcli
 from jlcli import JLError
@@ -60,7 +61,7 @@ def cluster(tmp_path_factory):
     finally:
         for process in running.processes:
             process.kill()
-            process.wait()
+            process.wait(TIMEOUT)
 
 
 @pytest.fixture
@@ -139,6 +140,55 @@ def test_worker_killed_mid_run(cluster, table, tmp_path, command):
     assert marker.exists()
     cluster.start_worker()
     np.testing.assert_allclose(np.load(tmp_path / "y.npy"), run(table, k=99).values, atol=1e-9)
+
+
+def test_workers_read_the_files_that_the_client_named(cluster, table, tmp_path, monkeypatch):
+    here = tmp_path / "run[1]"
+    (here / "far" / "inner").mkdir(parents=True)
+    (here / "link").symlink_to("far/inner")
+    np.save(here / "far" / "x1.npy", table[:50])
+    np.save(here / "x1.npy", table[50:100])
+    np.save(here / "x2.npy", table[100:150])
+    monkeypatch.chdir(here)
+    for spec, rows in [("link/../x1.npy", table[:50]), ("x?.npy", table[50:150])]:
+        jlcli.project(spec, "y.npy", k=9, scheduler=cluster.address)
+        np.testing.assert_array_equal(np.load("y.npy"), jlcli.project(rows, k=9).values)
+
+
+@pytest.mark.parametrize("other", ["version", "missing"])
+def test_a_worker_with_another_jl_is_refused(cluster, table, tmp_path, other):
+    def swap(put_back=False):
+        import types
+
+        import jlcli.version
+
+        stand_in = types.SimpleNamespace(VERSION="0.0.0") if other == "version" else None
+        sys.modules["jlcli.version"] = jlcli.version if put_back else stand_in
+
+    odd_one = [next(iter(cluster.client.nthreads()))]
+    cluster.client.run(swap, workers=odd_one)
+    try:
+        with pytest.raises(JLError, match=r"(?s)A worker cannot run.*Install jl"):
+            jlcli.project(tmp_path / "table.h5", tmp_path / "y.npy", k=9, scheduler=cluster.address)
+    finally:
+        cluster.client.run(swap, put_back=True, workers=odd_one)
+
+
+def test_the_death_of_the_last_worker_ends_the_run(cluster, table, tmp_path, monkeypatch):
+    """The last test to use the cluster, which it leaves without workers."""
+
+    def die_at_work():
+        from jlcli import cluster as module
+
+        module.in_step = lambda *arguments: os._exit(1)
+
+    cluster.client.wait_for_workers(2, timeout=90)
+    cluster.client.run(die_at_work)
+    monkeypatch.setattr("jlcli.cluster._WORKER_WAIT_SECONDS", 1)
+    before = set(tmp_path.iterdir())
+    with pytest.raises(JLError, match="no workers for"):
+        jlcli.project(tmp_path / "table.h5", tmp_path / "y.npy", k=9, scheduler=cluster.address)
+    assert set(tmp_path.iterdir()) == before
 
 
 def test_unreachable_scheduler(jl, table):

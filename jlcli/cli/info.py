@@ -9,7 +9,7 @@ from jlcli.cli.reading import read_options
 from jlcli.cli.render import fact_lines, remark_lines, show_json
 from jlcli.cli.terminal import say
 from jlcli.io.checks import listing
-from jlcli.reports.saved import Report
+from jlcli.records.info import InfoReport
 
 _MOST_NAMES = 12
 
@@ -37,7 +37,7 @@ def command(as_json: bool, quiet: bool, **arguments: Any) -> None:
         say(remark_lines(report))
 
 
-def _facts(report: Report) -> Iterator[tuple[str, str]]:
+def _facts(report: InfoReport) -> Iterator[tuple[str, str]]:
     yield "format", report["file_format"]
     yield "values", f"{report['dtype']}, {'sparse' if report['sparse'] else 'dense'}"
     if (stored := report["nonzeros"]) is not None:
@@ -46,6 +46,7 @@ def _facts(report: Report) -> Iterator[tuple[str, str]]:
     if report["label_name"] is not None:
         yield "row labels", report["label_name"] or "the first column"
     if names := report["column_names"]:
-        yield "columns", ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
+        shown = names if len(names) <= _MOST_NAMES else [*names[:_MOST_NAMES], "..."]
+        yield "columns", ", ".join(shown)
     if len(report["arrays"]) > 1:
         yield "arrays", listing(report["arrays"])

@@ -146,17 +146,18 @@ class _Supervisor:
             with suppress(OSError):
                 os.unlink(path)
         with suppress(OSError):
-            self._explain(signal.Signals(os.WTERMSIG(ending)))
+            self._explain(os.WTERMSIG(ending))
         os._exit(self._status_after(os.WTERMSIG(ending)))
 
-    def _explain(self, killer: signal.Signals) -> None:
+    def _explain(self, killer: int) -> None:
         if sys.stderr is not None and sys.stderr.isatty():
             sys.stderr.write(_SHOW_CURSOR)  # a progress bar may have hidden it
             sys.stderr.flush()
         if self._stop_signal is None and _is_crash(killer):
+            name = signal.Signals(killer).name
             say(
                 [
-                    f"Error: jl crashed ({killer.name}), as a library may on a damaged input.",
+                    f"Error: jl crashed ({name}), as a library may on a damaged input.",
                     "Check the input. If it is sound, this is a fault in jl: please report it.",
                 ]
             )

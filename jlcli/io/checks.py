@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
+from jlcli.blocks import DType
 from jlcli.errors import JLError, visible
 
 MAX_SIDE = 2**40  # rows or columns
@@ -16,7 +16,7 @@ MAX_DENSE_COLUMNS = 2**28  # a dense row has to fit in memory several times over
 AGAIN = "Copy, download or export it again."
 STANDARD_INPUT = "standard input"
 
-_KINDS = {
+_REFUSED_KINDS = {
     "c": ("complex numbers", "Save the real and imaginary parts as separate columns."),
     "O": ("Python objects (dtype object)", "Save it as floats: array.astype(float)."),
     "U": ("text strings", "Save it as floats: array.astype(float)."),
@@ -26,11 +26,13 @@ _KINDS = {
 }
 
 
-def real_dtype(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """The type in native byte order, unless it is not one of real numbers."""
+def real_dtype(name: str, dtype: DType) -> DType:
+    """The type in native byte order. Anything but real numbers is refused."""
     if dtype.kind in "biuf":
         return np.dtype(dtype.newbyteorder("=").str)
-    what, step = _KINDS.get(dtype.kind, ("dates or durations", "Save them as plain numbers."))
+    what, step = _REFUSED_KINDS.get(
+        dtype.kind, ("dates or durations", "Save them as plain numbers.")
+    )
     raise JLError(f"{name} holds {what}, but jl needs real numbers.\n{step}")
 
 
@@ -92,7 +94,7 @@ def shape_text(shape: Sequence[int]) -> str:
 
 def printable(text: str, limit: int = 60) -> str:
     """A file's own words, made short and harmless for a terminal."""
-    return visible(text[:limit]) + "..." * (len(text) > limit)
+    return visible(text) if len(text) <= limit else f"{visible(text[:limit])}..."
 
 
 def listing(shapes: Mapping[str, Sequence[int]], limit: int = 20) -> str:
@@ -110,8 +112,9 @@ def choose_key(name: str, key: str | None, shapes: Mapping[str, Sequence[int]]) 
             f"{name} has no numeric array named {printable(key)}.\n"
             f"It holds: {listing(shapes) or 'none'}."
         )
-    matrices = [key for key, shape in shapes.items() if len(shape) > 1 and math.prod(shape) > 1]
-    candidates = matrices or [key for key, shape in shapes.items() if len(shape)]
+    arrays = [key for key, shape in shapes.items() if len(shape) > 0]
+    matrices = [key for key in arrays if len(shapes[key]) > 1 and math.prod(shapes[key]) > 1]
+    candidates = matrices or arrays
     if not candidates:
         raise JLError(f"{name} holds no numeric matrix.\nSave the points as a 2-D array.")
     if len(candidates) > 1:

@@ -69,13 +69,28 @@ def open_parts(
     from jlcli.io.adapters.shards import join_shards
 
     upright = replace(options, transpose=False)
+    first = open_file(paths[0], key, upright, settings)
     if len(paths) == 1:
-        return open_file(paths[0], key, upright, settings)
+        return first
+    if first.index_base is not None and settings.expected_cols is None:
+        first.close()
+        settings = _with_common_width(paths, key, upright, settings)
+        first = open_file(paths[0], key, upright, settings)
+    open_shard = partial(open_file, key=key, options=upright, settings=settings)
+    return join_shards(name, paths, first, open_shard, by_position=options.by_position)
 
-    def open_shard(path: str) -> Source:
-        return open_file(path, key, upright, settings)
 
-    return join_shards(name, paths, open_shard, options.by_position)
+def _with_common_width(
+    paths: Sequence[str], key: str | None, options: ReadOptions, settings: OpenSettings
+) -> OpenSettings:
+    """For shards that state neither width nor first index, so that each alone might guess wrong."""
+    bases, ends = [], []
+    for path in paths:
+        with open_file(path, key, options, settings) as shard:
+            base = shard.index_base or 0
+            bases.append(base)
+            ends.append(base + shard.cols)
+    return replace(settings, expected_cols=max(ends) - min(bases), expected_index_base=min(bases))
 
 
 def _open_upright(

@@ -40,6 +40,8 @@ class ReadOptions:
         A table's decimal mark, "." or ",". None detects it.
     encoding
         The encoding of text, such as "shift_jis". None detects UTF-8, UTF-16 and UTF-32.
+    index_base
+        Whether a libsvm file's indices count from 0 or 1. None takes 1 unless a 0 appears.
 
     Examples
     --------
@@ -60,6 +62,7 @@ class ReadOptions:
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    index_base: int | None = None
     _threads: int | None = None  # TEMPORARY
     _missing_as_nan: bool = False  # TEMPORARY
     _prefer_projection: bool = False  # TEMPORARY
@@ -72,6 +75,9 @@ class ReadOptions:
         for name in ("delimiter", "decimal", "encoding"):
             if not isinstance(value := getattr(self, name), str | None):
                 raise _wrong_type(name, value, "a string")
+        if self.index_base not in (None, 0, 1):
+            raise _wrong_type("index_base", self.index_base, "0 or 1")
+        self._set("index_base", None if self.index_base is None else int(self.index_base))
         self._set("exclude", _columns(self.exclude))
         if self.label_column is not None:
             _require_column("label_column", self.label_column)
@@ -105,6 +111,7 @@ class OpenSettings:
     # The width that a saved map or a base of points expects. A 1-D array of that length is one
     # point, and a format that does not state its width takes this one.
     expected_cols: int | None = None
+    expected_index_base: int | None = None  # that of the input from which a saved map was made
     # The column that will be a regression's target, for formats that keep it apart from the rest.
     target: str | int | None = None
 

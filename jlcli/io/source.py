@@ -7,15 +7,14 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, Self, TypeAlias, TypedDict, Unpack
+from typing import Literal, Self, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 
-from jlcli.blocks import Block, Csr, stored_values
+from jlcli.blocks import Block, Csr, DType, stored_values
 from jlcli.errors import JLError
 from jlcli.io.names import Names
 
-Dtype: TypeAlias = np.dtype[Any]
 Shapes: TypeAlias = Mapping[str, Sequence[int]]
 # The reading options that a reader may apply itself, where that is faster or the only way.
 Option: TypeAlias = Literal["exclude", "label_column", "drop_incomplete", "transpose"]
@@ -41,13 +40,14 @@ class Changes(TypedDict, total=False):
     format: str
     rows: int | None
     cols: int
-    dtype: Dtype
+    dtype: DType
     sparse: bool
     nonzeros: int | None
     rereadable: bool
     seekable: bool
     grain_rows: int
     codec: object
+    index_base: int | None
     names: Names
     paths: tuple[str, ...]
     contents: Callable[[], Shapes]
@@ -66,7 +66,7 @@ class Source(ABC):
     format: str
     rows: int | None  # None for a stream whose length shows only at its end
     cols: int
-    dtype: Dtype  # real, in native byte order
+    dtype: DType  # real, in native byte order
     sparse: bool = False  # whether its blocks are Csr
     nonzeros: int | None = None  # stored entries of a sparse source, where known
     rereadable: bool = True  # whether `chunks` may be called again
@@ -74,6 +74,7 @@ class Source(ABC):
     grain_rows: int = 1  # how many rows a seekable source decodes together
     # Set when the values are a compressed file's raw records: what decodes them. It has equality.
     codec: object = None
+    index_base: int | None = None  # of a format that states neither its width nor its first index
     names: Names = field(default_factory=Names)
     paths: tuple[str, ...] = ()  # every regular file behind it, which no output may replace
     contents: Callable[[], Shapes] = dict  # lists the arrays in its file, if that is a container

@@ -2,10 +2,14 @@
 
 import json
 import os
+import threading
 from pathlib import Path
 
+import anndata
+import h5py
 import numpy as np
 import pytest
+from support import TIMEOUT
 
 from jlcli.errors import JLError
 from jlcli.io import Chunk, Outputs, default_report_path, report_beside
@@ -132,3 +136,64 @@ def test_an_output_that_cannot_fit_is_refused_at_once():
     with pytest.raises(JLError, match="has space for"), Outputs("a.npy") as outputs:
         outputs.matrix(10**10, 10**8, "f8")
     assert not folder()
+
+
+def test_a_key_of_an_anndata_file_makes_only_its_own_report_stale():
+    anndata.AnnData(MATRIX).write("a.h5ad")
+    for key in ("", ":X_small"):
+        run(f"a.h5ad{key}", report=f"a.h5ad{key}.json")
+    assert {*folder()} == {"a.h5ad", "a.h5ad.json", "a.h5ad:X_small.json"}
+    assert report_beside("a.h5ad:obsm/X_small") == "a.h5ad:X_small.json"
+    assert report_beside("a.h5ad:X_jl") == "a.h5ad.json"
+    run("a.h5ad:obsm/X_small")
+    assert {*folder()} == {"a.h5ad", "a.h5ad.json"}
+    run("a.h5ad:X_jl")
+    assert {*folder()} == {"a.h5ad"}
+
+
+def test_stale_reports_are_sought_where_a_link_really_leads():
+    os.makedirs("far/inner")
+    os.symlink("far/inner", "link")
+    run("a.npy", report="a.npy.json")
+    run("link/../a.npy")
+    assert Path("far/a.npy").exists() and Path("a.npy.json").exists()
+
+
+def test_other_json_is_overwritten_only_when_the_user_names_it():
+    for name in ("a.npy.json", "named.json"):
+        Path(name).write_text('{"title": "my notes"}')
+    with pytest.raises(JLError, match=r"(?s)not a report of jl.*--no-report"):
+        run("a.npy", report="a.npy.json")
+    run("a.npy", report="named.json")
+    assert "notes" in Path("a.npy.json").read_text()
+    assert Path("named.json").read_text() == REPORT
+
+
+def test_of_two_racing_runs_one_gives_both_data_and_report(monkeypatch):
+    def write(value):
+        with Outputs("a.npy", report="a.npy.json") as outputs:
+            outputs.matrix(1, 1, "i8").write(Chunk(0, np.array([[value]])))
+            outputs.text("a.npy.json", json.dumps({"format": 1, "command": value}))
+
+    rival, replace = threading.Thread(target=write, args=(2,)), os.replace
+
+    def let_the_rival_in(source, target):
+        replace(source, target)
+        if target.endswith(".npy") and threading.current_thread() is not rival:
+            rival.start()
+            rival.join(0.3)  # ample for its whole run, unless it has to wait
+
+    monkeypatch.setattr(os, "replace", let_the_rival_in)
+    write(1)
+    rival.join(TIMEOUT)
+    assert {*folder()} == {"a.npy", "a.npy.json"}
+    assert np.load("a.npy").item() == json.loads(Path("a.npy.json").read_text())["command"] == 2
+
+
+def test_a_key_that_another_run_added_meanwhile_is_not_lost():
+    run("a.h5")
+    with pytest.raises(JLError, match="changed by another"), Outputs("a.h5:slow") as outputs:
+        outputs.matrix(3, 2, "f8").write(Chunk(0, MATRIX))
+        run("a.h5:fast")
+    with h5py.File("a.h5") as file:
+        assert ({*file}, {*folder()}) == ({"X", "fast"}, {"a.h5"})

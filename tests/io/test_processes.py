@@ -10,13 +10,14 @@ import signal
 import subprocess
 import sys
 import threading
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.sparse
 from numpy.testing import assert_array_equal
-from support import JL
+from support import JL, TIMEOUT
 
 from jlcli.io.formats.npy import header_bytes
 
@@ -28,11 +29,25 @@ def folder():
     return {path.name: path.read_bytes() for path in Path().iterdir()}
 
 
+@contextmanager
+def started(command, **arguments):
+    """A process that is killed at the time limit, so that no read or write on it waits longer."""
+    with subprocess.Popen(command, **arguments) as process:
+        limit = threading.Timer(TIMEOUT, process.kill)
+        limit.start()
+        try:
+            yield process
+        finally:
+            limit.cancel()
+            process.kill()
+
+
 def limited(limit, size, *arguments):
     return subprocess.run(
         [*JL, *arguments],
         capture_output=True,
         text=True,
+        timeout=TIMEOUT,
         preexec_fn=lambda: resource.setrlimit(limit, (size, size)),
     )
 
@@ -47,7 +62,7 @@ def test_every_format_goes_through_a_fifo_both_ways(read, write, name):
     writer = threading.Thread(target=write, args=(MATRIX, name, False), daemon=True)
     writer.start()
     assert_array_equal(read(name).values, MATRIX)
-    writer.join()
+    writer.join(TIMEOUT)
     assert Path(name).is_fifo()
 
 
@@ -85,18 +100,20 @@ def test_a_truncated_stream_fails_and_leaves_nothing(jl):
 def test_a_redirected_input_is_not_overwritten():
     Path("a.csv").write_text("1,2\n")
     with open("a.csv") as file:
-        done = subprocess.run([*JL, "convert", "-", "-o", "a.csv"], stdin=file, capture_output=True)
+        done = subprocess.run(
+            [*JL, "convert", "-", "-o", "a.csv"], stdin=file, capture_output=True, timeout=TIMEOUT
+        )
     assert (done.returncode, b"also an input" in done.stderr) == (2, True)
 
 
 def test_rows_flow_before_the_stream_ends_and_a_closed_pipe_is_no_error():
-    with subprocess.Popen([*JL, "convert", "-", "--to", "tsv", "-q"], bufsize=0, **PIPES) as run:
+    with started([*JL, "convert", "-", "--to", "tsv", "-q"], bufsize=0, **PIPES) as run:
         run.stdin.write(b"1,2\n" * 30)
         assert run.stdout.readline() == b"1.0\t2.0\n"
         run.stdout.close()
         run.stdin.write(b"3,4\n")
         run.stdin.close()
-        assert (run.wait(), run.stderr.read()) == (0, b"")
+        assert (run.wait(TIMEOUT), run.stderr.read()) == (0, b"")
 
 
 def test_devices_are_written_to_and_never_replaced(jl):
@@ -112,9 +129,11 @@ def test_a_terminal_gets_text_and_never_binary():
     Path("a.csv").write_text("a\x1b[2J,1\nb,2\n")
     ours, theirs = pty.openpty()
     command = [*JL, "convert", "a.csv", "-q"]
-    refused = subprocess.run([*command, "--to", "npy"], stdout=theirs, stderr=subprocess.PIPE)
+    refused = subprocess.run(
+        [*command, "--to", "npy"], stdout=theirs, stderr=subprocess.PIPE, timeout=TIMEOUT
+    )
     assert (refused.returncode, b"terminal" in refused.stderr) == (2, True)
-    subprocess.run(command, stdout=theirs, check=True)
+    subprocess.run(command, stdout=theirs, check=True, timeout=TIMEOUT)
     assert os.read(ours, 100).decode().startswith("a\ufffd[2J,1.0")
     os.close(ours)
     os.close(theirs)
@@ -128,13 +147,13 @@ def test_a_signal_leaves_the_earlier_output_and_its_report(write, number, output
     write(MATRIX, output)
     Path(f"{output}.json").write_text('{"format": 1, "command": "convert"}')
     before = folder()
-    with subprocess.Popen([*JL, "convert", "-", "-o", output], **PIPES) as run:
+    with started([*JL, "convert", "-", "-o", output], **PIPES) as run:
         # More than a pipe holds, so once this returns the program is at work on its output.
         run.stdin.write(header_bytes((10**6, 8), MATRIX.dtype) + bytes(10 << 20))
         run.stdin.flush()
         assert len(os.listdir()) == len(before) + 1
         run.send_signal(number)
-        status = run.wait()
+        status = run.wait(TIMEOUT)
     after = folder()
     if number == signal.SIGKILL:
         after = {name: data for name, data in after.items() if not name.endswith(".tmp")}
@@ -172,4 +191,4 @@ def test_plain_formats_load_no_heavy_library(write):
         "print({'scipy', 'h5py', 'pyarrow', 'click', 'zipfile', 'tempfile'} & {*sys.modules} - was)"
     )
     command = [sys.executable, "-c", f"import sys; was = {{*sys.modules}}\n{script}", *paths]
-    assert subprocess.check_output(command, text=True) == "set()\n"
+    assert subprocess.check_output(command, text=True, timeout=TIMEOUT) == "set()\n"

@@ -3,11 +3,14 @@
 import os
 from pathlib import Path
 
+import anndata
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 from numpy.testing import assert_array_equal
 
+import jlcli
 from jlcli.blocks import dense
 from jlcli.io import open_source, replayable
 
@@ -57,3 +60,35 @@ def test_a_replay_keeps_rows_and_labels(little_memory, load):
         chunks = list(source.chunks(7, 10, 40))
         assert [label for c in chunks for label in c.labels] == [f"né{n}" for n in range(10, 40)]
         assert_array_equal(dense(load(source))[:, 0], range(50))
+
+
+def save_cells(path, cells, genes):
+    frame = pd.DataFrame(MATRIX[: len(cells)], index=[*cells], columns=[*genes])
+    anndata.AnnData(frame).write(path)
+
+
+def test_genes_must_come_in_one_order(read, refusal):
+    for path, genes in {"a1": "xyz", "a2": "xzy", "b1": "xyz", "b2": "uvw"}.items():
+        save_cells(f"{path}.h5ad", "pq", genes)
+    assert "column 1 (counting from 0) is 'y' in the first, but 'z'" in refusal("a?.h5ad")
+    assert not read("a?.h5ad", by_position=True).said
+    assert "paired by position" in read("b?.h5ad").said
+
+
+def test_shards_keep_the_names_of_cells_and_genes(read):
+    for path, cells in {"a1": "pq", "a2": "rst", "b1": "01", "b2": "012"}.items():
+        save_cells(f"{path}.h5ad", cells, "xyz")
+    jlcli.convert("a?.h5ad", "all.h5ad")
+    joined = anndata.read_h5ad("all.h5ad")
+    assert ([*joined.obs_names], [*joined.var_names]) == ([*"pqrst"], [*"xyz"])
+    assert read("a?.h5ad", labels=True, start=1, stop=4).labels == [*"qrs"]
+    assert [*read("a?.h5ad", transpose=True, labels=True).source.names.header] == [*"pqrst"]
+    with open_source("b?.h5ad") as source:
+        assert source.names.stored_rows.whole == [*"01234"]
+
+
+def test_a_pattern_may_lie_in_a_folder_with_brackets(read):
+    os.mkdir("run[1]")
+    for index in range(2):
+        np.save(f"run[1]/part{index}.npy", MATRIX)
+    assert len(read("run[1]/part*.npy").values) == 2 * len(MATRIX)

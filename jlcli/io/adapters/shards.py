@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jlcli.blocks import Block, Csr, as_dtype, dense, stored_values
+from jlcli.blocks import Block, Csr, DType, as_dtype, dense, stored_values
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
 from jlcli.io.layouts.frames import common_dtype, note_rounding
 from jlcli.io.name_order import only_numbers
 from jlcli.io.names import NameList, Names
 from jlcli.io.pairing import Named, compare_names
-from jlcli.io.source import Chunk, Dtype, Source, row_range, split
+from jlcli.io.source import Chunk, Source, row_range, split
 from jlcli.progress import stage
 
 Opener = Callable[[str], Source]
@@ -31,7 +31,7 @@ class _Shard:
 
     path: str
     rows: int | None
-    dtype: Dtype
+    dtype: DType
     sparse: bool
     nonzeros: int | None
     seekable: bool
@@ -56,10 +56,12 @@ class _Shard:
         )
 
 
-def join_shards(name: str, paths: Sequence[str], open_shard: Opener, by_position: bool) -> Source:
-    """Look at each file in turn, and join them if their columns agree."""
-    with open_shard(paths[0]) as opened:
-        first = opened.changed(names=_loaded(opened.names))
+def join_shards(
+    name: str, paths: Sequence[str], first: Source, open_shard: Opener, *, by_position: bool
+) -> Source:
+    """Look at each file in turn, and join them if their columns agree. `first` is open already."""
+    with first:
+        first = first.changed(names=_loaded(first.names))
     shards = [_Shard.of(paths[0], first)]
     mismatches: list[str] = []
     named = first  # the first shard that names its columns
@@ -150,6 +152,7 @@ class _Shards(Source):
             seekable=all(shard.seekable for shard in shards),
             grain_rows=max(shard.grain_rows for shard in shards),
             codec=first.codec,
+            index_base=first.index_base,
             names=replace(first.names, stored_rows=row_names),
             paths=tuple(path for shard in shards for path in shard.paths),
             applied=first.applied,

@@ -22,6 +22,8 @@ def transpose(source: Source) -> Source:
             source = replayable(source)
         values = _Transposed(source)
     return values.changed(
+        name=source.name,
+        format=source.format,
         names=_traded_names(source),
         seekable=source.seekable,
         paths=source.paths,
@@ -32,6 +34,7 @@ def transpose(source: Source) -> Source:
 
 
 def _traded_names(source: Source) -> Names:
+    """Names that were carried are carried still: labels as a header, and a header as labels."""
     names = source.names
     columns = names.stored_rows
     if names.labelled and columns is None:

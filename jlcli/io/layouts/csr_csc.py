@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from jlcli.blocks import Array, DType
 from jlcli.errors import JLError
 from jlcli.io.adapters.transpose import transpose
 from jlcli.io.checks import AGAIN, matrix_shape, real_dtype
@@ -16,22 +18,35 @@ from jlcli.io.source import Chunk, Source, row_range, split
 _WINDOW_ENTRIES = 1 << 20
 
 
+class Sliceable(Protocol):
+    """An array, or a vector in a file of which a slice can be read."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> DType: ...
+
+    def __getitem__(self, span: slice, /) -> Array: ...
+
+
 def damaged(name: str, fault: str) -> JLError:
     return JLError(f"{name} is a damaged sparse matrix: {fault}.\n{AGAIN}")
 
 
-def sparse_shape(name: str, shape: Any) -> tuple[int, int]:
+def sparse_shape(name: str, shape: ArrayLike) -> tuple[int, int]:
     sides = np.asarray(shape)
     if sides.shape != (2,) or sides.dtype.kind not in "iu":
         raise damaged(name, "its shape is not a pair of whole numbers")
     return matrix_shape(name, sides.tolist(), [])
 
 
-def checked_indices(name: str, indices: Any, limit: int) -> Any:
+def checked_indices(name: str, indices: Array, limit: int) -> Array:
     """The indices as int64, if all lie below the limit."""
     if indices.dtype.kind not in "iu":
         raise damaged(name, "its indices are not whole numbers")
-    for index in (int(indices.min()), int(indices.max())) if len(indices) else ():
+    extremes = [int(indices.min()), int(indices.max())] if len(indices) else []
+    for index in extremes:
         if not 0 <= index < limit:
             raise damaged(name, f"index {index:,} is out of range (0 to {limit - 1:,})")
     return np.ascontiguousarray(indices, np.int64)
@@ -40,52 +55,58 @@ def checked_indices(name: str, indices: Any, limit: int) -> Any:
 def open_compressed(
     name: str,
     format_name: str,
-    shape: Any,
-    arrays: Sequence[Any],
+    shape: ArrayLike,
+    arrays: Sequence[Sliceable],
     by_column: bool = False,
     close: Callable[[], None] = lambda: None,
 ) -> Source:
-    """`arrays` are indptr, indices and data: anything with a shape, a dtype and slices."""
+    """A source over CSR, or CSC if `by_column`. `arrays` are indptr, indices and data."""
     rows, cols = sparse_shape(name, shape)
-    source = _Compressed(
-        name, format_name, (cols, rows) if by_column else (rows, cols), arrays, close
-    )
-    return transpose(source) if by_column else source
+    if by_column:
+        return transpose(_CsrSource(name, format_name, (cols, rows), arrays, close))
+    return _CsrSource(name, format_name, (rows, cols), arrays, close)
 
 
-class _Compressed(Source):
+class _CsrSource(Source):
     def __init__(
         self,
         name: str,
         format_name: str,
         shape: tuple[int, int],
-        arrays: Sequence[Any],
+        arrays: Sequence[Sliceable],
         close: Callable[[], None],
     ) -> None:
         self._indptr, self._indices, self._data = arrays
         self._close = close
+        rows, cols = shape
         dtype = real_dtype(name, self._data.dtype)
-        if any(len(array.shape) != 1 for array in arrays) or self._indptr.dtype.kind not in "iu":
-            raise damaged(name, "indptr, indices and data are not plain vectors")
-        if self._indptr.shape[0] != shape[0] + 1:
-            raise damaged(name, f"indptr has {self._indptr.shape[0]:,} items, not {shape[0] + 1:,}")
-        self._count = int(self._indptr[shape[0] : shape[0] + 1][0])
-        held = min(self._indices.shape[0], self._data.shape[0])
         # MATLAB allots room for more entries than it uses.
-        spare = format_name == "mat" and 0 <= self._count <= held
-        exact = self._count == self._indices.shape[0] == self._data.shape[0]
-        if self._indptr[0:1][0] != 0 or not (exact or spare):
-            raise damaged(name, f"indptr does not run from 0 to the {held:,} entries that it has")
+        self._count = self._checked_count(name, rows, may_have_spare=format_name == "mat")
         super().__init__(
             name=name,
             format=format_name,
-            rows=shape[0],
-            cols=shape[1],
+            rows=rows,
+            cols=cols,
             dtype=dtype,
             sparse=True,
             nonzeros=self._count,
             seekable=True,
         )
+
+    def _checked_count(self, name: str, rows: int, may_have_spare: bool) -> int:
+        """The number of entries, if the three arrays agree on it."""
+        indptr, indices, data = self._indptr, self._indices, self._data
+        vectors = all(len(array.shape) == 1 for array in (indptr, indices, data))
+        if not vectors or indptr.dtype.kind not in "iu":
+            raise damaged(name, "indptr, indices and data are not plain vectors")
+        if indptr.shape[0] != rows + 1:
+            raise damaged(name, f"indptr has {indptr.shape[0]:,} items, not {rows + 1:,}")
+        first, count = int(indptr[0:1][0]), int(indptr[rows : rows + 1][0])
+        held = min(indices.shape[0], data.shape[0])
+        fits = 0 <= count <= held if may_have_spare else count == indices.shape[0] == data.shape[0]
+        if first != 0 or not fits:
+            raise damaged(name, f"indptr does not run from 0 to the {held:,} entries that it has")
+        return count
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         start, stop = row_range(self.rows, start, stop)
@@ -96,12 +117,13 @@ class _Compressed(Source):
                 raise damaged(self.name, "indptr decreases")
             row = 0
             while row < len(indptr) - 1:
+                # As many rows as fit in a window of entries, but at least one.
                 end = int(np.searchsorted(indptr, indptr[row] + _WINDOW_ENTRIES, "right")) - 1
                 end = max(end, row + 1)
                 yield from split(self._read(first + row, indptr[row : end + 1]), size)
                 row = end
 
-    def _read(self, first: int, indptr: Any) -> Chunk:
+    def _read(self, first: int, indptr: Array) -> Chunk:
         span, height = slice(int(indptr[0]), int(indptr[-1])), len(indptr) - 1
         entries = Entries(
             np.repeat(np.arange(height), np.diff(indptr)),

@@ -6,11 +6,11 @@ Entries are kept as runs, each sorted by row. A range of rows is one slice from 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import Array, Csr
+from jlcli.blocks import Array, Csr, DType
 from jlcli.errors import JLError
 from jlcli.io.bytes.scratch import Scratch
 from jlcli.io.source import Chunk, row_range, split
@@ -20,6 +20,7 @@ RUN_ENTRIES = 1 << 21
 WINDOW_ENTRIES = 1 << 18
 MARK_SPACING = 1 << 10  # a run on disk is indexed by the row of every so many entries
 WINDOW_ROWS = 1 << 20  # with at most 2**40 columns, a place within a window fits in int64
+_NOTHING = np.empty(0, np.int64)
 
 
 class Entries(NamedTuple):
@@ -34,21 +35,36 @@ class Entries(NamedTuple):
 def _joined(parts: Sequence[Entries]) -> Entries:
     if len(parts) == 1:
         return parts[0]
-    rows, cols, values = (np.concatenate([part[field] for part in parts]) for field in (0, 1, 2))
-    return Entries(rows, cols, values)
+    return Entries(
+        rows=np.concatenate([part.rows for part in parts]),
+        cols=np.concatenate([part.cols for part in parts]),
+        values=np.concatenate([part.values for part in parts]),
+    )
 
 
 def to_csr(name: str, entries: Entries, first: int, shape: tuple[int, int]) -> Csr:
     """The rows from `first` on, at most WINDOW_ROWS of them, with duplicates summed."""
-    rows, cols, values, ordered = entries
-    if not ordered and not _ascending(places := (rows - first) * shape[1] + cols):
-        order = np.argsort(places)
-        places, rows, cols, values = places[order], rows[order], cols[order], values[order]
-        if not _ascending(places):
-            starts = np.flatnonzero(np.diff(places, prepend=-1))
-            rows, cols, values = rows[starts], cols[starts], _sums(name, values, starts)
-    indptr = np.searchsorted(rows, np.arange(first, first + shape[0] + 1))
-    return Csr(indptr.astype(np.int64, copy=False), cols, values, shape[1])
+    height, width = shape
+    if not entries.ordered:
+        entries = _sorted_and_summed(name, entries, (entries.rows - first) * width + entries.cols)
+    indptr = np.searchsorted(entries.rows, np.arange(first, first + height + 1))
+    return Csr(indptr.astype(np.int64, copy=False), entries.cols, entries.values, width)
+
+
+def _sorted_and_summed(name: str, entries: Entries, places: Array) -> Entries:
+    """`places` gives each entry's position in the flattened matrix."""
+    if _ascending(places):
+        return entries
+    order = np.argsort(places)
+    entries, places = _reordered(entries, order), places[order]
+    if _ascending(places):
+        return entries
+    starts = np.flatnonzero(np.diff(places, prepend=-1))
+    return Entries(entries.rows[starts], entries.cols[starts], _sums(name, entries.values, starts))
+
+
+def _reordered(entries: Entries, order: Array) -> Entries:
+    return Entries(entries.rows[order], entries.cols[order], entries.values[order])
 
 
 def _ascending(numbers: Array) -> bool:
@@ -69,29 +85,34 @@ def _sums(name: str, values: Array, starts: Array) -> Array:
 
 
 class _Run:
+    """Entries sorted by row and put aside, with the row of every so many kept as an index."""
+
     def __init__(self, entries: Entries, scratch: Scratch) -> None:
+        self.first_row, self.last_row = int(entries.rows[0]), int(entries.rows[-1])
         self.marks = entries.rows[::MARK_SPACING].copy()
-        self._arrays = [scratch.keep(array, copy=False) for array in entries[:3]]
+        self._rows = scratch.keep(entries.rows, copy=False)
+        self._cols = scratch.keep(entries.cols, copy=False)
+        self._values = scratch.keep(entries.values, copy=False)
 
     def read(self, start: int, stop: int) -> Entries:
-        low, high = np.searchsorted(self.marks, [start, stop]).tolist()
-        offset = max(0, low - 1) * MARK_SPACING
-        rows = self._arrays[0][offset : high * MARK_SPACING]
+        """The entries of these rows. The marks find them roughly, and the rows exactly."""
+        first_mark, last_mark = np.searchsorted(self.marks, [start, stop]).tolist()
+        offset = max(0, first_mark - 1) * MARK_SPACING
+        rows = self._rows[offset : last_mark * MARK_SPACING]
         low, high = np.searchsorted(rows, [start, stop]).tolist()
         exact = slice(offset + low, offset + high)
-        return Entries(rows[low:high], self._arrays[1][exact], self._arrays[2][exact])
+        return Entries(rows[low:high], self._cols[exact], self._values[exact])
 
 
 class EntrySorter:
     """Takes all the entries when it is made. `dtype` may be changed until rows are read."""
 
     def __init__(
-        self, name: str, shape: tuple[int, int], dtype: np.dtype[Any], parts: Iterable[Entries]
+        self, name: str, shape: tuple[int, int], dtype: DType, parts: Iterable[Entries]
     ) -> None:
         self._name, self._shape, self.dtype = name, shape, dtype
         self._scratch = Scratch(MEMORY_BYTES)
         self._runs: list[_Run] = []
-        self._spans: list[tuple[int, int]] = []  # each run's first and last row
         self._ordered = True  # whether the runs, end to end, need no sorting or summing
         self._overlaps = 0  # how many runs go back to earlier rows
         try:
@@ -106,7 +127,8 @@ class EntrySorter:
         for part in parts:
             if not len(part.rows):
                 continue
-            self._ordered &= part.ordered and (int(part.rows[0]), int(part.cols[0])) > last
+            if not part.ordered or (int(part.rows[0]), int(part.cols[0])) <= last:
+                self._ordered = False
             last = int(part.rows[-1]), int(part.cols[-1])
             waiting.append(part)
             count += len(part.rows)
@@ -119,30 +141,37 @@ class EntrySorter:
     def _add_run(self, run: Entries) -> None:
         if not run.ordered and (run.rows[1:] < run.rows[:-1]).any():
             order = np.argsort(run.rows)
-            run = Entries(run.rows[order], run.cols[order], run.values[order])
-        self._overlaps += bool(self._spans and run.rows[0] < self._spans[-1][1])
+            run = _reordered(run, order)
+        if self._runs and run.rows[0] < self._runs[-1].last_row:
+            self._overlaps += 1
         self._runs.append(_Run(run, self._scratch))
-        self._spans.append((int(run.rows[0]), int(run.rows[-1])))
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         start, stop = row_range(self._shape[0], start, stop)
-        none = np.empty(0, np.int64)
-        marks = np.sort(np.concatenate([none, *(run.marks for run in self._runs)]))
-        spans = np.array(self._spans, np.int64).reshape(-1, 2)
-        # A window reads from every overlapping run, so it grows with their number.
-        reach = max(1, WINDOW_ENTRIES // MARK_SPACING, 8 * self._overlaps)
+        marks = np.sort(np.concatenate([_NOTHING, *(run.marks for run in self._runs)]))
+        first_rows = np.array([run.first_row for run in self._runs])
+        last_rows = np.array([run.last_row for run in self._runs])
         while start < stop:
-            ahead = int(np.searchsorted(marks, start)) + reach
-            height = int(marks[ahead]) - start if ahead < len(marks) else WINDOW_ROWS
-            height = min(max(height, 1), WINDOW_ROWS)
-            end = min(stop, start + (height - height % size if height > size else height))
-            touched = np.flatnonzero((spans[:, 0] < end) & (spans[:, 1] >= start))
+            end = min(stop, start + self._window_height(marks, start, size))
+            touched = np.flatnonzero((first_rows < end) & (last_rows >= start))
             parts = [self._runs[index].read(start, end) for index in touched]
-            rows, cols, values, _ = _joined(parts or [Entries(none, none, none)])
-            window = Entries(rows, cols, values.astype(self.dtype, copy=False), self._ordered)
-            block = to_csr(self._name, window, start, (end - start, self._shape[1]))
-            yield from split(Chunk(start, block), size)
+            yield from split(Chunk(start, self._block(parts, start, end)), size)
             start = end
+
+    def _window_height(self, marks: Array, start: int, size: int) -> int:
+        """How many rows to read at once: about WINDOW_ENTRIES, in whole chunks if possible."""
+        # A window reads from every overlapping run, so it grows with their number.
+        window_marks = max(1, WINDOW_ENTRIES // MARK_SPACING, 8 * self._overlaps)
+        last_mark = int(np.searchsorted(marks, start)) + window_marks
+        height = int(marks[last_mark]) - start if last_mark < len(marks) else WINDOW_ROWS
+        height = min(max(height, 1), WINDOW_ROWS)
+        return height - height % size if height > size else height
+
+    def _block(self, parts: list[Entries], start: int, stop: int) -> Csr:
+        joined = _joined(parts or [Entries(_NOTHING, _NOTHING, _NOTHING)])
+        values = joined.values.astype(self.dtype, copy=False)
+        window = Entries(joined.rows, joined.cols, values, self._ordered)
+        return to_csr(self._name, window, start, (stop - start, self._shape[1]))
 
     def close(self) -> None:
         self._scratch.close()

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from jlcli.blocks import Array, exceeds_float64
+from jlcli.blocks import Array, DType, exceeds_float64
 from jlcli.io.source import Source
 
 
-def common_dtype(dtypes: Sequence[np.dtype[Any]]) -> np.dtype[Any]:
+def common_dtype(dtypes: Sequence[DType]) -> DType:
     return np.result_type(*set(dtypes))
 
 
@@ -20,12 +19,13 @@ def rounding_notice(name: str) -> str:
 
 
 def note_rounding(source: Source, values: Array) -> None:
-    """Before these values are converted to the source's type."""
+    """Call this before converting the values to the source's type."""
     if source.dtype.kind == "f" and exceeds_float64(values):
         source.notice(rounding_notice(source.name))
 
 
 def joined_columns(source: Source, parts: Sequence[Array]) -> Array:
+    """Blocks of one height, side by side, in the source's type."""
     for part in parts:
         note_rounding(source, part)
     return np.concatenate(parts, axis=1, dtype=source.dtype, casting="unsafe")

@@ -16,7 +16,7 @@ TILE_BYTES = 16 << 20
 
 
 class Grid(Source):
-    """Reads whole grains only, so that no part of a file is fetched or decompressed twice."""
+    """Reads a band of rows at a time, in whole grains, so that nothing is decompressed twice."""
 
     grain = (1, 1)  # the rows and columns of the smallest piece that is worth reading
 
@@ -26,23 +26,29 @@ class Grid(Source):
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         start, stop = row_range(self.rows, start, stop)
-        tall, wide = self.grain
-        step = max(1, size // tall) * tall
+        grain_rows, _ = self.grain
+        band_rows = max(1, size // grain_rows) * grain_rows
         while start < stop:
-            end = min(stop, start - start % tall + step)
-            rows, column_bytes = slice(start, end), (end - start) * self.dtype.itemsize
-            if end - start <= size or column_bytes * self.cols <= BAND_BYTES:
+            end = min(stop, start - start % grain_rows + band_rows)
+            rows = slice(start, end)
+            if end - start <= size or (end - start) * self.cols * self.dtype.itemsize <= BAND_BYTES:
                 yield from split(Chunk(start, self.read(rows, slice(0, self.cols))), size)
             else:
-                width = rows_per(TILE_BYTES, column_bytes * wide) * wide
-                lefts = range(0, self.cols, width)
-                tiles = Tiles(self.read(rows, slice(x, min(x + width, self.cols))) for x in lefts)
-                try:
-                    for chunk in tiles.chunks(size):
-                        yield Chunk(start + chunk.start, chunk.values)
-                finally:
-                    tiles.close()
+                yield from self._through_tiles(rows, size)
             start = end
+
+    def _through_tiles(self, rows: slice, size: int) -> Iterator[Chunk]:
+        """A band that is too large for memory is read a few columns at a time, and put aside."""
+        _, grain_cols = self.grain
+        column_bytes = (rows.stop - rows.start) * self.dtype.itemsize
+        width = rows_per(TILE_BYTES, column_bytes * grain_cols) * grain_cols
+        spans = (slice(left, min(left + width, self.cols)) for left in range(0, self.cols, width))
+        tiles = Tiles(self.read(rows, cols) for cols in spans)
+        try:
+            for chunk in tiles.chunks(size):
+                yield Chunk(rows.start + chunk.start, chunk.values)
+        finally:
+            tiles.close()
 
     def flipped(self) -> Source | None:
         return _Flipped(self)
@@ -50,9 +56,10 @@ class Grid(Source):
 
 class _Flipped(Derived, Grid):
     def __init__(self, inner: Grid) -> None:
-        super().__init__(inner, rows=inner.cols, cols=inner.rows or 0)
+        grain_rows, grain_cols = inner.grain
+        super().__init__(inner, rows=inner.cols, cols=inner.rows or 0, grain_rows=grain_cols)
         self._grid = inner
-        self.grain = inner.grain[1], inner.grain[0]
+        self.grain = grain_cols, grain_rows
 
     def read(self, rows: slice, cols: slice) -> Array:
         return self._grid.read(cols, rows).T

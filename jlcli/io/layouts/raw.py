@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import mmap
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.blocks import Array, DType
 from jlcli.io.bytes.scratch import RandomAccess, fill, raw_bytes
 from jlcli.io.checks import real_dtype, truncated
 from jlcli.io.layouts.grid import Grid
@@ -21,14 +21,17 @@ _STREAM_BYTES = 64 << 20
 
 
 class RawFile(Grid):
-    """Rows are mapped a window at a time, and a window goes when its last view does."""
+    """Values in a file, from the offset that `place` gives.
+
+    Rows are mapped a window at a time, and a window is unmapped when its last view goes.
+    """
 
     def __init__(
         self,
         name: str,
         format_name: str,
         shape: tuple[int, int],
-        stored: np.dtype[Any],
+        stored: DType,
         place: tuple[RandomAccess, int],
         close: Callable[[], None],
     ) -> None:
@@ -82,15 +85,15 @@ class RawFile(Grid):
 
 
 class RawStream(Source):
-    """`reopen` gives a stream that stands at the first value."""
+    """Values that can only be read in order. `reopen` gives a stream at the first of them."""
 
     def __init__(
         self,
         name: str,
         format_name: str,
         shape: tuple[int, int],
-        stored: np.dtype[Any],
-        reopen: Callable[[], Any],
+        stored: DType,
+        reopen: Callable[[], io.RawIOBase],
         close: Callable[[], None],
     ) -> None:
         dtype = real_dtype(name, stored)

@@ -5,11 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from jlcli.blocks import Array, as_dtype, dense
+from jlcli.blocks import Array, DType, as_dtype, dense
 from jlcli.errors import JLError
 from jlcli.io.adapters.spool import Spool
 from jlcli.io.checks import require_dense_width
@@ -23,14 +22,14 @@ PART_BYTES = 8 << 20
 class Layout:
     """The matrix that is about to be written."""
 
-    rows: int | None
+    rows: int | None  # None when that shows only at the end
     cols: int
-    dtype: np.dtype[Any]
+    dtype: DType
     sparse: bool = False
     column_names: list[str] | None = None
-    label_name: str | None = None
-    origin: Source | None = None
-    vector: bool = False
+    label_name: str | None = None  # set, perhaps to "", when the chunks have labels
+    origin: Source | None = None  # the input whose rows these are, for its names and annotations
+    vector: bool = False  # whether a single column is written as a 1-D array
 
     def shape(self, rows: int) -> tuple[int, ...]:
         return (rows,) if self.vector and self.cols == 1 else (rows, self.cols)
@@ -50,7 +49,7 @@ class StreamedArray:
     """An array too large to hold. `blocks` yields all of its rows, in order, once."""
 
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    dtype: DType
     blocks: Iterable[Array]
 
 
