@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jlcli.blocks import Array, DType
+from jlcli.blocks import Array, Csr, DType
 from jlcli.errors import JLError
 from jlcli.io.adapters.transpose import transpose
 from jlcli.io.checks import AGAIN, matrix_shape, real_dtype
@@ -125,12 +125,21 @@ class _CsrSource(Source):
 
     def _read(self, first: int, indptr: Array) -> Chunk:
         span, height = slice(int(indptr[0]), int(indptr[-1])), len(indptr) - 1
-        entries = Entries(
-            np.repeat(np.arange(height), np.diff(indptr)),
-            checked_indices(self.name, self._indices[span], self.cols),
-            np.ascontiguousarray(self._data[span], self.dtype),
-        )
+        stored_indices = self._indices[span]
+        indices = checked_indices(self.name, stored_indices, self.cols)
+        values = np.ascontiguousarray(self._data[span], self.dtype)
+        indptr = indptr - indptr[0]
+        if _each_row_ascends(stored_indices, indptr):  # as in nearly every file
+            return Chunk(first, Csr(indptr, indices, values, self.cols))
+        entries = Entries(np.repeat(np.arange(height), np.diff(indptr)), indices, values)
         return Chunk(first, to_csr(self.name, entries, 0, (height, self.cols)))
 
     def close(self) -> None:
         self._close()
+
+
+def _each_row_ascends(indices: Array, indptr: Array) -> bool:
+    rises = indices[1:] > indices[:-1]
+    later_row_starts = indptr[(indptr > 0) & (indptr < len(indices))]
+    rises[later_row_starts - 1] = True
+    return bool(rises.all())
