@@ -160,10 +160,11 @@ def test_a_worker_with_another_jl_is_refused(cluster, table, tmp_path, other):
     def swap(put_back=False):
         import types
 
-        import jlcli.version
-
+        if put_back:
+            del sys.modules["jlcli.version"]
+            return
         stand_in = types.SimpleNamespace(VERSION="0.0.0") if other == "version" else None
-        sys.modules["jlcli.version"] = jlcli.version if put_back else stand_in
+        sys.modules["jlcli.version"] = stand_in
 
     odd_one = [next(iter(cluster.client.nthreads()))]
     cluster.client.run(swap, workers=odd_one)

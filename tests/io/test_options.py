@@ -66,9 +66,9 @@ def test_a_gene_is_excluded_by_name_but_a_number_stays_a_position(read, cells):
     assert (result.values.tolist(), result.source.names.header) == ([[7], [0]], ["0"])
 
 
-def test_names_trade_places_when_transposed(read, cells):
-    result = read(cells, transpose=True, labels=True, exclude="gA")
-    assert (result.labels, result.source.names.header) == (["0", "gC"], ["c1", "c2"])
+def test_names_trade_places_when_transposed(cells):
+    with open_source(cells, ReadOptions(transpose=True, labels=True, exclude="gA")) as source:
+        assert (next(source.chunks(9)).labels, source.names.header) == (["0", "gC"], ["c1", "c2"])
     with open_source(cells, ReadOptions(transpose=True)) as source:
         assert not source.names.labelled and source.names.header is None
         assert source.names.stored_rows.whole == ["gA", "0", "gC"]
