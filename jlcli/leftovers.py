@@ -5,14 +5,13 @@ The command line has such a supervisor (`cli/supervisor.py`). Without one, nothi
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 _COMMITTING = b"committing"  # no absolute path looks like this
 _pipe: int | None = None
 
 
-@dataclass(frozen=True)
-class Leftovers:
+class Leftovers(NamedTuple):
     """What a process has told its supervisor."""
 
     temporary_files: list[bytes]

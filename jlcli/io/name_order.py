@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from jlcli.io.names import BATCH_NAMES, NameList
 SAMPLE_NAMES = 4096
 
 
-@dataclass(frozen=True)
-class Difference:
+class Difference(NamedTuple):
     """The first position at which two lists differ, and what holds for them as a whole."""
 
     position: int

@@ -42,7 +42,7 @@ def open_source(
         missing_as_nan=settings.missing_as_nan or options._missing_as_nan,
         prefer_projection=settings.prefer_projection or options._prefer_projection,
     )
-    source = _open_upright(data, options, settings)
+    source = _open_upright(data, options, settings).changed(by_position=options.by_position)
     one_point = partial(_one_point, width=settings.expected_cols)
     return _through(source, options, [_transposed, one_point, _within_limits])
 

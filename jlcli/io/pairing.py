@@ -6,8 +6,7 @@ The same names in another order are refused, unless `by_position`. Other names g
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,8 +21,7 @@ from jlcli.records.recipe import ColumnDigest
 _BY_POSITION = "add --by-position to pair them as they stand"
 
 
-@dataclass(frozen=True)
-class Named:
+class Named(NamedTuple):
     """The names along one axis of an input, and what that input is called."""
 
     owner: str

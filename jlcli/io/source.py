@@ -47,6 +47,7 @@ class Changes(TypedDict, total=False):
     seekable: bool
     grain_rows: int
     codec: object
+    by_position: bool
     index_base: int | None
     names: Names
     paths: tuple[str, ...]
@@ -76,6 +77,7 @@ class Source(ABC):
     codec: object = None
     index_base: int | None = None  # of a format that states neither its width nor its first index
     names: Names = field(default_factory=Names)
+    by_position: bool = False  # as in its options, for a writer that pairs its rows with others
     paths: tuple[str, ...] = ()  # every regular file behind it, which no output may replace
     contents: Callable[[], Shapes] = dict  # lists the arrays in its file, if that is a container
     anndata_path: str | None = None  # the AnnData file whose cells are exactly these rows

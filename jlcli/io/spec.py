@@ -5,8 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -27,19 +26,17 @@ Path: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = Path | ArrayLike | SparseMatrix
 
 
-@dataclass(frozen=True)
-class Place:
+class Place(NamedTuple):
     """An existing file or folder, or `-`, and the key of an array in it."""
 
     path: str
     key: str | None
 
     def absolute(self) -> Place:
-        return replace(self, path=absolute_path(self.path))
+        return self._replace(path=absolute_path(self.path))
 
 
-@dataclass(frozen=True)
-class Matches:
+class Matches(NamedTuple):
     """The files that a pattern names, in their natural order, and the key to read in each."""
 
     spec: str
@@ -47,7 +44,7 @@ class Matches:
     key: str | None
 
     def absolute(self) -> Matches:
-        return replace(self, paths=[absolute_path(path) for path in self.paths])
+        return self._replace(paths=[absolute_path(path) for path in self.paths])
 
 
 def absolute_path(path: str) -> str:

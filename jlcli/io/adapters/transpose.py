@@ -28,6 +28,7 @@ def transpose(source: Source) -> Source:
         seekable=source.seekable,
         paths=source.paths,
         contents=source.contents,
+        by_position=source.by_position,
         applied=source.applied,
         anndata_path=None,
     )

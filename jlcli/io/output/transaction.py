@@ -13,6 +13,7 @@ from numpy.typing import DTypeLike
 from jlcli import leftovers
 from jlcli.errors import JLError
 from jlcli.io import registry
+from jlcli.io.name_order import only_numbers
 from jlcli.io.output.choice import choose_format
 from jlcli.io.output.destinations import Destination, require_distinct, require_writable
 from jlcli.io.output.lock import locked
@@ -231,7 +232,5 @@ def _note_names_left_behind(layout: Layout, output: str) -> None:
     origin = layout.origin
     if origin is None or origin.names.stored_rows is None or layout.label_name is not None:
         return
-    from jlcli.io.name_order import only_numbers
-
     if layout.rows in (None, origin.rows) and not only_numbers(origin.names.stored_rows):
         origin.notice(f"The row names of {origin.name} are not in {output}; --labels adds them.")
