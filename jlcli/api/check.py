@@ -103,7 +103,9 @@ def check(
             distortion=_distortion(tally, comparison.rows, with_scatter=bool(html)),
         )
         if neighbors:
-            findings["neighbors"] = neighbor_recall(comparison, neighbors, seed, run.threads)
+            findings["neighbors"] = neighbor_recall(
+                comparison, neighbors, seed, run.threads, metric
+            )
         return delivery.finish(comparison.rows, findings)
 
 

@@ -1,57 +1,42 @@
 """How many of a point's nearest neighbours are still found after the reduction."""
 
-from typing import Any
-
-import numpy as np
-
-from jlcli.blocks import Array
-from jlcli.distortion.all_pairs import tile_rows
 from jlcli.distortion.comparison import Comparison
-from jlcli.distortion.distances import LARGEST, SMALLEST, TOLERANCE, Points, squared_distances
 from jlcli.errors import JLError
-from jlcli.kernels.bits import distinct_draws, stream_key
+from jlcli.nearest.exact import ExactScorer, like_rows_of
+from jlcli.nearest.reading import Rows, take_rows
+from jlcli.nearest.recall import Observed, RecallMeter, Truth, query_rows
+from jlcli.nearest.scan import batch_size, tile_rows
 from jlcli.parallel import ordered_map
 from jlcli.progress import stage
+from jlcli.records.distortion import Metric, Neighbors
+from jlcli.streaming import Step, in_step
 
 _QUERIES = 500
 
 
-def neighbor_recall(comparison: Comparison, count: int, seed: int, threads: int) -> dict[str, Any]:
-    """A neighbour found in the reduced space is right if it was no farther than the true last.
-
-    So a tie among the originals is no miss, whichever way it is broken.
-    """
-    rows, size = comparison.rows, tile_rows(comparison.row_bytes)
+def neighbor_recall(
+    comparison: Comparison, count: int, seed: int, threads: int, metric: Metric = "l2"
+) -> Neighbors:
+    """The recall of the `count` nearest, for sampled rows as queries against all the others."""
+    rows, sources = comparison.rows, comparison.sources
     if count >= rows:
         raise JLError(
             f"--neighbors is {count:,}, but each point has only {rows - 1:,} others.\nLower it."
         )
-    chosen = distinct_draws(stream_key(seed, "queries"), rows, min(rows, _QUERIES, size))
-    queries = comparison.gather(np.sort(chosen))
-    centres = queries.centres()
-    queries = queries.about(centres)
+    numbers = query_rows(rows, min(_QUERIES, *(batch_size(side, count) for side in sources)), seed)
+    original, reduced = sources
+    before, after = take_rows(original, numbers), take_rows(reduced, numbers)
+    before.require_finite(original.name)
+    after.require_finite(reduced.name)
+    scorer = ExactScorer(like_rows_of(reduced, after.values), metric)
+    meter = RecallMeter(Truth(original, before, metric, count), reduced.name, scorer)
 
-    def distances(tile: Points) -> tuple[Array, Array]:
-        tile = tile.about(centres)
-        before = squared_distances(queries.original, tile.original)
-        after = squared_distances(queries.reduced, tile.reduced)
-        for values in (before, after):
-            if values.max() > LARGEST or ((values > 0) & (values < SMALLEST)).any():
-                raise JLError(
-                    "Some squared distances overflow or underflow, so neighbours cannot be ranked."
-                    "\nRescale the data, or leave out --neighbors."
-                )
-            values[queries.rows[:, None] == tile.rows] = np.inf
-        return before, after
+    def observe(step: Step) -> tuple[Observed, int]:
+        return meter.observe(Rows.of(step[0]), step[1].values), len(step[0].values)
 
-    true = found = found_before = np.full((len(queries), count), np.inf)
+    steps = in_step(sources, min(tile_rows(side, len(numbers)) for side in sources))
     with stage("Finding neighbours", rows) as advance:
-        for before, after in ordered_map(distances, comparison.read(size, 0, rows), threads):
-            true = np.partition(np.hstack([true, before]), count - 1)[:, :count]
-            candidates = np.hstack([found, after])
-            nearest = np.argpartition(candidates, count - 1)[:, :count]
-            found = np.take_along_axis(candidates, nearest, 1)
-            found_before = np.take_along_axis(np.hstack([found_before, before]), nearest, 1)
-            advance(before.shape[1])
-    right = found_before <= true.max(axis=1, keepdims=True) * (1 + 2 * TOLERANCE)
-    return {"k": count, "queries": len(queries), "recall": float(right.mean())}
+        for observed, done in ordered_map(observe, steps, threads):
+            meter.add(observed)
+            advance(done)
+    return meter.finish()

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
-from typing import Protocol
+from typing import Protocol, get_args
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from jlcli.io.formats.compressed import CODES, FORMAT_NAME, HEADER
 from jlcli.io.formats.compressed.header import damaged, parse_header
 from jlcli.io.names import NameList, Names
 from jlcli.io.options import OpenSettings, ReadOptions
-from jlcli.io.source import Chunk, Source, row_range, split
+from jlcli.io.source import Chunk, Option, Source, row_range, split
 from jlcli.quantization.codec import ROTATIONS, Codec, stored_numbers
 
 _LARGEST_HEADER_BYTES = 1 << 28
@@ -40,9 +40,10 @@ def open_compressed_file(
     settings: OpenSettings,
 ) -> Source:
     """The file whose arrays these are. Closing the source calls `close`."""
-    file = _File(name, arrays)
-    reshaped = options.transpose or options.excluded or options.label_column is not None
-    return _Rows(file, close, as_codes=settings.as_codes and not reshaped)
+    source = _Rows(_File(name, arrays), close, settings.as_codes)
+    if settings.as_codes:  # the options describe the other inputs; records have no columns to pick
+        return source.changed(applied=frozenset(get_args(Option)))
+    return source
 
 
 class _File:

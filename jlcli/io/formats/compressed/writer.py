@@ -1,5 +1,6 @@
 """The arrays of a compressed file, made as they are written so that memory stays flat."""
 
+import math
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -76,6 +77,11 @@ class CompressedArrays:
         self._centre = codec.centre.astype("<f8")
         blocks = -(-rows // self._header.block_rows)
         self._checksums = np.zeros((1 + blocks, 2), _CHECKSUM)
+
+    @property
+    def nbytes(self) -> int:
+        """Of all the arrays. Their container adds a few kilobytes."""
+        return sum(math.prod(array.shape) * array.dtype.itemsize for array in self.named().values())
 
     def named(self) -> NamedArrays:
         rows = self._header.rows

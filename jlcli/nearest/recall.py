@@ -1,0 +1,82 @@
+"""How many of the true neighbours another form of the rows still finds."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jlcli.blocks import Array, Block
+from jlcli.io import Source
+from jlcli.kernels.bits import distinct_draws, stream_key
+from jlcli.nearest.exact import ExactScorer, like_rows_of
+from jlcli.nearest.hits import Hits, Ranking
+from jlcli.nearest.reading import Rows
+from jlcli.nearest.scan import checked_tile
+from jlcli.nearest.screening import Pairs, Scorer, best_hits
+from jlcli.records.distortion import Metric, Neighbors
+
+_TIE = 2e-9  # scores this close, relatively, count as equal
+
+
+def query_rows(rows: int, queries: int, seed: int) -> Array:
+    """The ascending numbers of the rows that serve as queries."""
+    return np.sort(distinct_draws(stream_key(seed, "queries"), rows, min(rows, queries)))
+
+
+class Truth:
+    """Sampled rows as queries, each against all the other rows. The first pass works it out."""
+
+    def __init__(self, source: Source, queries: Rows, metric: Metric, k: int) -> None:
+        self.name, self.queries, self.metric, self.k = source.name, queries, metric, k
+        self.scorer = ExactScorer(like_rows_of(source, queries.values), metric)
+        self.limits: Array | None = None  # the score of each query's last true neighbour
+
+
+@dataclass(frozen=True)
+class Observed:
+    true: Hits
+    found: Hits
+
+
+class RecallMeter:
+    """One pass over the original rows and another form of them, which `scorer` takes.
+
+    A neighbour that is found is right if it is truly no farther than the last true one. So a tie
+    is no miss, whichever way it is broken.
+    """
+
+    def __init__(self, truth: Truth, name: str, scorer: Scorer) -> None:
+        self.truth, self._name, self._scorer = truth, name, scorer
+        self._true = Ranking(len(truth.queries), truth.k + 1)
+        self._found = Ranking(len(truth.queries), truth.k + 1)
+
+    def observe(self, original: Rows, other: Block) -> Observed:
+        """Search one block in both forms. Threads may do so at once; pass the result to `add`."""
+        truth, true = self.truth, Hits.none()
+        if truth.limits is None:
+            tile = checked_tile(truth.scorer, original, truth.name)
+            true = best_hits(truth.scorer, tile, self._true.heaps)
+        other_tile = checked_tile(self._scorer, Rows(original.numbers, other), self._name)
+        found = best_hits(self._scorer, other_tile, self._found.heaps)
+        if len(found):
+            used, places = np.unique(found.rows, return_inverse=True)
+            rows = truth.scorer.rows(original.values[used])
+            found = replace(found, true_scores=rows.scores(Pairs(places, found.queries)))
+        return Observed(true.renumbered(original.numbers), found.renumbered(original.numbers))
+
+    def add(self, observed: Observed) -> None:
+        self._true.add(observed.true)
+        self._found.add(observed.found)
+
+    def finish(self) -> Neighbors:
+        truth = self.truth
+        if truth.limits is None:
+            truth.limits = self._others(self._true).scores.reshape(-1, truth.k)[:, -1:]
+        true_scores = np.asarray(self._others(self._found).true_scores).reshape(-1, truth.k)
+        recall = float((true_scores <= truth.limits + _TIE * np.abs(truth.limits)).mean())
+        neighbors = Neighbors(k=truth.k, queries=len(truth.queries), recall=recall)
+        if truth.metric != "l2":
+            neighbors["metric"] = truth.metric
+        return neighbors
+
+    def _others(self, ranking: Ranking) -> Hits:
+        return ranking.best().without(self.truth.queries.numbers).best(self.truth.k)

@@ -1,0 +1,133 @@
+"""The job that rules rows out by the error bound, so that only the rest need be measured.
+
+A row cannot be a neighbour if the lower end of its score is past the K-th smallest upper end.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlcli.blocks import Array
+from jlcli.nearest.estimates import CodeScorer, code_scorer
+from jlcli.nearest.hits import Hits, Ranking
+from jlcli.nearest.reading import Rows
+from jlcli.nearest.screening import screen
+from jlcli.parallel import ordered_map
+from jlcli.quantization.codec import Codec
+from jlcli.records.distortion import Metric
+from jlcli.streaming import Step
+
+_MOST_PAIRS = 1 << 19  # that wait for tighter limits
+_CROWDED = 2  # candidate pairs a row, past which most rows of a block will be read anyway
+
+
+class Shortlist:
+    """The rows that may be neighbours. Shortlists of separate rows add up.
+
+    Candidate pairs wait, since later rows may yet rule them out. When too many wait, their rows
+    are accepted for good, at one bit a row. That costs reading, and never loses a neighbour.
+    """
+
+    def __init__(self, queries: int, count: int, rows: int) -> None:
+        self.uppers = Ranking(queries, count)
+        self.overflowed = False
+        self._rows = rows
+        self._waiting: list[Hits] = [Hits.none()]  # scored by their lower ends
+        self._waiting_pairs = 0
+        self._accepted = np.zeros(-(-rows // 8), np.uint8)
+        self._accepted_pairs = np.zeros(queries, np.int64)
+
+    def add(self, lowers: Hits) -> None:
+        self._waiting.append(lowers)
+        self._waiting_pairs += len(lowers)
+        if self._waiting_pairs > _MOST_PAIRS:
+            kept = self._still_waiting()
+            if 2 * len(kept) > _MOST_PAIRS:
+                self.accept(kept)
+                self.overflowed, kept = True, Hits.none()
+            self._waiting, self._waiting_pairs = [kept], len(kept)
+
+    def accept(self, pairs: Hits) -> None:
+        rows = np.unique(pairs.rows)
+        np.bitwise_or.at(self._accepted, rows // 8, (1 << rows % 8).astype(np.uint8))
+        self._accepted_pairs += np.bincount(pairs.queries, minlength=len(self._accepted_pairs))
+
+    def finish(self) -> "Candidates":
+        self.accept(self._still_waiting())
+        self._waiting, self._waiting_pairs = [Hits.none()], 0
+        used_bytes = np.flatnonzero(self._accepted)
+        flags = np.unpackbits(self._accepted[used_bytes, None], axis=1, bitorder="little")
+        lines, bits = np.nonzero(flags)
+        return Candidates(8 * used_bytes[lines] + bits, self._accepted_pairs)
+
+    def _still_waiting(self) -> Hits:
+        self.uppers.best()
+        return Hits.joined([part.within(self.uppers.limits) for part in self._waiting])
+
+    def __add__(self, other: "Shortlist") -> "Shortlist":
+        total = Shortlist(len(self._accepted_pairs), self.uppers.count, self._rows)
+        total.uppers = self.uppers + other.uppers
+        total._accepted = self._accepted | other._accepted
+        total._accepted_pairs = self._accepted_pairs + other._accepted_pairs
+        total.add(Hits.joined([*self._waiting, *other._waiting]))
+        return total
+
+
+@dataclass(frozen=True)
+class Candidates:
+    rows: Array  # ascending
+    per_query: Array  # how many rows each query could not rule out
+
+
+@dataclass(frozen=True)
+class _Found:
+    """What one block adds to a shortlist."""
+
+    uppers: Hits
+    lowers: Hits
+    accepted: Hits | None = None
+
+
+@dataclass(frozen=True)
+class RuleOut:
+    """Makes the shortlist of a compressed source. `t` is `bound.largest_cosine` for all pairs."""
+
+    queries: Array
+    metric: Metric
+    count: int
+    codec: Codec
+    rows: int
+    t: float
+
+    def __call__(self, steps: Iterable[Step], threads: int) -> Shortlist:
+        scorer = code_scorer(self.queries, self.metric, self.codec)
+        shortlist = Shortlist(len(self.queries), self.count, self.rows)
+
+        def work(step: Step) -> _Found:
+            return self._examine(scorer, Rows.of(step[0]), shortlist)
+
+        for found in ordered_map(work, steps, threads):
+            shortlist.uppers.add(found.uppers)
+            shortlist.add(found.lowers)
+            if found.accepted is not None:
+                shortlist.accept(found.accepted)
+        return shortlist
+
+    def _examine(self, scorer: CodeScorer, rows: Rows, shortlist: Shortlist) -> _Found:
+        tile, heaps = scorer.tile(rows.values), shortlist.uppers.heaps
+        pairs = screen(tile.products, tile.true_terms(self.t), scorer.terms, heaps)
+        accepted = None
+        if shortlist.overflowed and len(pairs.rows) > _CROWDED * len(rows):
+            # Narrowing these intervals would take longer than measuring the rows. Only the best
+            # estimates go on, to tighten the limits.
+            accepted = Hits(pairs.queries, rows.numbers[pairs.rows], np.zeros(len(pairs.rows)))
+            pairs = screen(tile.products, tile.terms, scorer.terms, heaps)
+        if not len(pairs.rows):
+            return _Found(Hits.none(), Hits.none(), accepted)
+        lower, upper = tile.intervals(pairs, self.t)
+        numbers = rows.numbers[pairs.rows]
+        uppers = Hits(pairs.queries, numbers, upper).within(heaps[:, 0])
+        if accepted is not None:
+            return _Found(uppers, Hits.none(), accepted)
+        return _Found(uppers, Hits(pairs.queries, numbers, lower).within(heaps[:, 0]))
