@@ -12,6 +12,7 @@ from jlcli.version import VERSION
 
 if TYPE_CHECKING:
     from jlcli.api.check import check
+    from jlcli.api.compress import compress
     from jlcli.api.convert import convert
     from jlcli.api.dim import target_dim
     from jlcli.api.info import info
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from jlcli.api.project import project
     from jlcli.api.regress import regress
     from jlcli.api.result import Result
+    from jlcli.api.search import search
     from jlcli.api.sketch import sketch
     from jlcli.api.tune import tune
     from jlcli.io import ReadOptions
@@ -30,12 +32,14 @@ __all__ = [
     "ReadOptions",
     "Result",
     "check",
+    "compress",
     "convert",
     "info",
     "lowrank",
     "matmul",
     "project",
     "regress",
+    "search",
     "sketch",
     "target_dim",
     "tune",

@@ -20,6 +20,8 @@ COMMANDS = {
     "check": "Measure what a reduction did to distances.",
     "dim": "Show how many dimensions each method needs.",
     "tune": "Find the smallest map that holds on your points.",
+    "compress": "Store points in a few bits a coordinate.",
+    "search": "Find the nearest rows, exactly or from compressed ones.",
     "regress": "Solve least squares through a sketch.",
     "sketch": "Shrink a tall matrix, keeping its column space.",
     "matmul": "Approximate the product A^T B.",

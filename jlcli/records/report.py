@@ -10,7 +10,7 @@ from jlcli.records.guarantee import Guarantee, Rounding
 from jlcli.records.lowrank import LowRankRecord
 from jlcli.records.product import ProductRecord
 from jlcli.records.recipe import ColumnDigest, Recipe
-from jlcli.records.search import Search
+from jlcli.records.search import SearchRecord
 
 FORMAT = 1
 
@@ -72,7 +72,7 @@ class Findings(TypedDict, total=False):
     product: ProductRecord
     lowrank: LowRankRecord
     compression: Compression
-    search: Search
+    search: SearchRecord
 
 
 class Report(Findings):

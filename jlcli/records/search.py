@@ -18,7 +18,7 @@ class Rerank(TypedDict):
     rows_checked: int  # of ORIGINAL, against their codes
 
 
-class Search(TypedDict):
+class SearchRecord(TypedDict):
     k: int
     queries: int
     own_rows: bool  # whether the queries are the rows themselves, each without itself

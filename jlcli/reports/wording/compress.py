@@ -7,16 +7,12 @@ from jlcli.records.report import Report
 from jlcli.reports.wording.common import Fact, file_facts
 from jlcli.reports.wording.distortion import distortion_facts, neighbors_fact
 from jlcli.reports.wording.guarantee import guarantee_facts
-from jlcli.reports.wording.numbers import byte_size, counted, percent
+from jlcli.reports.wording.numbers import counted, percent, size_change
 
 
 def headline(report: Report) -> str:
     compression = report["compression"]
-    before, after = compression["bytes_before"], compression["bytes_after"]
-    sizes = f"Compressed {byte_size(before)} to {byte_size(after)}"
-    if before < 1.1 * after:
-        return f"{sizes}, which gains next to nothing"
-    return f"{sizes}, {before / after:.1f} times smaller"
+    return f"Compressed {size_change(compression['bytes_before'], compression['bytes_after'])}"
 
 
 def facts(report: Report) -> Iterator[Fact]:
@@ -27,7 +23,9 @@ def facts(report: Report) -> Iterator[Fact]:
         yield from distortion_facts(report["distortion"])
     yield from guarantee_facts(report)
     error = percent(compression["relative_error"])
-    yield Fact("Error", f"rows move by {error} of their distance from the centre, on average")
+    yield Fact(
+        "Error", f"rows move by {error} of their distance from the centre (root mean square)"
+    )
     bits, row_bytes = counted(compression["bits"], "bit"), compression["bytes_per_row"]
     yield Fact("Size", f"{bits} a value, {report['reason']}; {row_bytes:,} bytes a row")
     label = "Tried"

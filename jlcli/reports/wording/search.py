@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from jlcli.records.report import Report
-from jlcli.records.search import Rerank, Search
+from jlcli.records.search import Rerank, SearchRecord
 from jlcli.reports.wording.common import Fact, file_facts
 from jlcli.reports.wording.guarantee import BASES, chance_of_success
 from jlcli.reports.wording.numbers import counted, percent
@@ -36,12 +36,13 @@ def facts(report: Report) -> Iterator[Fact]:
     yield from file_facts(report, labels)
 
 
-def _accuracy(search: Search) -> str:
+def _accuracy(search: SearchRecord) -> str:
     if search["mode"] == "exact":
         return "Exact: every row was compared with every query."
+    codes = f"codes of {counted(search['bits'], 'bit')}" if "bits" in search else "decoded points"
     return (
-        f"Estimated from codes of {counted(search['bits'], 'bit')}, so some true neighbours may "
-        "be missing. --rerank ORIGINAL finds the exact ones."
+        f"Estimated from {codes}, so some true neighbours may be missing. --rerank ORIGINAL finds "
+        "the exact ones."
     )
 
 

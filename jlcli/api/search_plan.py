@@ -1,0 +1,179 @@
+"""The inputs of `search`, held against each other before any row is scanned."""
+
+from dataclasses import dataclass, replace
+
+from jlcli.api.run import Run
+from jlcli.errors import JLError
+from jlcli.io import Data, OpenSettings, ReadOptions, Source, pair_columns, pair_rows, replayable
+from jlcli.io.adapters.shards import MixedCodecs
+from jlcli.io.formats.compressed import FORMAT_NAME
+from jlcli.limits import require_holdable
+from jlcli.nearest.original import Original
+from jlcli.nearest.scan import batch_size, codec_of
+from jlcli.nearest.searches import Question, RerankedSearch, Reranking, Search
+from jlcli.quantization.bound import largest_cosine
+from jlcli.quantization.codec import Codec
+from jlcli.records.distortion import Metric
+from jlcli.records.guarantee import Basis
+
+
+@dataclass(frozen=True)
+class Inputs:
+    base: Source  # of a compressed file, its records
+    queries: Source | None
+    original: Source | None
+    by_position: bool
+    is_lossy: bool  # whether any of the base is compressed, be it read as records or decoded
+
+    @property
+    def codec(self) -> Codec | None:
+        return codec_of(self.base)
+
+
+def open_inputs(
+    run: Run, base: Data, queries: Data | None, original: Data | None, reading: ReadOptions
+) -> Inputs:
+    as_stored = _open_as_stored(run, base, reading, must_be_codes=original is not None)
+    base_source = as_stored or run.open(base, reading)
+    codec = codec_of(base_source)
+    cols = codec.dim if codec else base_source.cols
+
+    def open_beside(data: Data | None) -> Source | None:
+        if data is None:
+            return None
+        source = run.open(data, reading, OpenSettings(expected_cols=cols))
+        if source.cols != cols:
+            raise JLError(
+                f"{source.name} has {source.cols:,} columns, but {base_source.name} has {cols:,}."
+                "\nGive points with the same columns; jl info shows how each is read."
+            )
+        pair_columns(base_source, source, by_position=reading.by_position)
+        return source
+
+    return Inputs(
+        base=base_source,
+        queries=open_beside(queries),
+        original=open_beside(original),
+        by_position=reading.by_position,
+        is_lossy=codec is not None or as_stored is None,
+    )
+
+
+def _open_as_stored(
+    run: Run, base: Data, reading: ReadOptions, must_be_codes: bool
+) -> Source | None:
+    """The base's records if it is compressed, else its points. None for a mixture of shards."""
+    try:
+        source = run.open(base, reading, OpenSettings(as_codes=True))
+    except MixedCodecs:
+        if must_be_codes:
+            raise
+        run.warnings.append(
+            "The shards were not all compressed in the same way, so the search is over their "
+            "decoded points, which is slower. Compress them with --transform and one report."
+        )
+        return None
+    if must_be_codes and source.codec is None:
+        raise JLError(
+            f"{source.name} is not a compressed file, so its search is exact already.\n"
+            "Leave out --rerank, or give the file that jl compress wrote as BASE."
+        )
+    return source
+
+
+@dataclass(frozen=True)
+class Bound:
+    """With probability 1 - delta, every pair's error is within the bound at this `t`."""
+
+    t: float
+    delta: float
+    basis: Basis
+
+
+@dataclass(frozen=True)
+class Plan:
+    inputs: Inputs
+    question: Question
+    bound: Bound | None  # for re-ranking
+
+    def start(self, run: Run, scheduler: str | None) -> Search:
+        base, source, codec = self.inputs.base, self.inputs.original, self.inputs.codec
+        runner = run.runner(scheduler, sources=[base])
+        if not (source and codec and self.bound):
+            return Search(self.question, base, runner)
+        original = Original(source, base, codec, run.threads)
+        _check_original(run, original, self.question, base.name)
+        how = Reranking(original, codec, self.bound.t, run.threads)
+        return RerankedSearch(self.question, base, runner, how)
+
+
+def make_plan(
+    run: Run, inputs: Inputs, k: int, metric: Metric, delta: float, needs_names: bool
+) -> Plan:
+    """Also replaces each source that is needed more than once by a replayable one."""
+    queries = inputs.queries and _replayable(run, inputs.queries)
+    original = inputs.original and _replayable(run, inputs.original)
+    base = inputs.base
+    one_batch = queries and (queries.rows or 0) <= batch_size(base, k)
+    if not one_batch or (needs_names and base.names.labelled):
+        base = _replayable(run, base)
+    inputs = replace(inputs, base=base, queries=queries, original=original)
+
+    # Decoded rows depend on the rotation, so the bound holds only for the original ones.
+    question = Question(queries or original or base, queries is None, metric, k)
+    if base.rows is not None:
+        question.require_enough(base.name, base.rows)
+    require_holdable("One query's neighbours", k, 16, "Lower --neighbors.")
+    if not (original and inputs.codec):
+        return Plan(inputs, question, None)
+    _require_same_rows(run, inputs, original)
+    return Plan(inputs, question, _bound(run, inputs.codec, base.rows or 0, question, delta))
+
+
+def _replayable(run: Run, source: Source) -> Source:
+    replayed = run.enter_context(replayable(source))
+    run.sources[run.sources.index(source)] = replayed
+    return replayed
+
+
+def _require_same_rows(run: Run, inputs: Inputs, original: Source) -> None:
+    base = inputs.base
+    if original.rows != base.rows:
+        raise JLError(
+            f"{original.name} is not what {base.name} was compressed from: it has "
+            f"{original.rows:,} rows, not {base.rows:,}.\nGive the input of jl compress."
+        )
+    if original.format == FORMAT_NAME:
+        raise JLError(
+            f"{original.name} is compressed itself, so it cannot be the original.\n"
+            "Give the input of jl compress."
+        )
+    for source in pair_rows(base, original, by_position=inputs.by_position, now=True):
+        run.enter_context(source)
+
+
+def _bound(run: Run, codec: Codec, rows: int, question: Question, delta: float) -> Bound:
+    if question.queries.format == FORMAT_NAME:
+        run.notices.append(
+            "Compressed queries may depend on the rotation, so a bound that holds for any query "
+            "was used. It rules out far fewer rows."
+        )
+        return Bound(1.0, 0.0, "proven")
+    # The cosine needs one more event for each row.
+    pairs = rows * ((question.queries.rows or 0) + 1)
+    basis: Basis = "proven" if codec.transform.method == "orthogonal" else "calibrated"
+    return Bound(largest_cosine(codec.dim, delta, pairs), delta, basis)
+
+
+def _check_original(run: Run, original: Original, question: Question, base_name: str) -> None:
+    """Every row where that costs little more, or where there is cause for doubt."""
+    if original.is_small or question.own_rows or not original.source.seekable:
+        original.check_every_row()
+    elif original.is_newer:
+        original.check_every_row()
+        run.notices.append(
+            f"{original.source.name} is newer than {base_name}, so every row was read to check "
+            f"it. They all match; touch {base_name} to skip this next time."
+        )
+    else:
+        original.check_some_rows()

@@ -1,0 +1,96 @@
+"""A pass that encodes every row, and may measure the recall on the way."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlcli.blocks import Array, dense
+from jlcli.compression.survey import too_long
+from jlcli.io import Chunk, Source, require_finite
+from jlcli.io.source import rows_per
+from jlcli.nearest.estimates import code_scorer
+from jlcli.nearest.reading import Rows
+from jlcli.nearest.recall import Observed, RecallMeter, Truth
+from jlcli.nearest.scan import tile_rows
+from jlcli.parallel import ordered_map
+from jlcli.progress import stage
+from jlcli.quantization.codec import Codec, stored_numbers
+from jlcli.records.distortion import Neighbors
+
+_CHUNK_BYTES = 16 << 20  # as float64
+
+
+@dataclass(frozen=True)
+class _Encoded:
+    records: Array
+    squared_error: float
+    squared_length: float
+    observed: Observed | None
+
+
+class Encoding:
+    """Run `records` to its end, and then read the findings."""
+
+    def __init__(self, source: Source, codec: Codec, truth: Truth | None, threads: int) -> None:
+        self._source, self._codec, self._threads = source, codec, threads
+        self._size = rows_per(_CHUNK_BYTES, 8 * source.cols)
+        self._meter = None
+        if truth:
+            scorer = code_scorer(dense(truth.queries.values, np.float64), truth.metric, codec)
+            self._meter = RecallMeter(truth, source.name, scorer)
+            self._size = min(self._size, tile_rows(source, len(truth.queries)))
+        self._squared_error = self._squared_length = 0.0
+
+    def records(self, label: str) -> Iterator[Array]:
+        chunks = self._source.chunks(self._size)
+        with stage(label, self._source.rows) as advance:
+            for encoded in ordered_map(self._encode, chunks, self._threads):
+                self._squared_error += encoded.squared_error
+                self._squared_length += encoded.squared_length
+                if self._meter and encoded.observed:
+                    self._meter.add(encoded.observed)
+                yield encoded.records
+                advance(len(encoded.records))
+
+    @property
+    def relative_error(self) -> float:
+        if not self._squared_length:
+            return 0.0
+        return math.sqrt(self._squared_error / self._squared_length)
+
+    def neighbors(self) -> Neighbors | None:
+        return self._meter.finish() if self._meter else None
+
+    def _encode(self, chunk: Chunk) -> _Encoded:
+        rows = Rows.of(chunk)
+        rows.require_exact(self._source.name)
+        records, cosines = self._codec.encode(dense(chunk.values))
+        lengths, scales = stored_numbers(records)
+        if not np.isfinite(lengths + scales).all():
+            require_finite(self._source.name, chunk)
+            raise too_long(self._source.name)
+        # A decoded row has the length of the true one, so they are 2‖y‖²(1 - cos) apart, squared.
+        squares = np.square(lengths)
+        squared_error = float(squares @ np.maximum(2 - 2 * cosines, 0))
+        observed = self._meter.observe(rows, records) if self._meter else None
+        return _Encoded(records, squared_error, float(squares.sum()), observed)
+
+
+def measure_recall(source: Source, codec: Codec, truth: Truth, threads: int) -> Neighbors:
+    """The recall that this codec would have, without writing anything."""
+    encoding = Encoding(source, codec, truth, threads)
+    for _ in encoding.records(f"Trying --bits {codec.bits}"):
+        pass
+    neighbors = encoding.neighbors()
+    assert neighbors
+    return neighbors
+
+
+def round_trip(name: str, codec: Codec, points: Array) -> Array:
+    """The points as they will be read back."""
+    records = codec.encode(points).records
+    if not np.isfinite(stored_numbers(records)).all():
+        raise too_long(name)
+    return codec.decode(records)

@@ -1,0 +1,99 @@
+"""Choosing the fewest bits that reach a measured recall, or keep every pair within ε."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jlcli.blocks import dense
+from jlcli.compression.encoding import measure_recall, round_trip
+from jlcli.distortion.all_pairs import pair_count, tally_some_pairs
+from jlcli.distortion.distances import Points
+from jlcli.distortion.tally import Tally
+from jlcli.errors import JLError
+from jlcli.io import Source
+from jlcli.nearest.reading import Rows
+from jlcli.nearest.recall import Truth
+from jlcli.quantization.codec import STEPS, Codec
+from jlcli.records.compression import Trial
+from jlcli.records.distortion import Distortion, Neighbors
+
+MOST_BITS = max(STEPS)
+
+_SUSPECT_ROWS = 200
+_MARGIN = 1 - 1e-4  # room for another CPU's rounding of the same codes
+
+
+@dataclass(frozen=True)
+class Size:
+    """The codec to write with, and whatever was found out while choosing it."""
+
+    codec: Codec
+    trials: list[Trial] = field(default_factory=list)
+    neighbors: Neighbors | None = None
+    tally: Tally | None = None
+
+
+def size_for_recall(source: Source, codec: Codec, truth: Truth, goal: float, threads: int) -> Size:
+    trials = []
+    for bits in STEPS:
+        candidate = codec.with_bits(bits)
+        neighbors = measure_recall(source, candidate, truth, threads)
+        recall = neighbors["recall"]
+        trials.append(Trial(bits=bits, bytes_per_row=candidate.record_bytes, recall=recall))
+        if recall >= goal:
+            return Size(candidate, trials, neighbors=neighbors)
+    raise JLError(
+        f"Even {MOST_BITS} bits reach a recall of only {recall:.4g} on {source.name}, short of "
+        f"{goal:g}. Near-duplicates and near-ties are closer than the codes can tell apart.\n"
+        "Lower --recall, or use --bits and then jl search --rerank, which finds the exact "
+        "neighbours."
+    )
+
+
+def tally_pairs(name: str, codec: Codec, rows: Rows, pairs: int, eps: float, threads: int) -> Tally:
+    """The distortion of so many pairs of these rows, as they will be read back."""
+    original = dense(rows.values)
+    points = Points.of(rows.numbers, original, round_trip(name, codec, original))
+    return tally_some_pairs(points, pairs, eps, 16 * codec.dim, threads)
+
+
+def size_for_eps(name: str, codec: Codec, rows: Rows, eps: float, threads: int) -> Size:
+    """A few suspects refute most sizes cheaply: the first rows, and those of earlier bad pairs."""
+    trials = []
+    suspects = np.arange(min(len(rows), _SUSPECT_ROWS))
+
+    def judge(candidate: Codec, some: Rows) -> Tally:
+        return tally_pairs(name, candidate, some, pair_count(len(some)), eps, threads)
+
+    for bits in STEPS:
+        candidate = codec.with_bits(bits)
+        tally = judge(candidate, rows[suspects])
+        if len(suspects) < len(rows) and (_passes(tally) or bits == MOST_BITS):
+            tally = judge(candidate, rows)
+        found = tally.record(exhaustive=False)
+        size, worst = candidate.record_bytes, found["worst"] or 0.0
+        trials.append(Trial(bits=bits, bytes_per_row=size, worst=worst, pairs=found["pairs"]))
+        if _passes(tally):
+            return Size(candidate, trials, tally=tally)
+        bad_rows = [row for pair in found["worst_pairs"] for row in pair["rows"]]
+        suspects = np.union1d(suspects, np.searchsorted(rows.numbers, bad_rows))
+    raise _out_of_reach(name, codec, rows, found)
+
+
+def _passes(tally: Tally) -> bool:
+    worst = tally.record(exhaustive=False)["worst"] or 0
+    return not tally.violations and worst <= tally.eps * _MARGIN
+
+
+def _out_of_reach(name: str, codec: Codec, rows: Rows, found: Distortion) -> JLError:
+    first, second = found["worst_pairs"][0]["rows"]
+    pair = dense(rows.values[np.searchsorted(rows.numbers, [first, second])], np.float64)
+    radius = np.linalg.norm(pair - codec.centre, axis=1).max()
+    closeness = np.linalg.norm(pair[0] - pair[1]) / radius
+    return JLError(
+        f"Even {MOST_BITS} bits keep the pairs of {name} only within eps {found['worst']:.3g}, not "
+        f"{found['eps']:g}. The closest pairs, such as near-duplicates, set that limit: the worst "
+        f"is rows {first} and {second}, which are {closeness:.2g} times as far from each other as "
+        "from the centre.\nRaise --eps, remove near-duplicates, or use --recall. jl tune keeps "
+        "pairs however close they are."
+    )

@@ -1,0 +1,134 @@
+"""The estimate is unbiased, and its interval fails at the stated rate. Both need the rotation."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from neighbors import scores
+from reference import FALSE_ALARM, fewest_failures, most_failures, normal
+from scipy import stats
+
+from jlcli.nearest.estimates import code_scorer
+from jlcli.nearest.screening import Pairs
+from jlcli.quantization.bound import error_lengths, largest_cosine
+from jlcli.quantization.codec import STEPS, Codec, Codes
+from jlcli.transforms.hadamard import Fjlt
+from jlcli.transforms.orthogonal import Orthogonal
+
+SEEDS = 400
+CHANCE = 0.1  # that one pair leaves its interval
+METRICS = ("l2", "dot", "cosine")
+
+
+class Unrotated(Orthogonal):
+    def matrix(self, dtype, threads=1):
+        return np.eye(self.input_dim, dtype=dtype)
+
+
+def hard_pairs(d):
+    """A centre, and rows with the queries that they are paired with."""
+    axes, centre = np.eye(d), normal(0, d) / np.sqrt(d)
+    cluster = 3 * axes[:4].sum(axis=0)
+    pairs = [
+        (axes[0], axes[1:9].sum(axis=0)),  # spiky
+        (axes[0] + axes[1] / 2, axes[0] - axes[1]),
+        (cluster + normal(1, d) / 100, cluster + normal(2, d) / 100),  # one tight cluster
+        (cluster + normal(3, d) / 100, -cluster + axes[5]),  # two clusters
+        (np.where(np.arange(d) < d // 2, 1, 0.1), np.where(np.arange(d) < d // 2, 0.1, 1)),
+        (normal(4, d), normal(5, d)),
+    ]
+    rows, queries = map(np.array, zip(*pairs, strict=True))
+    return centre, centre + rows, centre + queries
+
+
+class Outcome(NamedTuple):
+    """Each has a line for each seed, and a column for each pair."""
+
+    errors: np.ndarray
+    outside: np.ndarray  # of the interval that the search uses
+    limits: np.ndarray  # t‖e‖
+
+
+@cache
+def outcomes(family, d, bits):
+    centre, rows, queries = hard_pairs(d)
+    each, t = np.arange(len(rows)), largest_cosine(d, CHANCE * len(STEPS), 1)
+    pairs = Pairs(each, each)
+    truths = {metric: scores(rows, queries, metric).diagonal() for metric in METRICS}
+    found = {metric: [] for metric in METRICS}
+    for seed in range(SEEDS):
+        codec = Codec(family(d, d, seed), centre, bits, np.dtype(float))
+        records = codec.encode(rows).records
+        limits = t * error_lengths(Codes.unpack(codec, records))
+        for metric, truth in truths.items():
+            tile = code_scorer(queries, metric, codec).tile(records)
+            lower, upper = tile.intervals(pairs, t)
+            outside = (truth < lower) | (truth > upper)
+            found[metric].append((tile.scores(pairs) - truth, outside, limits))
+    return {
+        metric: Outcome(*map(np.array, zip(*lines, strict=True))) for metric, lines in found.items()
+    }
+
+
+def reaches(metric, d):
+    """What multiplies t‖e‖ in the bound: the query's part orthogonal to the row, or twice that."""
+    centre, rows, queries = hard_pairs(d)
+    axes = (rows - centre) / np.linalg.norm(rows - centre, axis=1, keepdims=True)
+    vectors = 2 * (queries - centre) if metric == "l2" else queries
+    return np.linalg.norm(vectors - axes * (vectors * axes).sum(axis=1, keepdims=True), axis=1)
+
+
+def is_unbiased(errors):
+    critical = stats.t.isf(FALSE_ALARM / 2 / errors.shape[1], SEEDS - 1)
+    standard_errors = errors.std(axis=0, ddof=1) / np.sqrt(SEEDS)
+    return (np.abs(errors.mean(axis=0)) <= critical * standard_errors).all()
+
+
+def holds(outside, chance=CHANCE):
+    return (outside.sum(axis=0) <= most_failures(SEEDS, chance)).all()
+
+
+ROTATED = [(Orthogonal, 24, 1), (Fjlt, 96, 1), (Fjlt, 128, 4)]
+
+
+@pytest.mark.parametrize("case", ROTATED)
+@pytest.mark.parametrize("metric", ["l2", "dot"])
+def test_the_estimate_is_unbiased_and_the_bound_fails_at_its_rate(case, metric):
+    errors, outside, limits = outcomes(*case)[metric]
+    assert is_unbiased(errors)
+    beyond = abs(errors) > limits * reaches(metric, d=case[1])
+    assert holds(beyond)
+    assert (beyond.sum(axis=0) >= fewest_failures(SEEDS, CHANCE)).all()
+    # The intervals also allow for rounding, so they fail only where the bound does.
+    assert not (outside & ~beyond).any()
+    assert outside.sum() > beyond.sum() / 2
+
+
+@pytest.mark.parametrize("case", ROTATED)
+def test_the_cosine_bound_holds_with_its_second_event(case):
+    assert holds(outcomes(*case)["cosine"].outside, 2 * CHANCE)
+
+
+def test_all_of_that_fails_without_the_rotation():
+    found = outcomes(Unrotated, 96, 1)
+    for metric in METRICS:
+        assert not is_unbiased(found[metric].errors)
+        assert not holds(found[metric].outside, 2 * CHANCE)
+
+
+@pytest.mark.parametrize("d", [3, 4, 64, 768, 100_000])
+def test_the_quantile_is_that_of_the_beta_law(d):
+    wanted = stats.beta.isf(0.01 / (10**6 * len(STEPS)), 0.5, (d - 2) / 2)
+    assert largest_cosine(d, 0.01, 10**6) ** 2 == pytest.approx(wanted, rel=1e-9)
+
+
+@pytest.mark.parametrize("bits", STEPS)
+def test_each_step_is_the_best_for_a_normal_variable(bits):
+    x = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000)
+
+    def error(step):
+        codes = np.clip(np.floor(x / step), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
+        return np.square((codes + 0.5) * step - x).mean()
+
+    assert error(STEPS[bits]) < min(error(0.95 * STEPS[bits]), error(1.05 * STEPS[bits]))

@@ -1,0 +1,157 @@
+"""The compressed file: its documented layout, its names, and what damage does to it."""
+
+import json
+import zlib
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from neighbors import embeddings
+from paths import each_path
+from support import ROOT
+
+import jlcli
+from jlcli import JLError
+from jlcli.io import open_source
+
+FROZEN = ROOT / "tests" / "frozen" / "compressed"
+FRAME = pd.DataFrame(embeddings(0, 2000, 70), [f"größe {row}" for row in range(2000)])
+FRAME = FRAME.add_prefix("c").rename_axis("item")
+
+
+def read(path):
+    with open_source(path) as source:
+        chunks = list(source.chunks(333))
+    labels = [label for chunk in chunks for label in chunk.labels or []]
+    return np.concatenate([chunk.values for chunk in chunks]), labels
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
+    FRAME.to_parquet(folder / "in.parquet")
+    for name in ("c.npz", "c.h5"):
+        jlcli.compress(
+            folder / "in.parquet", folder / name, bits=5, queries=0, pairs=0, report=False
+        )
+    return folder
+
+
+@each_path
+def test_frozen_files_give_the_same_points_for_ever():
+    for name in ("fjlt-3-bits.npz", "orthogonal-8-bits.h5"):
+        wanted = pd.read_csv((FROZEN / name).with_suffix(".csv"), index_col=0)
+        points, labels = read(FROZEN / name)
+        np.testing.assert_allclose(points, wanted, rtol=0, atol=2e-6)
+        assert labels == wanted.index.tolist()
+        with open_source(FROZEN / name) as source:
+            assert source.names.header == wanted.columns.tolist()
+
+
+def test_the_layout_is_the_documented_one(folder):
+    """Decodes with NumPy alone, and the rotation that jl project applies."""
+    arrays = dict(np.load(folder / "c.npz"))
+    header = json.loads(arrays["jl_header"].tobytes())
+    rows, cols, bits = header["rows"], header["cols"], header["bits"]
+    assert (header["version"], rows, cols, bits) == (1, 2000, 70, 5)
+    stream = np.unpackbits(arrays["jl_codes"][:, :-8], axis=1, count=cols * bits, bitorder="little")
+    levels = (stream.reshape(rows, cols, bits) @ 2 ** np.arange(bits) - 15.5) * 0.1881
+    lengths, scales = arrays["jl_codes"][:, -8:].copy().view("<f4").T
+    recipe = {
+        "method": header["method"],
+        "input_dim": cols,
+        "output_dim": cols,
+        "seed": header["seed"],
+    }
+    transposed = jlcli.project(np.eye(cols), transform={"format": 1, "transform": recipe}).values
+    rotated = (FRAME.to_numpy() - arrays["centre"]) @ transposed
+    np.testing.assert_allclose(arrays["centre"], FRAME.astype(float).mean(), rtol=1e-7)
+    np.testing.assert_allclose(lengths, np.linalg.norm(rotated, axis=1), rtol=1e-6)
+    np.testing.assert_allclose(scales * (levels * rotated).sum(axis=1), lengths**2, rtol=1e-5)
+    unit = rotated * np.sqrt(cols) / lengths[:, None]
+    assert abs(unit.clip(levels.min(), levels.max()) - levels).max() < 0.1881 / 2 + 1e-5
+    decoded = levels * (lengths / np.linalg.norm(levels, axis=1))[:, None] @ transposed.T
+    np.testing.assert_allclose(read(folder / "c.npz")[0], arrays["centre"] + decoded, atol=2e-6)
+    assert arrays["checksums"][1, 0] == zlib.crc32(arrays["jl_codes"][: header["block_rows"]])
+    assert arrays["label_text"][: arrays["label_ends"][0]].tobytes().decode() == "größe 0"
+    with h5py.File(folder / "c.h5") as file:
+        np.testing.assert_equal({name: file[name][()] for name in file}, arrays)
+
+
+@pytest.mark.parametrize("name", ["c.npz", "c.h5"])
+def test_names_come_back(folder, name, tmp_path):
+    jlcli.convert(folder / name, tmp_path / "back.csv")
+    back = pd.read_csv(tmp_path / "back.csv", index_col="item")
+    assert back.index.tolist() == FRAME.index.tolist()
+    assert back.columns.tolist() == FRAME.columns.tolist()
+    facts = jlcli.info(folder / name)
+    assert (facts["rows"], facts["cols"], facts["dtype"]) == (2000, 70, "float32")
+
+
+def test_any_range_of_rows_can_be_read(folder):
+    points, labels = read(folder / "c.npz")
+    with open_source(folder / "c.npz") as source:
+        edge = source.grain_rows
+        for start, stop in ((0, 1), (edge - 1, edge + 1), (edge, 2000), (1999, 5000)):
+            chunks = list(source.chunks(50, start, stop))
+            np.testing.assert_array_equal(np.vstack([c.values for c in chunks]), points[start:stop])
+            assert [label for chunk in chunks for label in chunk.labels] == labels[start:stop]
+
+
+def test_a_group_of_a_larger_file_and_a_deflated_archive(folder, tmp_path):
+    with h5py.File(tmp_path / "store.h5", "w") as file:
+        file["other"] = np.eye(3)
+    jlcli.compress(FRAME, f"{tmp_path}/store.h5:small", bits=5, queries=0, pairs=0)
+    np.savez_compressed(tmp_path / "deflated.npz", **np.load(folder / "c.npz"))
+    for path in (f"{tmp_path}/store.h5:small", tmp_path / "deflated.npz"):
+        np.testing.assert_array_equal(read(path)[0], read(folder / "c.npz")[0])
+    np.testing.assert_array_equal(read(f"{tmp_path}/store.h5:other")[0], np.eye(3))
+
+
+def edited_header(arrays, **changes):
+    header = json.loads(arrays["jl_header"].tobytes()) | changes
+    return arrays | {"jl_header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+
+
+def test_an_unknown_version_is_refused(folder, tmp_path):
+    np.savez(tmp_path / "new.npz", **edited_header(dict(np.load(folder / "c.npz")), version=2))
+    with pytest.raises(JLError, match=r"version 2.*\nUpgrade"):
+        read(tmp_path / "new.npz")
+
+
+def test_each_missing_short_or_changed_array_is_refused(folder, tmp_path):
+    arrays = dict(np.load(folder / "c.npz"))
+    faults = [{"bits": 4}, {"bits": "5"}, {"seed": 1}, {"rows": 10**18}, {"block_rows": 0}]
+    variants = [edited_header(arrays, **fault) for fault in faults]
+    for name, array in arrays.items():
+        flipped = array.copy()
+        flipped.view(np.uint8).flat[array.nbytes * 2 // 3] ^= 1
+        variants += [arrays | {name: flipped}, arrays | {name: array[:-1]}]
+        variants.append({key: value for key, value in arrays.items() if key != name})
+    for variant in variants:
+        np.savez(tmp_path / "bad.npz", **variant)
+        with pytest.raises(JLError, match="damaged"):
+            read(tmp_path / "bad.npz")
+
+
+def test_damaged_bytes_never_give_other_points(tmp_path):
+    sound, bad = (FROZEN / "fjlt-3-bits.npz").read_bytes(), tmp_path / "bad.npz"
+    wanted, random, refusals = read(FROZEN / "fjlt-3-bits.npz"), np.random.default_rng(0), 0
+    for place in random.integers(4, len(sound), 300):
+        data = bytearray(sound)
+        data[place] ^= 1 << random.integers(8)
+        bad.write_bytes(data[:place] if place % 10 == 0 else data)
+        try:
+            np.testing.assert_equal(read(bad), wanted)
+        except JLError:
+            refusals += 1
+    assert refusals > 150
+
+
+def test_a_search_finds_damage_too(folder, tmp_path):
+    (tmp_path / "bad.h5").write_bytes((folder / "c.h5").read_bytes())
+    with h5py.File(tmp_path / "bad.h5", "r+") as file:
+        file["jl_codes"][1500, 3] ^= 4
+    with pytest.raises(JLError, match="fail their checksum"):
+        jlcli.search(tmp_path / "bad.h5", FRAME[:1])
