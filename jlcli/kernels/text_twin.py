@@ -8,41 +8,57 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
 
 from jlcli.blocks import Array
 
-_EXPONENT = bytes.maketrans(b"dD,", b"ee.")
-_WORDS = rb"(?i:nan|infinity|inf)"
+Text: TypeAlias = bytes | memoryview
+
+_TO_PYTHON_FLOAT = bytes.maketrans(b"dD,", b"ee.")
+_QUOTED = rb'"(?:[^"]|"")*+"'
+_INTEGER_RANGES = {b"i": range(-(2**63), 2**63), b"u": range(2**64)}
 
 
-def _number(mark: bytes) -> bytes:
-    point = re.escape(mark)
-    digits = rb"\d++" if mark == b"\0" else rb"\d++(?:%b\d*+)?+|%b\d++" % (point, point)
-    return rb"[+-]?(?>(?:%b)(?:[eEdD][+-]?\d++)?+|%b)" % (digits, _WORDS)
+def _number_pattern(mark: bytes) -> bytes:
+    digits = rb"\d++"
+    if mark != b"\0":
+        digits = rb"\d++(?:%b\d*+)?+|%b\d++" % (re.escape(mark), re.escape(mark))
+    return rb"[+-]?(?>(?:%b)(?:[eEdD][+-]?\d++)?+|(?i:nan|infinity|inf))" % digits
 
 
 def _float(token: bytes) -> float | None:
-    value = float(token.translate(_EXPONENT))
-    return None if math.isinf(value) and not token[-1:].isalpha() else value
+    """None for a finite number that is too large."""
+    value = float(token.translate(_TO_PYTHON_FLOAT))
+    spelled_out = token[-1:].isalpha()
+    return None if math.isinf(value) and not spelled_out else value
 
 
-def _integer(token: bytes, low: int, high: int) -> int | None:
-    digits = token.lstrip(b"+-").lstrip(b"0")[:21]
-    value = int(digits or b"0") * (-1 if token.startswith(b"-") else 1)
-    return value if low <= value <= high else None
+def _integer(token: bytes, allowed: range) -> int | None:
+    # 21 digits are past every range, and Python refuses to convert thousands.
+    magnitude = int(token.lstrip(b"+-").lstrip(b"0")[:21] or b"0")
+    value = -magnitude if token.startswith(b"-") else magnitude
+    return value if value in allowed else None
 
 
-def _lines(text: bytes | memoryview) -> Iterator[tuple[int, bytes]]:
+def _lines(text: Text) -> Iterator[tuple[int, bytes]]:
     """Each line with its offset, lazily, because callers resume often."""
     return ((match.start(), match[0][:-1]) for match in re.finditer(rb"[^\n]*+\n", text))
 
 
-def count_lines(text: bytes | memoryview) -> int:
+def count_lines(text: Text) -> int:
     return bytes(text).count(b"\n")
 
 
+def _entry_pattern(indices: int, kind: bytes) -> re.Pattern[bytes]:
+    fields = [rb"(?P<row>\+?\d++)", rb"(?P<col>\+?\d++)"][:indices]
+    if kind != b"p":
+        values = {b"f": _number_pattern(b"."), b"i": rb"[+-]?\d++", b"u": rb"\+?\d++"}
+        fields.append(rb"(?P<value>%b)" % values[kind])
+    return re.compile(rb"[ \t\r]++".join(fields) + rb"(?:[ \t\r]++(?:%.*)?)?")
+
+
 def read_entries(
-    text: bytes | memoryview,
+    text: Text,
     indices: int,
     kind: bytes,
     height: int,
@@ -51,72 +67,95 @@ def read_entries(
     cols: Array,
     values: Array,
 ) -> tuple[int, int, bool]:
-    value_patterns = {b"f": [_number(b".")], b"i": [rb"[+-]?\d++"], b"u": [rb"\+?\d++"], b"p": []}
-    fields = [rb"(%b)" % field for field in [rb"\+?\d++"] * indices + value_patterns[kind]]
-    pattern = re.compile(rb"[ \t\r]++".join(fields) + rb"(?:[ \t\r]++(?:%.*)?)?")
-    bounds = (-(2**63), 2**63 - 1) if kind == b"i" else (0, 2**64 - 1)
-    count, ordered, last = 0, True, (0, 0)
+    pattern = _entry_pattern(indices, kind)
+    count, ordered, previous = 0, True, (0, 0)
     for offset, line in _lines(text):
-        if (line := line.lstrip(b" \t\r"))[:1] in b"%":
+        line = line.lstrip(b" \t\r")
+        if not line or line.startswith(b"%"):
             continue
-        if not (match := pattern.fullmatch(line)) or count == len(values):
+        match = pattern.fullmatch(line)
+        if not match or count == len(values):
             return count, offset, ordered
-        row = _integer(match[1], 1, height) if indices else 1
-        col = _integer(match[2], 1, width) if indices == 2 else 1
-        token = match[len(fields)]
-        value = 1 if kind == b"p" else _float(token) if kind == b"f" else _integer(token, *bounds)
+        fields = match.groupdict()
+        row = _integer(fields.get("row", b"1"), range(1, height + 1))
+        col = _integer(fields.get("col", b"1"), range(1, width + 1))
+        token = fields.get("value", b"1")
+        value = _integer(token, _INTEGER_RANGES[kind]) if kind in b"iu" else _float(token)
         if row is None or col is None or value is None:
             return count, offset, ordered
         if indices:
             rows[count], cols[count] = row - 1, col - 1
         values[count] = value
-        ordered &= (row, col) > last
-        count, last = count + 1, (row, col)
+        ordered = ordered and (row, col) > previous
+        count, previous = count + 1, (row, col)
     return count, len(text), ordered
 
 
+class _Row(NamedTuple):
+    numbers: list[float]
+    label_span: tuple[int, int] | None  # within its line
+    rounded: bool
+
+
+class _RowParser:
+    def __init__(self, roles: bytes, delimiter: bytes, mark: bytes) -> None:
+        self._roles, self._delimiter = roles.decode(), delimiter
+        escaped = re.escape(delimiter)
+        if delimiter == b" ":
+            self.padding = b" \t\r"
+            plain, empty = rb"[^ \t\r]++", rb"(?!)"
+            ending = rb"(?![^ \t\r])(?P<more>)"
+        else:
+            self.padding = b" \t\r".replace(delimiter, b"")
+            plain, empty = rb"[^\r%b]*+" % escaped, b""
+            ending = rb"[%b]*+(?:(?P<more>%b)|\Z)" % (self.padding, escaped)
+        number, words = _number_pattern(mark), _QUOTED + rb'|(?!")' + plain
+        cells = {"n": rb'"%b"|%b' % (number, number), "e": empty, "l": words, "s": words}
+        self._patterns = {
+            role: re.compile(rb"[%b]*+(?P<cell>(?>%b))%b" % (self.padding, cell, ending))
+            for role, cell in cells.items()
+        }
+
+    def parse(self, line: bytes) -> _Row | None:
+        numbers, label_span, rounded = [], None, False
+        position, more = 0, True
+        for role in self._roles:
+            match = self._patterns[role].match(line, position)
+            if not more or not match:
+                return None
+            position, more = match.end(), match["more"] is not None
+            if role == "l":
+                label_span = match.span("cell")
+            elif role == "n":
+                token = match["cell"].strip(b'"')
+                value = _float(token)
+                if value is None or math.isnan(value):
+                    return None
+                rounded = rounded or (abs(value) >= 2**53 and token.lstrip(b"+-").isdigit())
+                numbers.append(value)
+        if line[position:].strip(self.padding + self._delimiter):
+            return None
+        return _Row(numbers, label_span, rounded)
+
+
 def read_rows(
-    text: bytes | memoryview,
-    roles: bytes,
-    delimiter: bytes,
-    mark: bytes,
-    values: Array,
-    spans: Array,
+    text: Text, roles: bytes, delimiter: bytes, mark: bytes, values: Array, spans: Array
 ) -> tuple[int, int, bool]:
-    loose, between = delimiter == b" ", re.escape(delimiter)
-    blanks = b" \t\r" if loose else b" \t\r".replace(delimiter, b"")
-    plain = rb"[^ \t\r]++" if loose else rb"[^\r%b]*+" % between
-    words = rb'"(?:[^"]|"")*+"|(?!")' + plain
-    bodies = {b"n": rb'"%b"|%b' % (_number(mark), _number(mark)), b"e": rb"(?!)" if loose else b""}
-    ending = rb"(?![^ \t\r])" if loose else rb"[%b]*+(?:(%b)|\Z)" % (blanks, between)
-    cells = {
-        role: re.compile(rb"[%b]*+((?>%b))%b" % (blanks, bodies.get(bytes([role]), words), ending))
-        for role in set(roles)
-    }
+    parser = _RowParser(roles, delimiter, mark)
     count, rounded = 0, False
     for offset, line in _lines(text):
-        first = line.lstrip(blanks)[:1]
-        if count == len(values) or first == b"#":
+        content = line.lstrip(parser.padding)
+        if count == len(values) or content.startswith(b"#"):
             return count, offset, rounded
-        if not first:
+        if not content:
             continue
-        row, at, more, large = [], 0, True, False
-        for role in roles:
-            if not more or not (match := cells[role].match(line, at)):
-                return count, offset, rounded
-            at, more = match.end(), loose or bool(match[2])
-            if role == ord("l"):
-                spans[count] = offset + match.start(1), offset + match.end(1)
-            elif role == ord("n"):
-                token = match[1].strip(b'"')
-                if (value := _float(token)) is None or math.isnan(value):
-                    return count, offset, rounded
-                large |= abs(value) >= 2**53 and token.lstrip(b"+-").isdigit()
-                row.append(value)
-        if line[at:].strip(blanks + delimiter):
+        row = parser.parse(line)
+        if row is None:
             return count, offset, rounded
-        values[count] = row
-        count, rounded = count + 1, rounded or large
+        values[count] = row.numbers
+        if row.label_span:
+            spans[count] = [offset + position for position in row.label_span]
+        count, rounded = count + 1, rounded or row.rounded
     return count, len(text), rounded
 
 

@@ -1,115 +1,145 @@
-/* Bindings: check every buffer's size, then work without the GIL. */
+/* The bindings: check every buffer's size, then work without the GIL.
+ * text_twin.py defines what each function computes. */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
-#include "lines.h"
-#include "numbers.h"
+#include "text.h"
 
-static PyObject *released(PyObject *result, Py_buffer *buffers, int count) {
-    while (count--) PyBuffer_Release(&buffers[count]);
+/* Each binding lists its buffers, and leaves through one of these two. */
+#define FINISH(result, ...) finish(result, (Py_buffer *[]){__VA_ARGS__, NULL})
+#define REFUSE(...) \
+    FINISH(PyErr_Format(PyExc_ValueError, "invalid arguments to a text kernel"), __VA_ARGS__)
+
+static PyObject *finish(PyObject *result, Py_buffer **buffers) {
+    for (; *buffers; buffers++) PyBuffer_Release(*buffers);
     return result;
 }
 
-static PyObject *refused(Py_buffer *buffers, int count) {
-    PyErr_SetString(PyExc_ValueError, "invalid arguments to a text kernel");
-    return released(NULL, buffers, count);
+static Text text_of(Py_buffer buffer) {
+    return (Text){buffer.buf, (const char *)buffer.buf + buffer.len};
 }
 
-static int whole_lines(const Py_buffer *text) {
-    return text->len == 0 || ((const char *)text->buf)[text->len - 1] == '\n';
+static bool is_whole_lines(Py_buffer text) { return text.len == 0 || text_of(text).end[-1] == '\n'; }
+
+static Py_ssize_t items(Py_buffer array) { return array.len / 8; }
+
+static bool is_among(char c, const char *choices) { return c && strchr(choices, c); }
+
+static Py_ssize_t count_role(Py_buffer roles, Role role) {
+    Py_ssize_t count = 0;
+    for (Py_ssize_t column = 0; column < roles.len; column++)
+        if (((const char *)roles.buf)[column] == (char)role) count++;
+    return count;
 }
 
-static int among(char c, const char *choices) { return c && strchr(choices, c); }
-
-static PyObject *parsed(Parsed done, Py_buffer *buffers, int count) {
-    Py_ssize_t used = done.stop - (const char *)buffers[0].buf;
-    return released(Py_BuildValue("Lni", (long long)done.count, used, done.flag), buffers, count);
-}
+static Py_ssize_t offset_in(Py_buffer text, const char *p) { return p - text_of(text).start; }
 
 static PyObject *count_lines(PyObject *self, PyObject *args) {
     Py_buffer text;
-    int64_t count;
     if (!PyArg_ParseTuple(args, "y*", &text)) return NULL;
+    int64_t count;
     Py_BEGIN_ALLOW_THREADS
-    count = count_newlines(text.buf, (const char *)text.buf + text.len);
+    count = count_newlines(text_of(text));
     Py_END_ALLOW_THREADS
-    return released(PyLong_FromLongLong(count), &text, 1);
+    return FINISH(PyLong_FromLongLong(count), &text);
 }
 
 static PyObject *read_entries(PyObject *self, PyObject *args) {
-    Py_buffer b[4]; /* text, rows, columns, values */
-    unsigned long long rows, cols;
-    EntryJob job;
-    Parsed done;
-    if (!PyArg_ParseTuple(args, "y*icKKw*w*w*", &b[0], &job.indices, &job.kind, &rows, &cols,
-                          &b[1], &b[2], &b[3]))
+    Py_buffer text, rows, cols, values;
+    int indices;
+    char kind;
+    unsigned long long height, width;
+    if (!PyArg_ParseTuple(args, "y*icKKw*w*w*", &text, &indices, &kind, &height, &width, &rows,
+                          &cols, &values))
         return NULL;
-    if (!whole_lines(&b[0]) || job.indices < 0 || job.indices > 2 || !among(job.kind, "fiup") ||
-        (job.indices && (b[1].len < b[3].len || b[2].len < b[3].len)))
-        return refused(b, 4);
-    job.limits[0] = rows, job.limits[1] = cols;
-    job.places[0] = b[1].buf, job.places[1] = b[2].buf;
-    job.values = b[3].buf, job.capacity = b[3].len / 8;
+    const bool has_room = indices == 0 || (rows.len >= values.len && cols.len >= values.len);
+    if (!is_whole_lines(text) || indices < 0 || indices > 2 || !is_among(kind, "fiup") || !has_room)
+        return REFUSE(&text, &rows, &cols, &values);
+
+    const EntryJob job = {
+        .indices = indices, .kind = kind, .height = height, .width = width,
+        .rows = rows.buf, .cols = cols.buf, .values = values.buf, .capacity = items(values),
+    };
+    ParsedEntries parsed;
     Py_BEGIN_ALLOW_THREADS
-    done = parse_entries(b[0].buf, (const char *)b[0].buf + b[0].len, &job);
+    parsed = parse_entries(text_of(text), job);
     Py_END_ALLOW_THREADS
-    return parsed(done, b, 4);
+    PyObject *result = Py_BuildValue("LnN", (long long)parsed.count, offset_in(text, parsed.stop),
+                                     PyBool_FromLong(parsed.ordered));
+    return FINISH(result, &text, &rows, &cols, &values);
 }
 
 static PyObject *read_rows(PyObject *self, PyObject *args) {
-    Py_buffer b[4]; /* text, roles, values, label spans */
-    RowJob job;
-    Parsed done;
-    if (!PyArg_ParseTuple(args, "y*y*ccw*w*", &b[0], &b[1], &job.delimiter, &job.mark, &b[2],
-                          &b[3]))
+    Py_buffer text, roles, values, spans;
+    char delimiter, mark;
+    if (!PyArg_ParseTuple(args, "y*y*ccw*w*", &text, &roles, &delimiter, &mark, &values, &spans))
         return NULL;
-    job.roles = b[1].buf, job.width = b[1].len;
-    Py_ssize_t numbers = 0;
-    for (Py_ssize_t cell = 0; cell < job.width; cell++) numbers += job.roles[cell] == 'n';
-    if (!whole_lines(&b[0]) || !numbers || among(job.delimiter, "\n\r\"") ||
-        (job.mark && !among(job.mark, ".,")))
-        return refused(b, 4);
-    job.values = b[2].buf, job.labels = b[3].buf, job.capacity = b[2].len / 8 / numbers;
-    if (b[3].len / 16 < job.capacity) return refused(b, 4);
+    const Py_ssize_t numbers = count_role(roles, NUMBER);
+    const bool valid_marks = !is_among(delimiter, "\n\r\"") && (!mark || is_among(mark, ".,"));
+    if (!is_whole_lines(text) || !valid_marks || numbers == 0 ||
+        items(spans) / 2 < items(values) / numbers)
+        return REFUSE(&text, &roles, &values, &spans);
+
+    const RowJob job = {
+        .delimiter = delimiter, .mark = mark,
+        .roles = roles.buf, .width = roles.len, .numbers = numbers,
+        .values = values.buf, .label_spans = spans.buf, .capacity = items(values) / numbers,
+    };
+    ParsedRows parsed;
     Py_BEGIN_ALLOW_THREADS
-    done = parse_rows(b[0].buf, (const char *)b[0].buf + b[0].len, &job);
+    parsed = parse_rows(text_of(text), job);
     Py_END_ALLOW_THREADS
-    return parsed(done, b, 4);
+    PyObject *result = Py_BuildValue("LnN", (long long)parsed.count, offset_in(text, parsed.stop),
+                                     PyBool_FromLong(parsed.rounded));
+    return FINISH(result, &text, &roles, &values, &spans);
 }
 
-static PyObject *write_rows(PyObject *self, PyObject *args) {
-    Py_buffer b[3]; /* values, rows, columns */
-    Py_ssize_t width;
-    FormatJob job;
-    if (!PyArg_ParseTuple(args, "y*cncy*y*", &b[0], &job.kind, &width, &job.delimiter, &b[1],
-                          &b[2]))
-        return NULL;
-    if (width < 1 || !among(job.kind, "fiu")) return refused(b, 3);
-    job.values = b[0].buf, job.width = width, job.rows = b[0].len / 8 / width;
-    if (b[1].len != b[2].len || (b[1].len && b[1].len / 8 != job.rows)) return refused(b, 3);
-    job.places[0] = b[1].len ? b[1].buf : NULL, job.places[1] = b[2].buf;
-    uint64_t size = ((uint64_t)b[0].len / 8 + (uint64_t)b[1].len / 4 + 1) * NUMBER_BYTES;
-    char *text = size < PY_SSIZE_T_MAX ? PyMem_Malloc((size_t)size) : NULL, *stop;
-    if (!text) return released(PyErr_NoMemory(), b, 3);
+static PyObject *formatted(FormatJob job) {
+    const uint64_t per_line = (uint64_t)job.width + (job.rows ? 2 : 0);
+    const uint64_t size = ((uint64_t)job.height * per_line + 2) * NUMBER_BYTES;
+    char *text = size < PY_SSIZE_T_MAX ? PyMem_Malloc((size_t)size) : NULL;
+    if (!text) return PyErr_NoMemory();
+    char *stop;
     Py_BEGIN_ALLOW_THREADS
-    stop = format_rows(text, &job);
+    stop = format_rows(text, job);
     Py_END_ALLOW_THREADS
     PyObject *result = PyBytes_FromStringAndSize(text, stop - text);
     PyMem_Free(text);
-    return released(result, b, 3);
+    return result;
 }
 
-static PyMethodDef methods[] = {
-    {"count_lines", count_lines, METH_VARARGS, NULL},
-    {"read_entries", read_entries, METH_VARARGS, NULL},
-    {"read_rows", read_rows, METH_VARARGS, NULL},
-    {"write_rows", write_rows, METH_VARARGS, NULL},
-    {NULL, NULL, 0, NULL},
+static PyObject *write_rows(PyObject *self, PyObject *args) {
+    Py_buffer values, rows, cols;
+    char kind, delimiter;
+    Py_ssize_t width;
+    if (!PyArg_ParseTuple(args, "y*cncy*y*", &values, &kind, &width, &delimiter, &rows, &cols))
+        return NULL;
+    const bool has_places = rows.len > 0;
+    if (width < 1 || !is_among(kind, "fiu") || rows.len != cols.len ||
+        (has_places && items(rows) != items(values) / width))
+        return REFUSE(&values, &rows, &cols);
+
+    const FormatJob job = {
+        .kind = kind, .delimiter = delimiter,
+        .values = values.buf, .rows = has_places ? rows.buf : NULL, .cols = cols.buf,
+        .height = items(values) / width, .width = width,
+    };
+    return FINISH(formatted(job), &values, &rows, &cols);
+}
+
+#define BINDING(name) {#name, name, METH_VARARGS, NULL}
+
+static PyMethodDef FUNCTIONS[] = {
+    BINDING(count_lines),
+    BINDING(read_entries),
+    BINDING(read_rows),
+    BINDING(write_rows),
+    {0},
 };
 
-static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_text", .m_methods = methods};
+static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_text", .m_methods = FUNCTIONS};
 
 PyMODINIT_FUNC PyInit__text(void) {
     prepare_powers();
-    return PyModule_Create(&definition);
+    return PyModule_Create(&MODULE);
 }

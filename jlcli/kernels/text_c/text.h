@@ -1,0 +1,91 @@
+/* The loops over whole lines. jlcli/kernels/text.py states each one's contract.
+ *
+ * Every text ends with a newline. Arrays hold 8-byte items, at any alignment. */
+#ifndef JL_TEXT_H
+#define JL_TEXT_H
+
+#include "decimal.h"
+
+#define NUMBER_BYTES 32 /* more than any number that is written */
+
+typedef enum { NUMBER = 'n', LABEL = 'l', SKIPPED = 's', EMPTY = 'e' } Role;
+
+typedef enum { FLOAT = 'f', SIGNED = 'i', UNSIGNED = 'u', PATTERN = 'p' } ValueKind;
+
+typedef struct {
+    const char *start, *end;
+} Text;
+
+typedef struct {
+    int indices; /* on each line: 0, 1 or 2 */
+    char kind;   /* a ValueKind */
+    uint64_t height, width;
+    void *rows, *cols, *values;
+    int64_t capacity;
+} EntryJob;
+
+typedef struct {
+    const char *stop; /* the end of the text, or the start of the first line not taken */
+    int64_t count;
+    bool ordered;
+} ParsedEntries;
+
+typedef struct {
+    char delimiter, mark;
+    const char *roles;
+    ptrdiff_t width, numbers; /* how many roles there are, and how many of them are NUMBER */
+    void *values, *label_spans;
+    int64_t capacity;
+} RowJob;
+
+typedef struct {
+    const char *stop;
+    int64_t count;
+    bool rounded; /* whether a whole number may have been */
+} ParsedRows;
+
+typedef struct {
+    char kind, delimiter;
+    const void *values, *rows, *cols; /* the last two may be NULL */
+    int64_t height, width;
+} FormatJob;
+
+int64_t count_newlines(Text text);
+ParsedEntries parse_entries(Text text, EntryJob job);
+ParsedRows parse_rows(Text text, RowJob job);
+char *format_rows(char *out, FormatJob job);
+
+INLINE uint64_t load_item(const void *array, int64_t index) {
+    uint64_t bits;
+    memcpy(&bits, (const char *)array + 8 * index, 8);
+    return bits;
+}
+
+INLINE void store_item(void *array, int64_t index, uint64_t bits) {
+    memcpy((char *)array + 8 * index, &bits, 8);
+}
+
+/* Where a row's label is, as two offsets into the text. */
+INLINE void store_span(void *spans, int64_t row, Text text, Text label) {
+    store_item(spans, 2 * row, (uint64_t)(label.start - text.start));
+    store_item(spans, 2 * row + 1, (uint64_t)(label.end - text.start));
+}
+
+INLINE bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\r'; }
+
+INLINE const char *skip_blanks(const char *p) {
+    while (is_blank(*p)) p++;
+    return p;
+}
+
+/* Past the blanks that end a field. NULL if the field goes on, or if `p` is NULL. */
+INLINE const char *end_field(const char *p) {
+    return p && (*p == '\n' || is_blank(*p)) ? skip_blanks(p) : NULL;
+}
+
+INLINE const char *next_line(const char *p) {
+    while (*p != '\n') p++;
+    return p + 1;
+}
+
+#endif
