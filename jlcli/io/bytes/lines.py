@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import codecs
-import io
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from itertools import islice
+from typing import TypeVar, cast
 
 from jlcli.errors import JLError
+from jlcli.io.bytes.encodings import ByteStream, TranscodedStream, Transcoder, find_encoding
 from jlcli.io.bytes.streams import Input
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.parallel import ordered_map, thread_count
@@ -17,62 +17,43 @@ Result = TypeVar("Result")
 
 PIECE_BYTES = 4 << 20
 MAX_LINE_BYTES = 1 << 30
+_MAX_THREADS = 8
+_LINE = re.compile(rb"[^\n]*\n")
 _QUOTED = re.compile(rb'"[^"]*"')
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_LONE_RETURN = re.compile(rb"\r[^\r\n]")
 
 
-def _encoding(head: bytes, requested: str | None) -> str:
-    """A byte-order mark decides, then the user, then where the zero bytes are."""
-    for mark, name in _MARKS:
-        if head.startswith(mark):
-            return name
-    if requested:
-        try:
-            b"\n\0\0\0".decode(requested, "ignore")
-        except (LookupError, ValueError):
-            raise JLError(
-                f"{requested} is not a known text encoding.\nTry utf-8, cp1252 or shift_jis."
-            ) from None
-        if (name := codecs.lookup(requested).name) not in ("utf-16", "utf-32"):
-            return name
-    for zeros, others, name in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
-        if 4 * head[zeros::2].count(0) > len(head) and 0 not in head[others::2]:
-            return name
-    return "utf-8"
+def each_line(text: memoryview) -> Iterator[str]:
+    """Lazily, and without their newlines."""
+    return (match[0][:-1].decode(errors="surrogateescape") for match in _LINE.finditer(text))
 
 
 class Lines:
-    """Bytes that are not UTF-8 pass through, because numbers read the same in any code page."""
+    """The lines of an input. Each ends with a newline, the last one too."""
 
     def __init__(self, data: Input, options: ReadOptions, settings: OpenSettings) -> None:
         self._data = data
-        self.encoding = _encoding(data.peek(16), options.encoding)
+        self.encoding = find_encoding(data.peek(16), options.encoding)
         # More threads would hold back rows that a pipe has already delivered.
-        self._threads = min(thread_count(settings.threads), 8) if data.rereadable else 1
-        self._old_mac = False
-        first = b"".join(line for line, _ in zip(self.peek(), range(2), strict=False))
-        self._old_mac = self._old_mac or bool(re.search(rb"\r[^\r\n]", _QUOTED.sub(b"x", first)))
+        self._threads = min(thread_count(settings.threads), _MAX_THREADS) if data.rereadable else 1
+        self._returns_end_lines = False  # as on the classic Mac OS
+        first_lines = b"".join(islice(self.peek(), 2))
+        if _LONE_RETURN.search(_QUOTED.sub(b"x", first_lines)):
+            self._returns_end_lines = True
 
     def peek(self) -> Iterator[bytes]:
         """The first lines, for as long as the caller goes on, without using the input up."""
-        decode = self._decoder()
-        seen, rest, more = 0, b"", True
+        transcoder, seen, rest, more = self._transcoder(), 0, b"", True
         while more:
             more = seen < len(self._data.head) or self._data.peek_more()
-            fresh = decode(self._data.head[seen:], not more)
+            fresh = transcoder.convert(self._data.head[seen:], final=not more)
+            if not self._returns_end_lines and b"\n" not in fresh and fresh.count(b"\r") > 1:
+                self._returns_end_lines = True
+                yield from self.peek()
+                return
+            if seen == 0 and b"\0" in fresh[:64]:
+                raise unknown_format(self._data.name, self._data.head)
             seen = len(self._data.head)
-            if not self._old_mac and b"\n" not in fresh and fresh.count(b"\r") > 1:
-                self._old_mac, decode = True, self._decoder()
-                seen, rest = 0, b""
-                continue
-            if b"\0" in fresh[:64] and seen == len(fresh):
-                raise self._binary()
             *lines, rest = (rest + fresh).split(b"\n")
             self._require_short(len(rest))
             yield from (line + b"\n" for line in lines)
@@ -85,52 +66,51 @@ class Lines:
         A piece's text is valid only until the next result is asked for.
         """
         # Fresh memory costs more than the read, so a buffer comes back once its result is used.
-        spare: list[Any] = []
-        pieces = _without_lines(self._pieces(spare), skip)
+        spare: list[bytearray] = []
+        pieces = _without_first_lines(self._pieces(spare), skip)
         for result, piece in ordered_map(lambda text: (parse(text), text), pieces, self._threads):
             yield result
-            spare.append(piece.obj)
+            spare.append(cast(bytearray, piece.obj))
+
+    def parsed(
+        self, parse: Callable[[memoryview], Result], skip: int
+    ) -> Iterator[tuple[memoryview, Result]]:
+        """Like `map`, with each piece's text beside its result."""
+        return self.map(lambda text: (text, parse(text)), skip)
 
     def _pieces(self, spare: list[bytearray]) -> Iterator[memoryview]:
-        stream = self._data.stream()
-        if self.encoding != "utf-8" or self._old_mac:
-            stream = _Decoded(stream, self._decoder())
+        stream: ByteStream = self._data.stream()
+        if self.encoding != "utf-8" or self._returns_end_lines:
+            stream = TranscodedStream(stream, self._transcoder())
         rest, ended = b"", False
         while not ended:
             self._require_short(len(rest))
             buffer = spare.pop() if spare else bytearray()
             if len(buffer) < max(PIECE_BYTES, 2 * len(rest) + 2):
                 buffer = bytearray(max(PIECE_BYTES, 3 * len(rest) + 2))
-            view, size = memoryview(buffer), len(rest)
-            view[:size] = rest
-            while size < len(buffer) - 1:
-                count = stream.readinto(view[size:-1])
-                size, ended = size + count, not count
-                if ended or (buffer.rfind(b"\n", 0, size) >= 0 and self._data.idle()):
-                    break
+            buffer[: len(rest)] = rest
+            size, ended = self._fill(buffer, len(rest), stream)
             if ended and size and buffer[size - 1] != ord("\n"):
-                buffer[size], size = ord("\n"), size + 1
+                buffer[size] = ord("\n")
+                size += 1
             cut = buffer.rfind(b"\n", 0, size) + 1
-            rest = bytes(view[cut:size])
+            rest = bytes(buffer[cut:size])
             if cut:
-                yield view[:cut]
+                yield memoryview(buffer)[:cut]
 
-    def _decoder(self) -> Callable[[bytes, bool], bytes]:
-        errors = "surrogateescape" if self.encoding.startswith("utf-8") else "strict"
-        decoder: Any = codecs.getincrementaldecoder(self.encoding)(errors)
-        if self._old_mac:
-            decoder = io.IncrementalNewlineDecoder(decoder, translate=True)
+    def _fill(self, buffer: bytearray, size: int, stream: ByteStream) -> tuple[int, bool]:
+        """Read until one byte is left, or a pipe pauses. Returns the size, and whether it ended."""
+        while size < len(buffer) - 1:
+            count = stream.readinto(memoryview(buffer)[size:-1])
+            if not count:
+                return size, True
+            size += count
+            if buffer.rfind(b"\n", 0, size) >= 0 and self._data.idle():
+                break
+        return size, False
 
-        def decode(data: bytes, final: bool) -> bytes:
-            try:
-                return bytes(decoder.decode(data, final).encode(errors="surrogateescape"))
-            except UnicodeError as error:
-                raise JLError(
-                    f"{self._data.name} is truncated, or is not {self.encoding} text.\n"
-                    "Name its encoding with --encoding, or save it as UTF-8."
-                ) from error
-
-        return decode
+    def _transcoder(self) -> Transcoder:
+        return Transcoder(self._data.name, self.encoding, self._returns_end_lines)
 
     def _require_short(self, length: int) -> None:
         if length > MAX_LINE_BYTES:
@@ -139,8 +119,15 @@ class Lines:
                 "Put each point on a line of its own."
             )
 
-    def _binary(self) -> JLError:
-        return unknown_format(self._data.name, self._data.head)
+
+def _without_first_lines(pieces: Iterable[memoryview], count: int) -> Iterator[memoryview]:
+    for piece in pieces:
+        start = 0
+        for line in islice(_LINE.finditer(piece), count):
+            start = line.end()
+            count -= 1
+        if start < len(piece):
+            yield piece[start:]
 
 
 _FOREIGN = {
@@ -168,28 +155,3 @@ def unknown_format(name: str, head: bytes) -> JLError:
         f"{name} is {what}.\njl reads .npy, .npz, HDF5, .mat, Matrix Market, Parquet and tables "
         "of text such as CSV."
     )
-
-
-def _without_lines(pieces: Iterable[memoryview], skip: int) -> Iterator[memoryview]:
-    for piece in pieces:
-        at = 0
-        for newline in re.finditer(b"\n", piece) if skip else ():
-            at, skip = newline.end(), skip - 1
-            if not skip:
-                break
-        if at < len(piece):
-            yield piece[at:]
-
-
-class _Decoded:
-    def __init__(self, stream: Any, decode: Callable[[bytes, bool], bytes]) -> None:
-        self._stream, self._decode = stream, decode
-        self._ready = io.BytesIO()
-        self._ended = False
-
-    def readinto(self, buffer: memoryview) -> int:
-        while not (count := self._ready.readinto(buffer)) and not self._ended:
-            data = self._stream.read(1 << 18)
-            self._ended = not data
-            self._ready = io.BytesIO(self._decode(data, self._ended))
-        return count

@@ -4,31 +4,84 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from jlcli.errors import JLError
 from jlcli.io.checks import AGAIN, matrix_shape, printable
+from jlcli.kernels.text import ValueKind
 
-_KINDS = {"real": "f", "double": "f", "integer": "i", "unsigned-integer": "u", "pattern": "p"}
-_MIRRORS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
+_KINDS: dict[str, ValueKind] = {
+    "real": "f",
+    "double": "f",
+    "integer": "i",
+    "unsigned-integer": "u",
+    "pattern": "p",
+}
+_MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 _EXAMPLE = "A valid first line is: %%MatrixMarket matrix coordinate real general"
+_WHOLE_NUMBER = re.compile(r"\+?[0-9]{1,30}")
 
 
-class Header(NamedTuple):
+class _Banner(NamedTuple):
+    """The four words of the first line, under the specification's names."""
+
+    object: str
+    format: str
+    field: str
+    symmetry: str
+
+
+@dataclass(frozen=True)
+class Header:
     banner: str
     indices: int  # on each line; none for an array
-    kind: str  # as `parse_entries` takes it
-    mirror: int  # the sign with which an entry appears across the diagonal, or 0
+    kind: ValueKind
+    mirror_sign: int  # with which an entry also appears across the diagonal, or 0
     shape: tuple[int, int]
     entries: int
-    lines: int
+    lines: int  # up to and including the size line
+
+    @property
+    def sparse(self) -> bool:
+        return self.indices > 0
 
 
 def parse_header(name: str, lines: Iterator[bytes]) -> Header:
-    numbered = ((number, line.decode(errors="replace")) for number, line in enumerate(lines, 1))
-    filled = ((number, line.strip()) for number, line in numbered if line.strip())
-    words = re.sub(r"^.*?market", "", next(filled, (0, ""))[1].lower()).split()
-    words += ["general"] * (len(words) == 3)
+    stripped = (line.decode(errors="replace").strip() for line in lines)
+    numbered = ((number, line) for number, line in enumerate(stripped, 1) if line)
+    _, first_line = next(numbered, (0, ""))
+    banner = _parse_banner(name, first_line)
+    uncommented = ((number, line) for number, line in numbered if not line.startswith("%"))
+    number, size_line = next(uncommented, (0, ""))
+
+    axes = ["rows"] if banner.object == "vector" else ["rows", "columns"]
+    sparse = banner.format == "coordinate"
+    sizes = _parse_sizes(name, number, size_line, [*axes, "entries"] if sparse else axes)
+    rows, cols = matrix_shape(name, sizes[: len(axes)], [])
+    mirror_sign = _MIRROR_SIGNS[banner.symmetry]
+    if mirror_sign and rows != cols:
+        raise JLError(
+            f"{name} is marked {banner.symmetry}, but its size is not square.\nMark it general."
+        )
+    kind = _KINDS[banner.field]
+    # A symmetric array lists its lower triangle, and a skew-symmetric one omits the diagonal too.
+    listed_cells = rows * (rows + mirror_sign) // 2 if mirror_sign else rows * cols
+    return Header(
+        banner=" ".join(banner),
+        indices=len(axes) if sparse else 0,
+        kind="i" if kind == "u" and mirror_sign < 0 else kind,
+        mirror_sign=mirror_sign,
+        shape=(rows, cols),
+        entries=sizes[-1] if sparse else listed_cells,
+        lines=number,
+    )
+
+
+def _parse_banner(name: str, line: str) -> _Banner:
+    words = re.sub(r"^.*?market", "", line.lower()).split()
+    if len(words) == 3:
+        words.append("general")
     if "complex" in words:
         raise JLError(
             f"{name} holds complex numbers, but jl needs real numbers.\n"
@@ -36,50 +89,44 @@ def parse_header(name: str, lines: Iterator[bytes]) -> Header:
         )
     if len(words) != 4:
         raise JLError(f"{name} has a malformed Matrix Market header.\n{_EXAMPLE}")
-    dense, vector = words[1] == "array", words[0] == "vector"
-    choices = {
-        "object": ["matrix", "vector"],
-        "format": ["coordinate", "array"],
-        "field": [kind for kind in _KINDS if not (dense and kind == "pattern")],
-        "symmetry": [*_MIRRORS],
-    }
-    for word, (what, known) in zip(words, choices.items(), strict=True):
+    banner = _Banner(*words)
+    fields = list(_KINDS)
+    if banner.format == "array":
+        fields.remove("pattern")
+    choices = [["matrix", "vector"], ["coordinate", "array"], fields, list(_MIRROR_SIGNS)]
+    for what, word, known in zip(banner._fields, banner, choices, strict=True):
         if word not in known:
             raise JLError(
                 f"{name} has the unknown {what} '{printable(word)}' in its header.\n"
                 f"Use one of: {', '.join(known)}."
             )
-    number, line = next((item for item in filled if not item[1].startswith("%")), (0, ""))
-    wanted = ["rows", *["columns"] * (not vector), *["entries"] * (not dense)]
+    return banner
+
+
+def _parse_sizes(name: str, number: int, line: str, wanted: list[str]) -> list[int]:
     sizes = line.partition("%")[0].split()
-    if len(sizes) != len(wanted) or not all(re.fullmatch(r"\+?[0-9]{1,30}", s) for s in sizes):
+    if len(sizes) != len(wanted) or not all(map(_WHOLE_NUMBER.fullmatch, sizes)):
         found = f"line {number} is '{printable(line)}'" if line else "the file ends first"
         raise JLError(f"{name} lacks its size line ({', '.join(wanted)}): {found}.\n{AGAIN}")
-    rows, cols = matrix_shape(name, [int(size) for size in sizes[: 2 - vector]], [])
-    mirror = _MIRRORS[words[3]]
-    if mirror and rows != cols:
-        raise JLError(f"{name} is marked {words[3]}, but its size is not square.\nMark it general.")
-    cells = rows * (rows + mirror) // 2 if mirror else rows * cols
-    kind = "i" if mirror < 0 and _KINDS[words[2]] == "u" else _KINDS[words[2]]
-    indices, entries = (0, cells) if dense else (2 - vector, int(sizes[-1]))
-    return Header(" ".join(words), indices, kind, mirror, (rows, cols), entries, number)
+    return [int(size) for size in sizes]
 
 
 def entry_error(name: str, header: Header, number: int, line: bytes) -> JLError:
     """Why the parser would not take this line."""
     text = line.decode(errors="replace").strip()
     fields = re.split(r"\s%", text)[0].split()
-    wanted = [*["row", "column"][: header.indices], *["value"] * (header.kind != "p")]
+    axes = ["row", "column"][: header.indices]
+    wanted = axes if header.kind == "p" else [*axes, "value"]
     where = f"{name}, line {number}"
     if len(fields) != len(wanted):
         return JLError(
             f"{where}: '{printable(text)}' has {len(fields)} fields, but the header calls for "
             f"{len(wanted)} ({', '.join(wanted)}).\nMend the line, or see if the file is truncated."
         )
-    for what, field, limit in zip(wanted[: header.indices], fields, header.shape, strict=False):
-        if not re.fullmatch(r"\+?[0-9]{1,30}", field) or not 1 <= int(field) <= limit:
+    for axis, field, limit in zip(axes, fields, header.shape, strict=False):
+        if not _WHOLE_NUMBER.fullmatch(field) or not 1 <= int(field) <= limit:
             return JLError(
-                f"{where}: the {what} index {printable(field)} is out of range; it must be a whole "
+                f"{where}: the {axis} index {printable(field)} is out of range; it must be a whole "
                 f"number from 1 to {limit:,}.\nMend the line, or the size line."
             )
     step = "Write decimals with a point." if "," in fields[-1] else "Mend the line."

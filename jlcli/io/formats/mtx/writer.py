@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jlcli.blocks import Array, Csr, dense
+from jlcli.blocks import Array, Csr, DType, dense
 from jlcli.io.adapters.spool import Spool
 from jlcli.io.bytes.scratch import Scratch
 from jlcli.io.layouts.grid import TILE_BYTES
@@ -16,6 +16,12 @@ from jlcli.io.source import Chunk, rows_per
 from jlcli.kernels.text import format_rows
 
 _BATCH = 1 << 17  # values formatted at once
+
+
+def _field(dtype: DType) -> str:
+    if dtype.kind == "f":
+        return "real"
+    return "unsigned-integer" if dtype == np.uint64 else "integer"
 
 
 class MtxWriter(Writer):
@@ -33,8 +39,7 @@ class MtxWriter(Writer):
             self._lines(block.data[part], (rows[part], block.indices[part]))
 
     def put_spooled(self, spool: Spool) -> None:
-        dtype, size = self.layout.dtype, f"{spool.rows} {self.layout.cols}"
-        field = "real" if dtype.kind == "f" else "unsigned-integer" if dtype == "u8" else "integer"
+        field, size = _field(self.layout.dtype), f"{spool.rows} {self.layout.cols}"
         if self.layout.sparse:
             head = f"coordinate {field} general\n{size} {spool.nonzeros}"
         else:
@@ -48,6 +53,7 @@ class MtxWriter(Writer):
                 self._lines(values[first : first + _BATCH])
 
     def _by_column(self, spool: Spool) -> Iterator[Array]:
+        """All the values, column by column, in parts."""
         scratch, cols = Scratch(), self.layout.cols
         try:
             chunks = spool.chunks(rows_per(TILE_BYTES, 8 * cols))
@@ -55,7 +61,10 @@ class MtxWriter(Writer):
             step = rows_per(TILE_BYTES, 8 * spool.rows)
             for first in range(0, cols, step):
                 parts = (tile[first : first + step] for tile in tiles)
-                yield from map(np.ravel, parts if step == 1 else [np.hstack(list(parts))])
+                if step == 1:  # even one column may be too long to hold
+                    yield from map(np.ravel, parts)
+                else:
+                    yield np.hstack(list(parts)).ravel()
         finally:
             scratch.close()
 

@@ -7,25 +7,26 @@ from dataclasses import dataclass
 from jlcli.errors import JLError
 from jlcli.io.adapters.complete_rows import DROP_HINT
 from jlcli.io.checks import printable
-from jlcli.io.formats.table.cells import is_missing
+from jlcli.io.formats.table.columns import Columns
+from jlcli.io.formats.table.values import is_missing
+
+
+def wrong_width(name: str, line: int, found: int, width: int) -> JLError:
+    columns = "1 column" if found == 1 else f"{found} columns"
+    return JLError(
+        f"{name}, line {line} has {columns}, but the table has {width}.\n"
+        "Mend the line, or see if the file is truncated."
+    )
 
 
 @dataclass(frozen=True)
 class Faults:
     name: str
-    names: list[str] | None  # of every column
-    width: int
+    columns: Columns
     first_line: int  # of the data
 
-    def column(self, column: int) -> str:
-        name = self.names[column] if self.names else ""
-        return f"column {column + 1}" + (f" ('{printable(name)}')" if name else "")
-
     def wrong_width(self, line: int, found: int) -> JLError:
-        return JLError(
-            f"{self.name}, line {line} has {found} column{'s' * (found != 1)}, but the table has "
-            f"{self.width}.\nMend the line, or see if the file is truncated."
-        )
+        return wrong_width(self.name, line, found, len(self.columns.roles))
 
     def late_value(self, line: int, column: int) -> JLError:
         return JLError(
@@ -36,16 +37,15 @@ class Faults:
     def not_a_number(self, line: int, column: int, text: str) -> JLError:
         import shlex
 
-        name = self.names[column] if self.names else ""
+        name = self.columns.name(column)
         exclude = printable(shlex.quote(name)) if name else f"{column} (which counts from 0)"
         steps = ["Fill in a number", f"leave the column out with --exclude {exclude}"]
         if is_missing(text):
             steps.append(DROP_HINT)
-        elif not self.names and line == self.first_line:
+        elif not self.columns.names and line == self.first_line:
             steps.append("give --header if this line names the columns")
         elif column == 0:
             steps.append("give --labels if this column names the rows")
         fault = f"'{printable(text)}' is not a number" if text else "the cell is empty"
-        return JLError(
-            f"{self.name}, line {line}, {self.column(column)}: {fault}.\n{', or '.join(steps)}."
-        )
+        place = f"{self.name}, line {line}, {self.columns.describe(column)}"
+        return JLError(f"{place}: {fault}.\n{', or '.join(steps)}.")

@@ -1,0 +1,54 @@
+"""What the readers of text share: they learn the rows, and which are incomplete, as they go."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from jlcli.blocks import Array
+from jlcli.errors import JLError
+from jlcli.io.adapters.complete_rows import dropped_notice
+from jlcli.io.checks import require_rows
+from jlcli.io.source import Chunk, Source, split
+
+
+class IncompleteRows:
+    """What becomes of rows that lack a value, in one pass: refused, dropped, or kept with NaN."""
+
+    def __init__(self, drop: bool, as_nan: bool) -> None:
+        self._drop = drop
+        self.as_nan = as_nan
+        self.dropped = 0
+        self._first_fault: JLError | None = None
+
+    def tolerate(self, fault: JLError) -> None:
+        """Raise the fault, unless the row may have NaN in its place."""
+        if not (self._drop or self.as_nan):
+            raise fault
+        self._first_fault = self._first_fault or fault
+
+    def keeps(self, row: Array) -> bool:
+        """Whether the row stays. If not, it is counted as dropped."""
+        if self._drop and np.isnan(row).any():
+            self.dropped += 1
+            return False
+        return True
+
+    def conclude(self, source: Source, kept: int) -> None:
+        """After the last row."""
+        if not kept and self._first_fault:
+            raise JLError(f"Every row is incomplete. {self._first_fault}")
+        require_rows(source.name, kept)
+        if self.dropped:
+            source.notice(dropped_notice(source.name, self.dropped))
+
+
+def rows_between(
+    pieces: Iterable[Chunk], size: int, start: int, stop: int | None
+) -> Iterator[Chunk]:
+    """`Source.chunks` for text, which can only be read from its start."""
+    for piece in pieces:
+        yield from split(piece, size, start, stop)
+        if stop is not None and piece.stop >= stop:
+            return
