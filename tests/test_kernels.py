@@ -81,8 +81,11 @@ def test_every_float16_is_widened_exactly():
     assert np.isnan(numeric.as_floats(np.full((1, 21), np.nan, "f2"), widened.dtype)).all()
 
 
-def test_an_area_that_is_not_built_runs_its_twin():
+def test_an_area_that_is_not_built_runs_its_twin_and_says_so(monkeypatch):
+    monkeypatch.setattr(dispatch, "_loaded_areas", set())
+    assert not dispatch.slow_path_notices()
     assert dispatch.load("unbuilt", numeric_twin).hash_rows is numeric_twin.hash_rows
+    assert "slow NumPy path" in dispatch.slow_path_notices()[0]
 
 
 def test_an_unknown_path_is_refused():

@@ -39,6 +39,7 @@ def _usable_paths() -> tuple[str, ...]:
 PATHS = _usable_paths()  # slowest first
 
 path: str  # the one in use
+_loaded_areas = {"numeric"}
 
 
 def use_path(name: str) -> None:
@@ -71,11 +72,13 @@ class _ActiveLoops:
 
 def load(area: str, twin: Loops) -> Loops:
     """The loops that are built from the folder `<area>_c`, with the module `twin` in reserve."""
+    _loaded_areas.add(area)
     return cast(Loops, _ActiveLoops(area, twin))
 
 
 def slow_path_notices() -> list[str]:
-    if _extension("numeric") is not None:
+    """A notice if any area that has been loaded lacks its extension. Each is built separately."""
+    if all(_extension(area) for area in tuple(_loaded_areas)):
         return []
     return [
         "The C kernels are not built, so jl is on its slow NumPy path; the results are the same. "

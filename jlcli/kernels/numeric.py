@@ -57,11 +57,7 @@ def squared_lengths(block: Block) -> Array:
     return squares
 
 
-# Former names, until their callers have moved.
-def __getattr__(name: str) -> Any:
-    return getattr(dispatch, name)
-
-
+# A former name, until its caller has moved.
 def _hadamard(*arguments: Any) -> None:
     from jlcli.kernels import rotation
 

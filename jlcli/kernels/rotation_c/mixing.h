@@ -82,7 +82,8 @@ static void TYPED(mix_group)(const TYPED(Mixer) *mixer, const Input *x, ptrdiff_
     const REAL *in[LANES] = {NULL};
     REAL *images[LANES] = {NULL};
     for (ptrdiff_t lane = 0; lane < count; lane++) {
-        in[lane] = TYPED(prepared_row)(x, first + lane, plan->width, mixer->staged + lane * plan->width);
+        REAL *buffer = mixer->staged + lane * plan->width;
+        in[lane] = TYPED(prepared_row)(x, first + lane, plan->width, buffer);
         images[lane] = out + lane * plan->kept;
     }
     /* Spare lanes repeat the first row. */

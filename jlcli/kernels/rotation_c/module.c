@@ -137,7 +137,8 @@ static PyObject *restore(PyObject *self, PyObject *args) {
     const void *shift = take_shaped(&arguments, centre, REALS, READ, 1, points.cols);
     const Rounds plan = take_rotation(&arguments, rounds, points.cols);
     const Grid grid = take_grid(&arguments, points.cols, bits);
-    const uint8_t *codes = take_shaped(&arguments, records, UINT8S, READ, points.rows, grid.record_bytes);
+    const uint8_t *codes =
+        take_shaped(&arguments, records, UINT8S, READ, points.rows, grid.record_bytes);
     int status = 0;
     if (rounds == Py_None) RUN(LOOP(restore_rows)(codes, points.rows, grid, shift, points.data));
     else RUN(status = LOOP(restore_and_unmix)(codes, points.rows, grid, plan, shift, points.data));

@@ -27,7 +27,8 @@ static void TYPED(load_tile)(VECTOR *tile, const Slot *slots, ptrdiff_t count, R
         UNROLL for (int i = 0; i < LANES; i++) IN_SLOT(tile, slots[at + i]) = v[i] * scale;
     }
     for (; at < count; at++)
-        for (int lane = 0; lane < LANES; lane++) IN_SLOT(tile, slots[at])[lane] = rows[lane][at] * scale;
+        for (int lane = 0; lane < LANES; lane++)
+            IN_SLOT(tile, slots[at])[lane] = rows[lane][at] * scale;
 }
 
 /* The reverse of `load_tile`. */
@@ -41,7 +42,8 @@ static void TYPED(store_tile)(const VECTOR *tile, const Slot *slots, ptrdiff_t c
         UNROLL for (int lane = 0; lane < LANES; lane++) AT(rows[lane] + at) = v[lane];
     }
     for (; at < count; at++)
-        for (int lane = 0; lane < LANES; lane++) rows[lane][at] = IN_SLOT(tile, slots[at])[lane] * scale;
+        for (int lane = 0; lane < LANES; lane++)
+            rows[lane][at] = IN_SLOT(tile, slots[at])[lane] * scale;
 }
 
 /* Keeps a product from being fused with the next sum, so that a tile rounds as a single row does. */
@@ -123,7 +125,8 @@ static void TYPED(unmix_tile)(const Rounds *plan, const Slot *slots, const REAL 
             const REAL *signs = (const REAL *)plan->signs + (round * plan->windows + side) * window;
             const Slot *part = slots + round * width + side * (width - window);
             TYPED(transform_tile)(tile, part, magnitudes, window, &nothing);
-            for (ptrdiff_t i = 0; i < window; i++) IN_SLOT(tile, part[i]) *= (REAL)copysign(1, signs[i]);
+            for (ptrdiff_t i = 0; i < window; i++)
+                IN_SLOT(tile, part[i]) *= (REAL)copysign(1, signs[i]);
         }
     }
     TYPED(store_tile)(tile, slots, width, 1, out);
