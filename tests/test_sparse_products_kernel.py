@@ -26,14 +26,16 @@ def csr_arrays(rows, cols, density, dtype):
     [(1, 1, 1, 16), (40, 300, 0.003, 48), (9, 4000, 0.05, 80), (5, 1000, 0.3, 304)],
 )
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("stored", [np.float32, np.float64])
 @each_c_path
-def test_products(dtype, rows, cols, density, width):
-    data, indices, indptr = csr_arrays(rows + 2, cols, density, dtype)
+def test_products(dtype, stored, rows, cols, density, width):
+    data, indices, indptr = csr_arrays(rows + 2, cols, density, stored)
     matrix = data, indices, indptr[2:]
     panel, product = normal(0, cols, width).astype(dtype), normal(1, rows, width).astype(dtype)
     assert_twins_agree("add_product", [*matrix, panel], [product])
     for start, stop in (0, cols), (cols // 3, cols - cols // 4), (cols, cols):
         assert_twins_agree("add_transposed_product", [*matrix, product, start, stop], [panel])
+    assert_twins_agree("add_column_totals", matrix, [np.ones(cols), np.ones(cols, np.int64)])
 
 
 @each_c_path
@@ -43,7 +45,9 @@ def test_a_column_out_of_range_is_never_followed():
         product, image = np.zeros((1, 8)), np.zeros((3, 8))
         sparse_products.loops.add_product(*matrix, np.ones((3, 8)), product)
         sparse_products.loops.add_transposed_product(*matrix, np.ones((1, 8)), 0, 3, image)
-        assert not product.any() and not image.any()
+        sums, counts = np.zeros(3), np.zeros(3, np.int64)
+        sparse_products.loops.add_column_totals(*matrix, sums, counts)
+        assert not any(array.any() for array in (product, image, sums, counts))
 
 
 @each_c_path

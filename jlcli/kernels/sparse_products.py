@@ -28,6 +28,10 @@ class Loops(Protocol):
         /,
     ) -> None: ...
 
+    def add_column_totals(
+        self, data: Array, indices: Array, indptr: Array, sums: Array, counts: Array, /
+    ) -> None: ...
+
 
 loops: Loops = dispatch.load("sparse_products", sparse_products_twin)
 

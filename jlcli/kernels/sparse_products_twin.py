@@ -1,7 +1,8 @@
 """The NumPy twins of the loops in `sparse_products_c`: their definition, and the slow path.
 
-The sparse matrix A is given as its CSR arrays. Its `indices` are int32 and ascend within each row,
-and `indptr` may be a slice of a longer one. The rows of a dense matrix fill whole cache lines.
+The sparse matrix A is given as its CSR arrays. Its `data` are float32 or float64, its `indices` are
+int32 and ascend within each row, and `indptr` may be a slice of a longer one. The dense matrices of
+a call have one type, and their rows fill whole cache lines.
 """
 
 import numpy as np
@@ -25,3 +26,12 @@ def add_transposed_product(
     """image += Aᵀ product, in rows `start` to `stop` of the image only."""
     matrix = _as_csr(data, indices, indptr, len(image)).to_scipy()
     image[start:stop] += matrix[:, start:stop].T @ product
+
+
+def add_column_totals(
+    data: Array, indices: Array, indptr: Array, sums: Array, counts: Array
+) -> None:
+    """Add each column's sum, and its number of stored entries."""
+    matrix = _as_csr(data, indices, indptr, len(sums))
+    sums += np.bincount(matrix.indices, matrix.data, matrix.cols)
+    counts += np.bincount(matrix.indices, minlength=matrix.cols)

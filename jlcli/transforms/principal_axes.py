@@ -6,7 +6,7 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, DType, dense, minus_row
+from jlcli.blocks import Array, Block, Csr, DType, as_dtype, dense, minus_row
 from jlcli.kernels import sparse_products
 from jlcli.kernels.sparse_products import padded_zeros
 from jlcli.records.recipe import ColumnDigest
@@ -81,7 +81,7 @@ class _Operator:
 
     def _sparse_product(self, block: Csr) -> Array:
         basis = self._padded_basis
-        rows = Csr(block.indptr, block.indices, dense(block.data, np.float64), block.cols)
+        rows = cast(Csr, as_dtype(block, float_dtype(block.dtype)))
         offset = self._mean_image
         if len(columns := _columns_near_mean(rows, self._mean)):
             shift = np.zeros(rows.cols)

@@ -3,31 +3,28 @@
  * Each stored entry touches one row of the panel, at random. So the columns are taken a tile at a
  * time, few enough for their part of the panel to stay in the second-level cache. */
 
-#define TILE_BYTES (512 << 10)
+#define TILE_BYTES (384 << 10)
 /* With fewer entries than this in a row of a tile, visiting each row again costs more than it saves. */
 #define LEAST_TILE_ENTRIES 16
 /* The vectors of one dense row that are held in registers at once. */
 #define MOST_VECTORS (VECTOR_BYTES == 64 ? 16 : 12)
 
-#ifndef JL_DIRECTION
-#define JL_DIRECTION
-/* GATHER adds rows of the panel to a row of the product. SCATTER does the reverse. */
-typedef enum { GATHER, SCATTER } Direction;
-#endif
-
 /* Works through a row's entries for as long as their columns are in the tile, on `vectors` vectors
- * of the dense rows. Returns the first entry that is left. */
-INLINE int64_t TYPED(visit_entries)(SparseRows a, Span entries, Span tile, REAL *panel,
-                                    ptrdiff_t width, REAL *product_row, const Direction direction,
-                                    const int vectors) {
-    const REAL *values = a.values;
+ * of the dense rows. Returns the first entry that is left. The next row's entries are `ahead`. */
+INLINE int64_t TYPED(visit_entries)(SparseRows a, Span entries, int64_t ahead, Span tile,
+                                    REAL *panel, ptrdiff_t width, REAL *product_row,
+                                    const Direction direction, const int vectors) {
     VECTOR held[16];
     UNROLL for (int v = 0; v < vectors; v++) held[v] = AT(product_row + v * LANES);
     int64_t entry = entries.start;
     for (; entry < entries.stop; entry++) {
         const ptrdiff_t column = a.columns[entry];
         if ((size_t)(column - tile.start) >= (size_t)(tile.stop - tile.start)) break;
-        const REAL value = values[entry];
+        const REAL value = a.floats ? (REAL)a.floats[entry] : (REAL)a.doubles[entry];
+        /* A row's part of a tile is too short for the processor to learn to fetch ahead. */
+        __builtin_prefetch(a.columns + entry + ahead);
+        __builtin_prefetch(a.floats ? (const void *)(a.floats + entry + ahead)
+                                    : (const void *)(a.doubles + entry + ahead));
         REAL *panel_row = panel + column * width;
         UNROLL for (int v = 0; v < vectors; v++) {
             if (direction == GATHER) held[v] += value * AT(panel_row + v * LANES);
@@ -40,14 +37,14 @@ INLINE int64_t TYPED(visit_entries)(SparseRows a, Span entries, Span tile, REAL 
 }
 
 /* The same over the whole width. Each count of vectors gets its own copy of the loop. */
-INLINE int64_t TYPED(visit_row)(SparseRows a, Span entries, Span tile, REAL *panel, ptrdiff_t width,
-                                REAL *product_row, const Direction direction) {
+INLINE int64_t TYPED(visit_row)(SparseRows a, Span entries, int64_t ahead, Span tile, REAL *panel,
+                                ptrdiff_t width, REAL *product_row, const Direction direction) {
     int64_t next = entries.start;
     for (ptrdiff_t done = 0; done < width; done += MOST_VECTORS * LANES) {
 #define CASE(vectors)                                                                          \
     case vectors:                                                                              \
-        next = TYPED(visit_entries)(a, entries, tile, panel + done, width, product_row + done, \
-                                    direction, vectors);                                       \
+        next = TYPED(visit_entries)(a, entries, ahead, tile, panel + done, width,              \
+                                    product_row + done, direction, vectors);                   \
         break;
         switch (smaller((width - done) / LANES, MOST_VECTORS)) {
             CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8)
@@ -89,11 +86,9 @@ INLINE int TYPED(visit_tiles)(SparseRows a, ptrdiff_t cols, ptrdiff_t width, Spa
         for (ptrdiff_t row = 0; row < a.rows; row++) {
             const Span entries = {next_entry[row], a.row_starts[row + 1]};
             if (entries.start >= entries.stop) continue;
-            const int64_t upcoming = next_entry[smaller(row + 1, a.rows - 1)];
-            __builtin_prefetch(a.columns + upcoming);
-            __builtin_prefetch((const REAL *)a.values + upcoming);
-            next_entry[row] =
-                TYPED(visit_row)(a, entries, tile, panel, width, product + row * width, direction);
+            const int64_t ahead = next_entry[smaller(row + 1, a.rows - 1)] - entries.start;
+            next_entry[row] = TYPED(visit_row)(a, entries, ahead, tile, panel, width,
+                                               product + row * width, direction);
         }
     }
     free(next_entry);

@@ -4,7 +4,8 @@
 
 /* CSR with 32-bit columns. The loops skip a column that is out of range, so none is checked here. */
 typedef struct {
-    const void *values;
+    const float *floats; /* the values are in one of these two, whatever the dense matrices hold */
+    const double *doubles;
     const int32_t *columns;
     const int64_t *row_starts;
     ptrdiff_t rows;
@@ -14,15 +15,37 @@ typedef struct {
     ptrdiff_t start, stop;
 } Span;
 
+/* GATHER adds rows of the panel to a row of the product. SCATTER does the reverse. */
+typedef enum { GATHER, SCATTER } Direction;
+
+INLINE double value_at(SparseRows a, int64_t entry) {
+    return a.floats ? a.floats[entry] : a.doubles[entry];
+}
+
 #include "kernel.h"
+
+/* Takes reals of either size, without binding the other arrays of the call to that size. */
+static Buffer take_values(Arguments *arguments, PyObject *object, SparseRows *rows) {
+    const Py_ssize_t others_size = arguments->real_size;
+    arguments->real_size = 0;
+    const Buffer values = take(arguments, object, REALS, READ);
+    if (arguments->real_size == sizeof(float)) rows->floats = values.data;
+    else rows->doubles = values.data;
+    arguments->real_size = others_size;
+    return values;
+}
 
 static SparseRows take_rows(Arguments *arguments, PyObject *data, PyObject *indices,
                             PyObject *indptr) {
-    const Buffer values = take(arguments, data, REALS, READ);
+    SparseRows rows = {0};
+    const Buffer values = take_values(arguments, data, &rows);
     const Buffer columns = take(arguments, indices, INT32S, READ);
     const Buffer starts = take_indices(arguments, indptr, INT64S, values.size + 1);
     require(arguments, columns.size == values.size && starts.size > 0, "wrong shape");
-    return (SparseRows){values.data, columns.data, starts.data, starts.size - 1};
+    rows.columns = columns.data;
+    rows.row_starts = starts.data;
+    rows.rows = starts.size - 1;
+    return rows;
 }
 
 /* The dense matrix that has a row for each column of the sparse one. */
@@ -63,4 +86,25 @@ static PyObject *add_transposed_product(PyObject *self, PyObject *args) {
     return finish(&arguments, status);
 }
 
-DEFINE_MODULE(sparse_products, BINDING(add_product), BINDING(add_transposed_product))
+static void add_totals(SparseRows a, ptrdiff_t cols, double *sums, int64_t *counts) {
+    for (int64_t entry = a.row_starts[0]; entry < a.row_starts[a.rows]; entry++) {
+        const ptrdiff_t column = a.columns[entry];
+        if (column < 0 || column >= cols) continue;
+        sums[column] += value_at(a, entry);
+        counts[column]++;
+    }
+}
+
+static PyObject *add_column_totals(PyObject *self, PyObject *args) {
+    PyObject *data, *indices, *indptr, *sums, *counts;
+    if (!PyArg_ParseTuple(args, "OOOOO", &data, &indices, &indptr, &sums, &counts)) return NULL;
+    Arguments arguments = {0};
+    const SparseRows a = take_rows(&arguments, data, indices, indptr);
+    const Buffer column_sums = take(&arguments, sums, DOUBLES, WRITE);
+    int64_t *column_counts = take_shaped(&arguments, counts, INT64S, WRITE, 1, column_sums.size);
+    RUN(add_totals(a, column_sums.size, column_sums.data, column_counts));
+    return finish(&arguments, 0);
+}
+
+DEFINE_MODULE(sparse_products, BINDING(add_product), BINDING(add_transposed_product),
+              BINDING(add_column_totals))

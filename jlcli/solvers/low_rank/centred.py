@@ -43,7 +43,7 @@ class Centred(ABC):
     ) -> Array:
         """MᵀM·basis, in one pass. `keep` is given the rows of M·basis in order.
 
-        `rough` says that float32 arithmetic would do.
+        `rough` says that float32 arithmetic would do for the result.
         """
 
     def gather_finer_gram(self) -> bool:

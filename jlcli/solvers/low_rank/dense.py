@@ -68,7 +68,7 @@ class CentredDense(centred.Centred):
             return _BlockProducts(replace(chunk, values=product), rows.T @ product, sums)
 
         image, sums = np.zeros(basis.shape), np.zeros(basis.shape[1])
-        chunks = self.source.chunks(self._chunk_rows(basis.shape[1]))
+        chunks = self.source.chunks(self._chunk_rows(centred.CHUNK_BYTES, basis.shape[1]))
         for share in self.map_pass(label, multiply, chunks, scaled.nbytes):
             image += share.image
             sums += share.sums
@@ -78,13 +78,15 @@ class CentredDense(centred.Centred):
         image /= self.scale
         return image
 
-    def _chunk_rows(self, share_width: int) -> int:
+    def _chunk_rows(self, chunk_bytes: int, share_width: int) -> int:
         """Each chunk yields a share of cols × `share_width`, so it should be no smaller."""
-        return max(share_width, rows_per(centred.CHUNK_BYTES, self.source.row_bytes))
+        return max(share_width, rows_per(chunk_bytes, self.source.row_bytes))
 
     def _gather_moments(self, label: str, dtype: DType, with_gram: bool) -> Moments:
         share_width = self.source.cols if with_gram else 1
-        chunks = self.source.chunks(self._chunk_rows(share_width))
+        # Longer chunks mean fewer Gram matrices to add up.
+        chunk_bytes = 2 * centred.CHUNK_BYTES
+        chunks = self.source.chunks(self._chunk_rows(chunk_bytes, share_width))
         first = next(chunks)
         shift = _central_row(dense(first.values, dtype))
 

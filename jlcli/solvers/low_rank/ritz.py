@@ -63,11 +63,11 @@ class RitzPairs:
             self.qr.rows.close()
 
 
-def rayleigh_ritz(matrix: Centred, label: str, basis: Array) -> RitzPairs:
+def rayleigh_ritz(matrix: Centred, label: str, basis: Array, rough: bool = False) -> RitzPairs:
     """One pass. The singular values come from M·basis itself, so the small ones are not squared."""
     products = Spool()
     try:
-        image = matrix.normal_product(label, basis, keep=products.add)
+        image = matrix.normal_product(label, basis, keep=products.add, rough=rough)
         qr = factor_spool(products, basis.shape[1], matrix.threads)
     except BaseException:
         products.close()

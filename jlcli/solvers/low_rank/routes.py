@@ -26,7 +26,7 @@ def by_subspace_iteration(matrix: Centred, plan: Plan) -> RitzPairs:
         basis = matrix.normal_product(f"Pass {number} of {plan.iterations + 2}", basis, rough=rough)
         growth = np.abs(np.diag(orthonormalize(basis, matrix.threads)))
         rough = bool(growth.max() < _FLOAT32_SPREAD * growth.min())
-    return rayleigh_ritz(matrix, "Last pass", basis)
+    return rayleigh_ritz(matrix, "Last pass", basis, rough)
 
 
 def by_gram_matrix(matrix: Centred, plan: Plan) -> RitzPairs:

@@ -21,8 +21,8 @@ _DOMINANT_MEAN = 9
 # From this density on, BLAS forms a Gram matrix faster from dense blocks.
 DENSE_GRAM_DENSITY = 0.08
 # Sums in float32 move to float64 after so many rows. That pays only from this density on.
-_FLOAT32_RUN_ROWS = 1 << 14
-_FLOAT32_DENSITY = 1e-3
+_FLOAT32_RUN_ROWS = 1 << 12
+_FLOAT32_DENSITY = 4e-3
 _LEAST_LANE_WORK = 1 << 20  # multiplications that are worth waking a thread for
 
 
@@ -66,28 +66,25 @@ class CentredSparse(centred.Centred):
         rough: bool = False,
     ) -> Array:
         cols, width = basis.shape
-        dtype = np.float32 if rough and self._suits_float32() else np.float64
-        scaled = padded_zeros(cols, width, dtype)
+        image_dtype = np.float32 if rough and self._suits_float32() else np.float64
+        # The singular values and the error come from the product that is kept.
+        scaled = padded_zeros(cols, width, np.float64 if keep else image_dtype)
         np.divide(basis, self.scale, out=scaled[:, :width])
         remainder = self.remainder
-        offset = remainder @ scaled
-        image, sums = _ImageSum(cols, width, dtype), np.zeros(len(offset))
-
-        def prepare(chunk: Chunk) -> Chunk:
-            return self._rows.narrowed(chunk, dtype)
-
-        for chunk in self.map_pass(label, prepare, self._rows.chunks()):
+        offset = (remainder @ basis) / self.scale
+        image, sums = _ImageSum(cols, width, image_dtype), np.zeros(width)
+        for chunk in self.map_pass(label, self._rows.prepared, self._rows.chunks()):
             rows = sparse_values(chunk)
             lanes = min(self.threads, 1 + len(rows.data) * width // _LEAST_LANE_WORK)
             product = _times(rows, scaled, offset, lanes)
-            image.add(rows, product, self._lane_columns(lanes))
-            sums += product.sum(axis=0, dtype=float)
+            image.add(rows, product, _even_cuts(self._entries_before, lanes))
+            sums += product[:, :width].sum(axis=0, dtype=float)
             if keep:
                 keep(replace(chunk, values=product[:, :width]))
         del scaled
         total = image.value()
         if remainder.any():
-            total -= np.outer(remainder, sums[:width])
+            total -= np.outer(remainder, sums)
         total /= self.scale
         return total
 
@@ -107,20 +104,23 @@ class CentredSparse(centred.Centred):
         cols = self.source.cols
 
         def measure(chunk: Chunk) -> _CountedMoments:
-            shifted = self._rows.shifted(chunk)
-            rows = sparse_values(shifted)
+            prepared = self._rows.prepared(chunk)
+            rows = sparse_values(prepared)
             squares = exact_squares(rows)
             if not np.isfinite(squares):
                 require_finite(self.source.name, chunk)
+            sums, counts = np.zeros(cols), np.zeros(cols, np.int64)
+            sparse_products.loops.add_column_totals(
+                rows.data, rows.indices, rows.indptr, sums, counts
+            )
             moments = BlockMoments(
                 rows=len(rows),
-                sums=np.bincount(rows.indices, rows.data, cols),
+                sums=sums,
                 squares=squares,
                 any_nonzero=bool(squares or rows.data.any()),
                 gram=_gram(rows) if with_gram else None,
             )
-            counts = np.bincount(rows.indices, minlength=cols)
-            return _CountedMoments(moments, counts, self._rows.for_keeping(shifted))
+            return _CountedMoments(moments, counts, prepared)
 
         self.moments = Moments.empty(self.shift, with_gram)
         self._column_counts = np.zeros(cols, np.int64)
@@ -135,12 +135,10 @@ class CentredSparse(centred.Centred):
         density = self._entries_before[-1] / (self.moments.rows * self.source.cols)
         return bool(
             float_dtype(self.source.dtype) == np.float32
+            and not self.shift.any()
             and density >= _FLOAT32_DENSITY
             and self.moments.fits(np.dtype(np.float32))
         )
-
-    def _lane_columns(self, lanes: int) -> list[int]:
-        return _even_cuts(self._entries_before, lanes)
 
 
 class _ImageSum:
@@ -153,6 +151,11 @@ class _ImageSum:
         self._earlier = np.zeros((cols, width)) if dtype is np.float32 else None
 
     def add(self, rows: Csr, product: Array, cuts: list[int]) -> None:
+        if product.dtype != self._run.dtype:
+            rounded = padded_zeros(len(product), self._width, self._run.dtype)
+            rounded[:, : self._width] = product[:, : self._width]
+            product = rounded
+
         def add_lane(lane: int) -> None:
             sparse_products.loops.add_transposed_product(
                 rows.data, rows.indices, rows.indptr, product, cuts[lane], cuts[lane + 1], self._run
@@ -180,7 +183,7 @@ def _times(rows: Csr, basis: Array, offset: Array, lanes: int) -> Array:
         part = product[start:stop]
         indptr = rows.indptr[start : stop + 1]
         sparse_products.loops.add_product(rows.data, rows.indices, indptr, basis, part)
-        part -= offset
+        part[:, : len(offset)] -= offset
 
     run_lanes(multiply_lane, lanes)
     return product

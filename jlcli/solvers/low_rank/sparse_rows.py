@@ -7,67 +7,90 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from jlcli.blocks import Array, Csr, as_dtype, dense, minus_row
+from jlcli.blocks import Array, Csr, DType, as_dtype, dense, minus_row
 from jlcli.io import Chunk, Source
 from jlcli.io.adapters.spool import Spool
+from jlcli.io.bytes.scratch import RandomAccess, raw_bytes
 from jlcli.streaming import float_dtype
 
-LARGEST_COPY_BYTES = 4 << 30
+LEAST_COPIED_ENTRIES = 1 << 20
+_LARGEST_COPY_BYTES = 8 << 30
 _MOST_OF_FREE_SPACE = 0.25
 
 
 class SparseRows:
-    """The rows of a source less a shift.
+    """The rows of a source less a shift, in the form that the sparse kernels take.
 
-    The first pass gives each of its chunks to `keep`. Later passes then read that copy, if one was
-    made. The copy and `narrowed` chunks have int32 indices, which only the sparse kernels take.
+    Give each of the `chunks` to `prepared`, on any thread, and then in the first pass to `keep`.
     """
 
     def __init__(self, source: Source, chunk_rows: int, shift: Array) -> None:
         self._source, self._chunk_rows = source, chunk_rows
         self._shift = shift if shift.any() else None
         self._dtype = float_dtype(source.dtype) if self._shift is None else np.dtype(np.float64)
-        self._copy = Spool() if _is_worth_copying(source) else None
-        self._cuts = [0]  # between the chunks of the copy
-
-    @property
-    def _is_copied(self) -> bool:
-        return self._cuts[-1] == self._source.rows
+        self._copy: _Copy | None = None
+        if _is_worth_copying(source, self._dtype, np.count_nonzero(shift)):
+            self._copy = _Copy(source.cols, self._dtype)
 
     def chunks(self) -> Iterator[Chunk]:
-        """One pass. Give each chunk to `shifted` in the first pass, and to `narrowed` later."""
-        if self._copy is None or not self._is_copied:
-            yield from self._source.chunks(self._chunk_rows)
-            return
-        for start, stop in pairwise(self._cuts):
-            yield from self._copy.chunks(stop - start, start, stop)
+        return (self._whole_copy() or self._source).chunks(self._chunk_rows)
 
-    def shifted(self, chunk: Chunk) -> Chunk:
-        rows = as_dtype(chunk.values, self._dtype)
+    def prepared(self, chunk: Chunk) -> Chunk:
+        """The chunk shifted, with floating-point values and, unlike other blocks, int32 indices."""
+        if self._whole_copy():
+            return chunk
+        block = as_dtype(chunk.values, self._dtype)
         if self._shift is not None:
-            rows = minus_row(rows, self._shift)
-        return replace(chunk, values=rows)
+            block = minus_row(block, self._shift)
+        rows = sparse_values(replace(chunk, values=block))
+        return replace(chunk, values=replace(rows, indices=rows.indices.astype(np.int32)))
 
-    def narrowed(self, chunk: Chunk, dtype: DTypeLike) -> Chunk:
-        return _for_kernels(chunk if self._is_copied else self.shifted(chunk), dtype)
-
-    def for_keeping(self, shifted: Chunk) -> Chunk:
-        """The work of `keep` that any thread can do."""
-        return shifted if self._copy is None else _for_kernels(shifted, self._dtype)
-
-    def keep(self, chunk: Chunk) -> None:
-        if self._copy is not None:
-            self._copy.add(chunk)
-            self._cuts.append(chunk.stop)
+    def keep(self, prepared: Chunk) -> None:
+        if self._copy:
+            self._copy.add(prepared)
 
     def close(self) -> None:
-        if self._copy is not None:
+        if self._copy:
             self._copy.close()
+
+    def _whole_copy(self) -> "_Copy | None":
+        return self._copy if self._copy and self._copy.rows == self._source.rows else None
+
+
+class _Copy:
+    """CSR arrays in temporary files. They are mapped, so reading them costs no further copy."""
+
+    def __init__(self, cols: int, dtype: DType) -> None:
+        self._cols, self._dtype = cols, dtype
+        self._lengths = Spool()  # of the rows, with their labels
+        self._indices, self._data = RandomAccess.temporary(), RandomAccess.temporary()
+
+    @property
+    def rows(self) -> int:
+        return self._lengths.rows
+
+    def add(self, chunk: Chunk) -> None:
+        rows = sparse_values(chunk)
+        self._indices.append(raw_bytes(rows.indices))
+        self._data.append(raw_bytes(rows.data))
+        self._lengths.add(replace(chunk, values=np.diff(rows.indptr)[:, None]))
+
+    def chunks(self, size: int) -> Iterator[Chunk]:
+        first = 0
+        for chunk in self._lengths.chunks(size):
+            indptr = np.concatenate([[0], np.cumsum(dense(chunk.values))])
+            count = int(indptr[-1])
+            indices = _window(self._indices, np.dtype(np.int32), first, count)
+            data = _window(self._data, self._dtype, first, count)
+            yield replace(chunk, values=Csr(indptr, indices, data, self._cols))
+            first += count
+
+    def close(self) -> None:
+        for part in (self._lengths, self._indices, self._data):
+            part.close()
 
 
 def sparse_values(chunk: Chunk) -> Csr:
@@ -76,19 +99,27 @@ def sparse_values(chunk: Chunk) -> Csr:
     return chunk.values
 
 
-def _for_kernels(chunk: Chunk, dtype: DTypeLike) -> Chunk:
-    rows = sparse_values(chunk)
-    indices = rows.indices.astype(np.int32, copy=False)
-    return replace(chunk, values=Csr(rows.indptr, indices, dense(rows.data, dtype), rows.cols))
+def _window(file: RandomAccess, dtype: DType, first: int, count: int) -> Array:
+    """These items of the file. The mapping goes when the array does."""
+    offset = first * dtype.itemsize
+    if count:
+        try:
+            return np.asarray(np.memmap(file.file, dtype, "r", offset, (count,)))
+        except OSError:
+            pass  # not every file system can map
+    items = np.empty(count, dtype)
+    file.read_into(raw_bytes(items), offset)
+    return items
 
 
-def _is_worth_copying(source: Source) -> bool:
-    if not source.paths or source.nonzeros is None:
+def _is_worth_copying(source: Source, dtype: DType, shifted_columns: int) -> bool:
+    if not source.paths or (source.nonzeros or 0) < LEAST_COPIED_ENTRIES:
         return False
-    # An upper bound: shifting may double the entries, and makes them float64.
-    size = 24 * source.nonzeros + 8 * (source.rows or 0)
+    rows = source.rows or 0
+    entries = (source.nonzeros or 0) + rows * shifted_columns
     try:
         free = shutil.disk_usage(tempfile.gettempdir()).free
     except OSError:
         return False
-    return size <= min(LARGEST_COPY_BYTES, _MOST_OF_FREE_SPACE * free)
+    size = entries * (4 + dtype.itemsize) + 8 * rows
+    return size <= min(_LARGEST_COPY_BYTES, _MOST_OF_FREE_SPACE * free)

@@ -1,12 +1,12 @@
 """QR factorisations of tall matrices: one that is in memory, and one that is in a spool."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.blocks import Array, dense
+from jlcli.blocks import Array, Block, dense
 from jlcli.io import Chunk
 from jlcli.io.adapters.spool import Spool
 from jlcli.io.bytes.scratch import Scratch, Stored
@@ -19,6 +19,25 @@ _MOST_CONDITION = 100.0
 _SHORTEST_COLUMN = 1e-30  # the inverse of a shorter one may overflow float32
 
 
+@dataclass(frozen=True)
+class _Cholesky:
+    triangle: Array
+    inverse: Array
+
+
+def _cholesky(gram: Array) -> _Cholesky | None:
+    """R from the Gram matrix, if the columns are nearly orthogonal already, as they usually are."""
+    lengths = np.sqrt(np.diag(gram))
+    if not lengths.min() > _SHORTEST_COLUMN:
+        return None
+    cosines = gram / np.outer(lengths, lengths)
+    eigenvalues = np.linalg.eigvalsh(cosines)
+    if not eigenvalues[-1] < _MOST_CONDITION * eigenvalues[0]:
+        return None
+    upper = np.linalg.cholesky(cosines).T
+    return _Cholesky(upper * lengths, np.linalg.inv(upper) / lengths[:, None])
+
+
 def orthonormalize(columns: Array, threads: int) -> Array:
     """Overwrite the columns with Q, and return R. Blocks that stay in cache go much faster."""
     rows, width = columns.shape
@@ -28,10 +47,25 @@ def orthonormalize(columns: Array, threads: int) -> Array:
         block[...], triangle = np.linalg.qr(block)
         return triangle
 
-    rotations, triangle = np.linalg.qr(np.vstack(list(ordered_map(factor, blocks, threads))))
-    for block, rotation in zip(blocks, np.split(rotations, len(blocks)), strict=True):
-        block[...] = block @ rotation
+    if cholesky := _cholesky(_gram(blocks, width, threads)):
+        triangle, mixings = cholesky.triangle, [cholesky.inverse] * len(blocks)
+    else:
+        joined, triangle = np.linalg.qr(np.vstack(list(ordered_map(factor, blocks, threads))))
+        mixings = np.split(joined, len(blocks))
+
+    def mix(index: int) -> None:
+        blocks[index][...] = blocks[index] @ mixings[index]
+
+    list(ordered_map(mix, range(len(blocks)), threads))
     return triangle
+
+
+def _gram(blocks: Iterable[Block], width: int, threads: int) -> Array:
+    def block_gram(block: Block) -> Array:
+        rows = dense(block, np.float64)
+        return np.asarray(rows.T @ rows)
+
+    return sum(ordered_map(block_gram, blocks, threads), np.zeros((width, width)))
 
 
 @dataclass(frozen=True)
@@ -48,22 +82,9 @@ def spooled_chunks(spool: Spool, width: int) -> Iterator[Chunk]:
 
 
 def factor_spool(matrix: Spool, width: int, threads: int) -> SpooledQr:
-    """By Cholesky QR if the columns are nearly orthogonal already, as they usually are."""
-
-    def block_gram(chunk: Chunk) -> Array:
-        block = dense(chunk.values, np.float64)
-        return np.asarray(block.T @ block)
-
-    gram = np.zeros((width, width))
-    for share in ordered_map(block_gram, spooled_chunks(matrix, width), threads):
-        gram += share
-    lengths = np.sqrt(np.diag(gram))
-    if lengths.min() > _SHORTEST_COLUMN:
-        cosines = gram / np.outer(lengths, lengths)
-        eigenvalues = np.linalg.eigvalsh(cosines)
-        if eigenvalues[-1] < _MOST_CONDITION * eigenvalues[0]:
-            upper = np.linalg.cholesky(cosines).T
-            return SpooledQr(upper * lengths, matrix, np.linalg.inv(upper) / lengths[:, None])
+    blocks = (chunk.values for chunk in spooled_chunks(matrix, width))
+    if cholesky := _cholesky(_gram(blocks, width, threads)):
+        return SpooledQr(cholesky.triangle, matrix, cholesky.inverse)
     return _householder(matrix, width, threads)
 
 
