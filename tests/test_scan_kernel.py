@@ -24,7 +24,15 @@ def test_unpack():
 @pytest.mark.skipif(not scan.loops.has_integer_products(), reason="needs AVX-512 VNNI")
 @pytest.mark.parametrize(
     ("rows", "queries", "width"),
-    [(1, 1, 8), (13, 16, 24), (25, 17, 104), (24, 65, 768), (2, 1, 65536)],
+    [
+        (1, 1, 8),
+        (5, 4, 136),
+        (13, 16, 24),
+        (25, 17, 104),
+        (24, 65, 768),
+        (2, 1, 65536),
+        (2, 5, 65536),
+    ],
 )
 def test_integer_products(rows, queries, width):
     codes = random_bytes(rows, width)

@@ -101,7 +101,7 @@ def search(
         plan = make_plan(run, inputs, k, metric, delta, needs_names=form == "table")
         scan = plan.start(run, scheduler)
         values = _deliver(delivery, form, plan, scan.answers())
-        findings = Findings(search=_assess(plan, scan))
+        findings = Findings(search=_assess(run, plan, scan))
         return Result(values, delivery.finish(_as_points(run, plan.inputs, scan), findings))
 
 
@@ -126,7 +126,7 @@ def _deliver(
     return None
 
 
-def _assess(plan: Plan, scan: Search) -> SearchRecord:
+def _assess(run: Run, plan: Plan, scan: Search) -> SearchRecord:
     question = plan.question
     record = SearchRecord(
         k=question.k,
@@ -137,6 +137,11 @@ def _assess(plan: Plan, scan: Search) -> SearchRecord:
     )
     if codec := plan.inputs.codec:
         record["bits"] = codec.bits
+        if question.metric == "dot" and not plan.bound:
+            run.notices.append(
+                "If the rows all have one length, --metric cosine ranks them the same way, and "
+                "its estimates miss fewer neighbours."
+            )
     if plan.bound and isinstance(scan, RerankedSearch):
         record["mode"] = "reranked"
         record["rerank"] = Rerank(

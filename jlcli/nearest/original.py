@@ -10,9 +10,7 @@ from jlcli.errors import JLError
 from jlcli.io import Source
 from jlcli.kernels.bits import distinct_draws, stream_key
 from jlcli.nearest.reading import Rows, read_rows, take_rows
-from jlcli.nearest.scan import tile_rows
 from jlcli.parallel import ordered_map
-from jlcli.progress import stage
 from jlcli.quantization.bound import rounding_lengths
 from jlcli.quantization.codec import Codec, Codes
 
@@ -27,6 +25,7 @@ class Original:
         self.source, self._base, self._codec, self._threads = source, base, codec, threads
         self._rows = source.rows or 0
         self._checked = np.zeros(-(-self._rows // 8), np.uint8)  # a bit for each row
+        self._checks_all = False
 
     @property
     def rows_checked(self) -> int:
@@ -45,10 +44,8 @@ class Original:
         return written > max(map(os.path.getmtime, self._base.paths))
 
     def check_every_row(self) -> None:
-        chunks = self.source.chunks(tile_rows(self.source, 1))
-        with stage("Checking the original", self._rows) as advance:
-            for rows in self._matched(map(Rows.of, chunks)):
-                advance(len(rows))
+        """Let the next `read` go through all the rows, since it may have to pass them anyway."""
+        self._checks_all = True
 
     def check_some_rows(self) -> None:
         """Rows from all over the file, since the candidates may all lie in one part of it."""
@@ -57,9 +54,19 @@ class Original:
         list(self.read(numbers, count))
 
     def read(self, numbers: Array, size: int) -> Iterator[Rows]:
-        """The rows with these ascending numbers, `size` at a time."""
-        blocks = read_rows(self.source, numbers, size)
-        return blocks if self.rows_checked == self._rows else self._matched(blocks)
+        """The rows with these ascending numbers, at most `size` at a time."""
+        if self.rows_checked == self._rows:
+            return read_rows(self.source, numbers, size)
+        if self._checks_all:
+            return self._read_among_all(numbers, size)
+        return self._matched(read_rows(self.source, numbers, size))
+
+    def _read_among_all(self, numbers: Array, size: int) -> Iterator[Rows]:
+        for rows in self._matched(map(Rows.of, self.source.chunks(size))):
+            start = rows.numbers[0]
+            low, high = np.searchsorted(numbers, [start, start + len(rows)])
+            if low < high:
+                yield rows[numbers[low:high] - start]
 
     def _matched(self, blocks: Iterator[Rows]) -> Iterator[Rows]:
         with_records = ((rows, take_rows(self._base, rows.numbers)) for rows in blocks)

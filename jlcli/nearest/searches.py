@@ -125,7 +125,8 @@ class RerankedSearch(Search):
         job = RuleOut(points, question.metric, question.count, how.codec, self.base_rows, how.t)
         candidates = self.runner.total(label, job, tile_rows(self.base, len(queries))).finish()
         self.rows_read += len(candidates.rows)
-        for count in candidates.per_query.tolist():
+        others = candidates.per_query - (question.count - question.k)  # less a query's own row
+        for count in others.tolist():
             self._queries_by_candidates[count] = self._queries_by_candidates.get(count, 0) + 1
         return self._measure(queries, candidates.rows)
 

@@ -6,6 +6,7 @@
 #define GROUP 4            /* coordinates that one lane takes at a time */
 #define PANEL 32           /* queries in a panel, which stays in the first cache */
 #define STRIP 12           /* rows whose sums with a panel stay in registers */
+#define FEW_QUERIES 4      /* that are faster one at a time than as a panel */
 #define WIDEST_ROW (1 << 16) /* so that no sum of products of 255 and 127 passes 2^31 */
 
 #ifdef JL_X86
@@ -44,9 +45,46 @@ WITH_VNNI INLINE void multiply_strip(const uint8_t *codes, ptrdiff_t width, cons
     }
 }
 
-WITH_VNNI static void multiply_bytes(const uint8_t *codes, ptrdiff_t rows, ptrdiff_t width,
-                                     const int8_t *panels, ptrdiff_t queries, const float *offsets,
-                                     const float *steps, float *out) {
+/* The sums of all rows with one query. Its coordinates lie in order, and zeros fill the last vector. */
+WITH_VNNI static void multiply_one(const uint8_t *codes, ptrdiff_t rows, ptrdiff_t width,
+                                   const int8_t *query, float offset, float step, float *out,
+                                   ptrdiff_t out_width) {
+    const ptrdiff_t whole = width - width % 64;
+    const __mmask64 rest = (UINT64_C(1) << width % 64) - 1;
+    for (ptrdiff_t row = 0; row < rows; row++) {
+        const uint8_t *line = codes + row * width;
+        __m512i sums = _mm512_setzero_si512();
+        for (ptrdiff_t at = 0; at < whole; at += 64)
+            sums = _mm512_dpbusd_epi32(sums, _mm512_loadu_si512(line + at),
+                                       _mm512_load_si512(query + at));
+        if (rest)
+            sums = _mm512_dpbusd_epi32(sums, _mm512_maskz_loadu_epi8(rest, line + whole),
+                                       _mm512_load_si512(query + whole));
+        out[row * out_width] = ((float)_mm512_reduce_add_epi32(sums) - offset) * step;
+    }
+}
+
+/* Returns -1 if there is no memory. */
+static int multiply_few(const uint8_t *codes, ptrdiff_t rows, ptrdiff_t width, const int8_t *panel,
+                        ptrdiff_t queries, const float *offsets, const float *steps, float *out) {
+    int8_t *query = allocate(round_up(width, 64));
+    if (!query) return -1;
+    memset(query, 0, round_up(width, 64));
+    for (ptrdiff_t number = 0; number < queries; number++) {
+        for (ptrdiff_t at = 0; at < width; at += GROUP)
+            memcpy(query + at, panel + at * PANEL + number * GROUP, GROUP);
+        multiply_one(codes, rows, width, query, offsets[number], steps[number], out + number, queries);
+    }
+    free(query);
+    return 0;
+}
+
+/* Returns -1 if there is no memory. */
+WITH_VNNI static int multiply_bytes(const uint8_t *codes, ptrdiff_t rows, ptrdiff_t width,
+                                    const int8_t *panels, ptrdiff_t queries, const float *offsets,
+                                    const float *steps, float *out) {
+    if (queries <= FEW_QUERIES)
+        return multiply_few(codes, rows, width, panels, queries, offsets, steps, out);
     for (ptrdiff_t first = 0; first < queries; first += PANEL) {
         const int8_t *panel = panels + first * width;
         const uint32_t used = (UINT64_C(1) << smaller(PANEL, queries - first)) - 1;
@@ -58,6 +96,7 @@ WITH_VNNI static void multiply_bytes(const uint8_t *codes, ptrdiff_t rows, ptrdi
             multiply_strip(codes + row * width, width, 1, panel, used, offsets + first,
                            steps + first, out + row * queries + first, queries);
     }
+    return 0;
 }
 
 #else
@@ -65,8 +104,10 @@ WITH_VNNI static void multiply_bytes(const uint8_t *codes, ptrdiff_t rows, ptrdi
 static int cpu_has_vnni(void) { return 0; }
 
 /* Never runs, since the binding refuses first. */
-static void multiply_bytes(const uint8_t *codes, ptrdiff_t rows, ptrdiff_t width,
-                           const int8_t *panels, ptrdiff_t queries, const float *offsets,
-                           const float *steps, float *out) {}
+static int multiply_bytes(const uint8_t *codes, ptrdiff_t rows, ptrdiff_t width,
+                          const int8_t *panels, ptrdiff_t queries, const float *offsets,
+                          const float *steps, float *out) {
+    return 0;
+}
 
 #endif

@@ -55,9 +55,10 @@ static PyObject *integer_products(PyObject *self, PyObject *args) {
                                        round_up(queries, PANEL) / PANEL, PANEL * rows.cols);
     const float *factors = take_shaped(&arguments, steps, FLOATS, READ, 1, queries);
     float *products = take_shaped(&arguments, out, FLOATS, WRITE, rows.rows, queries);
-    RUN(multiply_bytes(rows.data, rows.rows, rows.cols, packed, queries, shifts.data, factors,
-                       products));
-    return finish(&arguments, 0);
+    int status = 0;
+    RUN(status = multiply_bytes(rows.data, rows.rows, rows.cols, packed, queries, shifts.data,
+                                factors, products));
+    return finish(&arguments, status);
 }
 
 static PyObject *pair_products(PyObject *self, PyObject *args) {
