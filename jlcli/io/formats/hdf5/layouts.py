@@ -1,192 +1,188 @@
-"""Finding the matrix in an HDF5 file, by the conventions of the programs that write them."""
+"""What can be read as a matrix, by the conventions of the programs that write HDF5."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
-import h5py
 import numpy as np
 
 from jlcli.errors import JLError
-from jlcli.io.checks import choose_key, library_errors, listing, printable, real_dtype
 from jlcli.io.formats import compressed
-from jlcli.io.output.destinations import PROJECTION_KEY
+from jlcli.io.formats.hdf5.columns import as_column, frame_columns, frame_index
+from jlcli.io.formats.hdf5.nodes import Dataset, Group, MissingTarget, Node
+from jlcli.io.formats.hdf5.values import StoredValues
+from jlcli.io.formats.matlab_classes import NUMERIC_CLASSES
 
-_MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
-_MAX_DEPTH = 32
+# `jl info` shows these words.
+Layout: TypeAlias = Literal[
+    "dense",
+    "CSR",
+    "CSC",
+    "categorical",
+    "nullable",
+    "dataframe",
+    "10x Genomics",
+    "loom",
+    "ann-benchmarks, sparse",
+    "MATLAB 7.3",
+    "MATLAB 7.3, sparse",
+    "pandas",
+    "compressed",
+]
+
+SPARSE_PARTS = ("indptr", "indices", "data")
+_DEEPEST_GROUP = 32
+_MATLAB_INTERNALS = ("#refs#", "#subsystem#")  # the insides of cells and objects
 
 
-@dataclass
+@dataclass(frozen=True)
 class Matrix:
     """Something in the file that can be read as a matrix."""
 
-    node: Any
+    node: Node
     shape: tuple[int, ...]  # with points first
-    layout: str
-    format: str = "hdf5"
-    reversed: bool = False  # dense, with the axes stored last to first
-    parts: list[Any] | None = None  # sparse: indptr, indices, data
-    by_column: bool = False
-    frame: bool = False  # a pandas object
-    cells: bool = False  # whether its rows are an AnnData file's observations
-    key: str = ""
-    notices: list[str] = field(default_factory=list)
+    layout: Layout
 
 
-def attribute(node: Any, name: str) -> str:
-    value = node.attrs.get(name, "")
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+def is_sparse(group: Group) -> bool:
+    return group.has_all(*SPARSE_PARTS) and all(map(group.dataset, SPARSE_PARTS))
 
 
-def is_anndata(file: Any) -> bool:
-    return attribute(file, "encoding-type") == "anndata" or {"X", "obs", "var"} <= {*file}
+def is_dataframe(node: Node | None) -> bool:
+    return isinstance(node, Group) and node.text("encoding-type") == "dataframe"
 
 
-def is_sparse(group: Any) -> bool:
-    return all(isinstance(group.get(part), h5py.Dataset) for part in ("indptr", "indices", "data"))
+def is_anndata(group: Group) -> bool:
+    """Files from before anndata 0.8 do not say so."""
+    encoding = group.text("encoding-type")
+    if encoding or not group.has_all("obs", "var"):
+        return encoding == "anndata" or group.has_all("X", "obs", "var")
+    return "X" in group or is_dataframe(group.get("obs"))
 
 
-def find_matrix(name: str, file: Any, key: str | None) -> Matrix:
-    key = None if key is None else key.strip("/")
-    anndata = is_anndata(file)
-    loom = {"matrix", "row_attrs", "col_attrs"} <= {*file}
-    notices = []
-    if key is None and anndata and "X" in file:
-        key = "X"
-        if PROJECTION_KEY in file:
-            notices.append(f"Reading X of {name}. Its projection is {name}:{PROJECTION_KEY}.")
-    elif key is None and loom:
-        key = "matrix"
-    elif key is None and "train" in file and {"neighbors", "distances"} & {*file}:
-        key = "train"
-        notices.append(f"{name} is an ann-benchmarks file; reading its train points.")
-    elif key and anndata and key not in file and f"obsm/{key}" in file:
-        key = f"obsm/{key}"
-    key, matrix = _resolve(name, file, key)
-    matrix.key, matrix.notices = key, notices
-    if anndata:
-        matrix.format, matrix.layout = "h5ad", f"AnnData, {matrix.layout}"
-        matrix.cells = key in ("X", "raw/X", "raw.X") or key.startswith(("layers/", "obsm/"))
-    elif loom and (key == "matrix" or key.startswith("layers/")):
-        matrix.reversed, matrix.layout = True, "loom"
-    if matrix.layout in ("loom", "10x Genomics"):
-        notices.append(f"{name} is a {matrix.layout} file; its cells are read as rows.")
-    return matrix
+def is_loom(group: Group) -> bool:
+    return group.has_all("matrix", "row_attrs", "col_attrs")
 
 
-def list_shapes(name: str, file: Any) -> dict[str, tuple[int, ...]]:
-    """The file's numeric arrays, matrices first."""
-    with library_errors(name, "HDF5"):
-        found = sorted(_search(file, "", set()), key=lambda item: len(item[1].shape) < 2)
-    return {path: matrix.shape for path, matrix in found if matrix.shape}
-
-
-def _resolve(name: str, file: Any, key: str | None) -> tuple[str, Matrix]:
-    node = file.get(key) if key else file
-    if node is not None:
-        _refuse_fragment(name, file, key or "")
-        if matrix := _describe(node):
-            return key or "/", matrix
-        if isinstance(node, h5py.Dataset):
-            _refuse_dataset(f"{name}:{key}", node)
-    if not isinstance(node, h5py.Group):
-        raise JLError(
-            f"{name} has no numeric array named {printable(str(key))}.\n"
-            f"It holds: {listing(list_shapes(name, file)) or 'none'}."
-        )
-    found = dict(_search(node, f"{key}/" if key else "", set()))
-    if not found:
-        for child in node.values():
-            if isinstance(child, h5py.Dataset):
-                _refuse_dataset(f"{name}:{printable(child.name.lstrip('/'))}", child)
-    chosen = choose_key(name, None, {path: matrix.shape for path, matrix in found.items()})
-    return chosen, found[chosen]
-
-
-def _refuse_fragment(name: str, file: Any, key: str) -> None:
-    """One block of a frame would pass for the whole of it."""
-    parent = key.rpartition("/")[0]
-    if parent and "pandas_type" in file[parent].attrs:
-        raise JLError(
-            f"{name}:{key} is only a part of a pandas object.\nRead it whole, as {name}:{parent}"
-        )
-
-
-def _refuse_dataset(name: str, dataset: Any) -> None:
-    if dataset.dtype.names in (("real", "imag"), ("r", "i")):
-        real_dtype(name, np.dtype(complex))
-    real_dtype(name, np.dtype("S1") if h5py.check_string_dtype(dataset.dtype) else dataset.dtype)
-    kind = attribute(dataset, "MATLAB_class")
-    if kind and not kind.startswith(_MATLAB_NUMBERS):
-        raise JLError(f"{name} is a MATLAB {printable(kind)}, not numbers.\nSave a numeric matrix.")
-    raise JLError(f"{name} is empty: it has no rows.\nGive at least one point.")
-
-
-def _search(group: Any, prefix: str, seen: set[Any]) -> Iterator[tuple[str, Matrix]]:
-    """Every matrix below a group, once each, however links loop."""
-    for child in group:
-        node = group.get(child)
-        # MATLAB keeps the insides of cells and objects under names that start with #.
-        if node is None or node.id in seen or child in ("#refs#", "#subsystem#"):
-            continue
-        seen.add(node.id)
-        if matrix := _describe(node):
-            yield f"{prefix}{child}", matrix
-        elif isinstance(node, h5py.Group) and prefix.count("/") < _MAX_DEPTH:
-            yield from _search(node, f"{prefix}{child}/", seen)
-
-
-def _describe(node: Any) -> Matrix | None:
-    if isinstance(node, h5py.Dataset):
+def describe(node: Node) -> Matrix | None:
+    """The node as a matrix, or None if it is not one."""
+    if isinstance(node, Dataset):
         return _describe_dataset(node)
-    if not isinstance(node, h5py.Group):
+    return _describe_group(node) if isinstance(node, Group) else None
+
+
+def is_encoded(node: Node) -> bool:
+    """Whether its datasets mean nothing one by one, as the codes of a categorical do not."""
+    if isinstance(node, Dataset):
+        column = as_column(node)
+        return column is not None and not column.is_plain
+    encoding = node.text("encoding-type")
+    return encoding in ("categorical", "awkward-array") or encoding.startswith("nullable-")
+
+
+class Search:
+    """Finds every matrix below a group, once each, however links loop."""
+
+    def __init__(self, group: Group, prefix: str = "") -> None:
+        self.broken_links: list[MissingTarget] = []
+        self._seen = {group.identity}
+        self.matrices = dict(self._below(group, prefix))
+
+    def _below(self, group: Group, prefix: str) -> Iterator[tuple[str, Matrix]]:
+        may_descend = prefix.count("/") < _DEEPEST_GROUP
+        for name, node in self._new_children(group):
+            matrix = describe(node)
+            if matrix and (matrix.layout != "dataframe" or _holds_points(name, node)):
+                yield f"{prefix}{name}", matrix
+            elif may_descend and isinstance(node, Group) and not is_encoded(node):
+                yield from self._below(node, f"{prefix}{name}/")
+
+    def _new_children(self, group: Group) -> Iterator[tuple[str, Node]]:
+        for name in group:
+            try:
+                node = None if name in _MATLAB_INTERNALS else group.get(name)
+            except MissingTarget as error:
+                self.broken_links.append(error)
+                continue
+            if node is not None and node.identity not in self._seen:
+                self._seen.add(node.identity)
+                yield name, node
+
+
+def _holds_points(name: str, frame: Node) -> bool:
+    """A dataframe of annotations is listed column by column instead."""
+    if name in ("obs", "var") or not isinstance(frame, Group):
+        return False
+    columns = [as_column(frame.get(name)) for name in frame_columns(frame)]
+    return bool(columns) and all(column is not None and column.is_numeric for column in columns)
+
+
+def _describe_dataset(dataset: Dataset) -> Matrix | None:
+    if not dataset.is_numeric:
         return None
-    if any(mark in node for mark in compressed.MARKS):
-        shape = (*node[compressed.CODES].shape[:1], *node["centre"].shape[:1])
-        return Matrix(node, shape, "compressed", compressed.FORMAT_NAME)
-    if "pandas_type" in node.attrs:
-        sides = [node[axis].shape[0] for axis in ("axis1", "axis0") if axis in node]
-        return Matrix(node, tuple(sides) if len(sides) == 2 else (2, 2), "pandas", frame=True)
-    if "MATLAB_sparse" in node.attrs:
-        # A matrix of zeros has neither indices nor values.
-        parts = [node["jc"], node.get("ir", np.empty(0, "i8")), node.get("data", np.empty(0))]
-        if parts[2].dtype.names:
-            parts[2] = np.empty(0, complex)
-        shape = int(node.attrs["MATLAB_sparse"]), node["jc"].shape[0] - 1
-        return Matrix(node, shape, "MATLAB 7.3, sparse", "mat", parts=parts, by_column=True)
-    return _describe_sparse(node) if is_sparse(node) else None
+    if is_encoded(dataset):
+        return _describe_column(dataset)
+    if matlab_class := dataset.text("MATLAB_class"):
+        if matlab_class not in NUMERIC_CLASSES or dataset.has_attribute("MATLAB_empty"):
+            return None
+        return Matrix(dataset, dataset.shape[::-1], "MATLAB 7.3")
+    return Matrix(dataset, dataset.shape, "dense")
 
 
-def _describe_dataset(node: Any) -> Matrix | None:
-    if node.dtype.kind not in "biuf" or node.shape is None:
+def _describe_column(node: Node) -> Matrix | None:
+    column = as_column(node)
+    if column is None or not column.is_numeric:
         return None
-    if not (kind := attribute(node, "MATLAB_class")):
-        return Matrix(node, node.shape, "dense")
-    if not kind.startswith(_MATLAB_NUMBERS) or "MATLAB_empty" in node.attrs:
-        return None
-    return Matrix(node, node.shape[::-1], "MATLAB 7.3", "mat", reversed=True)
+    return Matrix(node, (column.rows,), "categorical" if column.mask is None else "nullable")
 
 
-def _describe_sparse(group: Any) -> Matrix:
-    parts = [group[part] for part in ("indptr", "indices", "data")]
-    stated = [group.attrs.get("shape"), group.attrs.get("h5sparse_shape"), group.get("shape")]
-    shape = next((tuple(np.ravel(item[...]).tolist()) for item in stated if item is not None), ())
-    if "barcodes" in group:
-        return Matrix(group, shape[::-1], "10x Genomics", parts=parts)
-    names = ("encoding-type", "h5sparse_format", "format")
-    order = "".join(attribute(group, name) for name in names)[:3]
-    if order not in ("csr", "csc"):
-        fits = [
-            kind
-            for kind, side in zip(("csr", "csc"), shape, strict=False)
-            if side + 1 == len(parts[0])
-        ]
-        if len(fits) != 1:
-            raise JLError(
-                f"The sparse group {printable(group.name)} does not state its shape and whether it "
-                "is CSR or CSC.\nGive it the attributes shape and encoding-type (csr_matrix)."
-            )
-        order = fits[0]
-    return Matrix(group, shape, order.upper(), parts=parts, by_column=order == "csc")
+def _describe_group(group: Group) -> Matrix | None:
+    if any(mark in group for mark in compressed.MARKS):
+        shape = (*group.part(compressed.CODES).shape[:1], *group.part("centre").shape[:1])
+        return Matrix(group, shape, "compressed")
+    if group.has_attribute("pandas_type"):
+        return Matrix(group, _pandas_shape(group), "pandas")
+    if group.has_attribute("MATLAB_sparse"):
+        shape = int(group.numbers("MATLAB_sparse")[0]), group.part("jc").shape[0] - 1
+        return Matrix(group, shape, "MATLAB 7.3, sparse")
+    if is_encoded(group):
+        return _describe_column(group)
+    if is_dataframe(group):
+        index = frame_index(group)
+        return Matrix(group, (index.count if index else 0, len(frame_columns(group))), "dataframe")
+    return _describe_sparse(group) if is_sparse(group) else None
+
+
+def _pandas_shape(group: Group) -> tuple[int, int]:
+    """A store that cannot be read still counts as a matrix, so that the user learns why not."""
+    rows = group.dataset("axis1") or group.dataset("axis1_label0")
+    columns = group.dataset("axis0")
+    return (rows.shape[0], columns.shape[0]) if rows and columns else (2, 2)
+
+
+def _describe_sparse(group: Group) -> Matrix:
+    shape = _stated_shape(group)
+    if "barcodes" in group:  # genes by cells in CSC, which is cells by genes in CSR
+        return Matrix(group, shape[::-1], "10x Genomics")
+    stated = group.text("encoding-type") or group.text("h5sparse_format") or group.text("format")
+    if stated.startswith(("csr", "csc")):
+        return Matrix(group, shape, "CSR" if stated.startswith("csr") else "CSC")
+    compressed_side = group.part("indptr").size - 1
+    if len(shape) != 2 or shape.count(compressed_side) != 1:
+        raise JLError(
+            f"The sparse group {group.name} does not state its shape and whether it is CSR or "
+            "CSC.\nGive it the attributes shape and encoding-type (csr_matrix)."
+        )
+    return Matrix(group, shape, "CSR" if shape[0] == compressed_side else "CSC")
+
+
+def _stated_shape(group: Group) -> tuple[int, ...]:
+    for attribute in ("shape", "h5sparse_shape"):
+        if group.has_attribute(attribute):
+            return tuple(group.numbers(attribute).tolist())
+    dataset = group.dataset("shape")
+    if dataset is None or not dataset.is_numeric or dataset.size != 2:
+        return ()
+    return tuple(np.ravel(StoredValues(dataset)[:]).tolist())

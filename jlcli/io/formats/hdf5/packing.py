@@ -1,0 +1,142 @@
+"""The attributes by which netCDF (the CF conventions) says what a dataset's numbers stand for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jlcli.blocks import Array, DType
+from jlcli.errors import JLError
+from jlcli.io.formats.hdf5.chunks import Box
+from jlcli.io.formats.hdf5.nodes import Dataset
+from jlcli.io.formats.hdf5.values import StoredValues, Values
+
+_PACKING = ("scale_factor", "add_offset")
+_MARKERS = ("_FillValue", "missing_value")
+_OTHERS = ("_Unsigned", "valid_range", "valid_min", "valid_max", "_Netcdf4Coordinates")
+
+
+def unpacked(dataset: Dataset, *, missing_as_nan: bool) -> Values:
+    """The values that the dataset stands for.
+
+    Missing ones become NaN. Plain integers keep their type instead, and a missing one among them
+    is refused, unless `missing_as_nan`.
+    """
+    if any(map(dataset.has_attribute, (*_PACKING, *_MARKERS, *_OTHERS))):
+        return _Unpacked(dataset, missing_as_nan)
+    return StoredValues(dataset)
+
+
+class _Unpacked:
+    def __init__(self, dataset: Dataset, missing_as_nan: bool) -> None:
+        self._stored = StoredValues(dataset)
+        self._name, self._notice = dataset.name, dataset.file.opened.notice
+        self.shape, self.chunks = dataset.shape, dataset.chunks
+        self._unsigned = dataset.dtype.kind == "i" and dataset.text("_Unsigned").lower() == "true"
+        self._markers = self._signed_as_stated(_markers(dataset))
+        self._lowest = self._limit(dataset, "valid_min", slice(0, 1))
+        self._highest = self._limit(dataset, "valid_max", slice(1, 2))
+        self._scale, self._offset = (_packing_number(dataset, name) for name in _PACKING)
+        self.dtype: DType = self._markers.dtype.newbyteorder("=")
+        factors = [number for number in (self._scale, self._offset) if number is not None]
+        if factors:
+            self.dtype = np.result_type(self.dtype, np.float32, *factors)
+            self._note_packing()
+        elif missing_as_nan and len(self._markers):
+            self.dtype = np.result_type(self.dtype, np.float32)
+
+    def _signed_as_stated(self, values: Array) -> Array:
+        if not self._unsigned or values.dtype.kind != "i":
+            return values
+        return values.view(values.dtype.str.replace("i", "u"))
+
+    def _limit(self, dataset: Dataset, attribute: str, end_of_range: slice) -> Array:
+        """One number, or none."""
+        stated = dataset.numbers(attribute)[:1]
+        if not len(stated):
+            stated = dataset.numbers("valid_range")[end_of_range]
+        return self._signed_as_stated(stated)
+
+    def _note_packing(self) -> None:
+        formula = "stored" if self._scale is None else f"stored × {self._scale!s}"
+        if self._offset is not None:
+            formula += f" + {self._offset!s}"
+        self._notice(f"{self._name} is read as {formula}, by its scale_factor and add_offset.")
+
+    def read(self, box: Box) -> Array:
+        stored = self._signed_as_stated(self._stored.read(box))
+        values = stored.astype(self.dtype)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self._scale is not None:
+                values *= self._scale
+            if self._offset is not None:
+                values += self._offset
+        missing = np.isin(stored, self._markers)
+        self._note_invalid(stored, missing)
+        if missing.any():
+            self._require_room_for_nan(stored, missing, box)
+            values[missing] = np.nan
+            self._notice(
+                f"{self._name} has missing values, marked by its _FillValue or missing_value. "
+                "They are read as NaN."
+            )
+        return values
+
+    def _note_invalid(self, stored: Array, missing: Array) -> None:
+        """Files often state the range in the wrong units, so values outside it are kept."""
+        for limits, beyond in ((self._lowest, np.less), (self._highest, np.greater)):
+            if len(limits) and (beyond(stored, limits[0]) & ~missing).any():
+                self._notice(
+                    f"{self._name} has values outside its valid_range, valid_min or valid_max. "
+                    "They are read like any others."
+                )
+
+    def _require_room_for_nan(self, stored: Array, missing: Array, box: Box) -> None:
+        if self.dtype.kind == "f":
+            return
+        first = np.unravel_index(np.argmax(missing), missing.shape)
+        place = [span.start + int(offset) for span, offset in zip(box, first, strict=True)]
+        raise JLError(
+            f"{self._name} lacks a value at {place} (counting from 0): {stored[first]} is its "
+            "_FillValue or missing_value.\n"
+            "Fill in the value, or leave such rows out with jl convert --drop-incomplete."
+        )
+
+
+def _packing_number(dataset: Dataset, attribute: str) -> np.generic | None:
+    if not dataset.has_attribute(attribute):
+        return None
+    numbers = dataset.numbers(attribute)
+    if len(numbers) != 1 or not np.isfinite(numbers[0]):
+        dataset.file.opened.notice(
+            f"The {attribute} of {dataset.name} is not one finite number, so it is not applied."
+        )
+        return None
+    number: np.generic = numbers[0]
+    return number
+
+
+def _markers(dataset: Dataset) -> Array:
+    """The stored values that mean "missing", in the stored type."""
+    stated = [dataset.numbers(attribute) for attribute in _MARKERS]
+    if _has_default_fill(dataset):
+        stated.append(np.ravel(dataset.handle.fillvalue))
+    markers = []
+    for numbers in stated:
+        with np.errstate(over="ignore", invalid="ignore"):
+            converted = numbers.astype(dataset.dtype)
+        # A float marker is rounded like the data. No integer equals a marker that does not fit.
+        usable = ~np.isnan(converted) if dataset.dtype.kind == "f" else converted == numbers
+        markers.append(converted[usable])
+    return np.concatenate(markers)
+
+
+def _has_default_fill(dataset: Dataset) -> bool:
+    """netCDF marks what was never written even without a _FillValue.
+
+    For bytes and unsigned types that mark is too likely a real value.
+    """
+    if dataset.has_attribute("_FillValue") or not dataset.has_attribute("_Netcdf4Coordinates"):
+        return False
+    if dataset.dtype.kind not in "if" or dataset.dtype.itemsize == 1:
+        return False
+    return dataset.shape == dataset.outer_shape and bool(dataset.handle.fillvalue)
