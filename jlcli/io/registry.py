@@ -14,6 +14,7 @@ from types import ModuleType
 from typing import Protocol, cast
 
 from jlcli.io.bytes.streams import Input
+from jlcli.io.foreign import refuse_foreign_file, refuse_foreign_folder
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.output.staging import Sink
 from jlcli.io.output.writer import NamedArrays, Writer
@@ -112,9 +113,9 @@ FORMATS = (
         name="npz",
         extensions=(".npz",),
         signature=rb"PK[\3\5]",
-        reader="npz",
-        writer="npz.NpzWriter",
-        array_writer="npz",
+        reader="npz.reader",
+        writer="npz.writer.NpzWriter",
+        array_writer="npz.writer",
         container=True,
     ),
     Format(
@@ -146,6 +147,24 @@ FORMATS = (
         container=True,
     ),
     Format(
+        name="safetensors",
+        signature=rb"(?s).{4}\0{4}\{",
+        reader="safetensors",
+        container=True,
+    ),
+    Format(
+        name="vecs",
+        extensions=(".fvecs", ".ivecs", ".bvecs"),
+        known_by_extension=True,
+        reader="vecs",
+    ),
+    Format(
+        name="fbin",
+        extensions=(".fbin", ".f16bin", ".ibin", ".u8bin", ".i8bin"),
+        known_by_extension=True,
+        reader="fbin",
+    ),
+    Format(
         name="mtx",
         extensions=(".mtx",),
         # Anywhere near the start: a Matrix Market file taken for a table would be misread.
@@ -173,20 +192,31 @@ _SIGNATURE_BYTES = 16
 _BANNER_BYTES = 80
 _SEARCHED_BYTES = 1024
 _FILE_HEAD_BYTES = 1 << 16
+_HDF5_EXTENSIONS = (".h5", ".hdf5", ".h5ad", ".loom", ".nc")
+_LARGEST_STREAMED_USER_BLOCK = 1 << 24
+# What a failed download leaves under any name: a Git LFS pointer, or a server's error page.
+_STAND_IN = rb"(?i)version https:|\s*<(!doctype|html|\?xml)"
+
+
+def extension_of(name: str) -> str:
+    """A file's extension in lower case, behind that of any compression."""
+    return os.path.splitext(re.sub(r"\.(gz|bz2|xz)$", "", name.lower()))[1]
 
 
 def recognise(data: Input) -> Format:
-    """The format of an input that is not empty."""
-    extension = os.path.splitext(re.sub(r"\.(gz|bz2|xz|zst)$", "", data.name.lower()))[1]
-    for entry in FORMATS:
-        if entry.known_by_extension and extension in entry.extensions:
-            return entry
+    """The format of an input that is not empty. One that jl does not read is refused by name."""
+    extension = extension_of(data.name)
     _peek_for_signatures(data)
+    if not re.match(_STAND_IN, data.head):
+        for entry in FORMATS:
+            if entry.known_by_extension and extension in entry.extensions:
+                return entry
     for entry in FORMATS:
         if not entry.text and _bears_marks(entry, data):
             return entry
-    if _has_hdf5_user_block(data):
+    if _has_hdf5_user_block(data, extension):
         return BY_NAME["hdf5"]
+    refuse_foreign_file(data.name, data.head)
     for entry in FORMATS:
         if entry.text and _bears_marks(entry, data):
             return entry
@@ -194,6 +224,8 @@ def recognise(data: Input) -> Format:
 
 
 def recognise_folder(folder: str) -> Format | None:
+    """The format of a folder, if it has one. One that jl does not read is refused by name."""
+    refuse_foreign_folder(folder)
     for entry in FORMATS:
         if entry.folder_reader and entry.load_folder_reader().holds(folder):
             return entry
@@ -221,6 +253,20 @@ def _bears_marks(entry: Format, data: Input) -> bool:
     return entry.sniffer is None or entry.load_sniffer().sniff(data)
 
 
-def _has_hdf5_user_block(data: Input) -> bool:
+def _has_hdf5_user_block(data: Input, extension: str) -> bool:
     """HDF5 allows a block of the user's own bytes in front, of 512 bytes times a power of two."""
-    return any(data.head.startswith(HDF5_SIGNATURE, 512 << shift) for shift in range(7))
+    if data.plain:
+        file, found = data.random_access(), bytearray(len(HDF5_SIGNATURE))
+        for power in range(9, file.size().bit_length()):
+            file.read_into(memoryview(found), 1 << power)
+            if found == HDF5_SIGNATURE:
+                return True
+        return False
+    # A stream is read ahead only if it can hardly be text, which may be slow to arrive.
+    reads_ahead = extension in _HDF5_EXTENSIONS or bytes(8) in data.head
+    for power in range(9, _LARGEST_STREAMED_USER_BLOCK.bit_length()):
+        if reads_ahead:
+            data.peek((1 << power) + len(HDF5_SIGNATURE))
+        if data.head.startswith(HDF5_SIGNATURE, 1 << power):
+            return True
+    return False

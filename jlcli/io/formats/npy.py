@@ -1,27 +1,20 @@
-"""NumPy's .npy files. The header is parsed as a literal, and nothing is ever unpickled."""
+"""NumPy's .npy files. Nothing in them is ever evaluated or unpickled."""
 
 from __future__ import annotations
 
-import ast
+import io
 import math
 import re
-import warnings
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import dense
+from jlcli.blocks import DType, dense
 from jlcli.errors import JLError
 from jlcli.io.bytes.scratch import fill, raw_bytes
 from jlcli.io.bytes.streams import Input
-from jlcli.io.checks import (
-    AGAIN,
-    library_errors,
-    matrix_shape,
-    real_dtype,
-    require_dense_width,
-)
+from jlcli.io.checks import AGAIN, library_errors, matrix_shape, real_dtype, require_dense_width
 from jlcli.io.layouts.raw import RawFile, RawStream, surplus_notice
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.output.staging import Sink
@@ -31,13 +24,22 @@ from jlcli.io.source import Chunk, Derived, Source
 MAGIC = b"\x93NUMPY"
 HEADER_BYTES = 128  # as written; room for any shape, so that it can be rewritten in place
 _MAX_HEADER_BYTES = 1 << 16
+# The magic and two bytes of version come before the header's length, whose size varies.
+_LENGTH_START = len(MAGIC) + 2
+_LENGTH_BYTES_BY_VERSION = {b"\1": 2, b"\2": 4, b"\3": 4}
+
+# The header is a Python literal. It is matched rather than parsed, because Python's parser and
+# np.dtype warn about some damaged ones, and warnings cannot be silenced for one thread alone.
+_PLAIN_TYPE = r"""u?['"][<>|=]?[?b-zA-Z]\w*(?:\[\w+\])?['"]"""
+_RECORD_TYPE = r"[\[(].*[\])]"
+_SHAPE = r"[(\[][^()\[\]]*[)\]]"
 
 
 class Header(NamedTuple):
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    dtype: DType
     fortran: bool
-    size: int
+    size: int  # in bytes, from the start of the file to the values
 
     @property
     def data_bytes(self) -> int:
@@ -45,21 +47,50 @@ class Header(NamedTuple):
 
 
 def parse_header(name: str, peek: Callable[[int], bytes]) -> Header:
-    """`peek(n)` gives the file's first n bytes."""
-    lead = peek(12)
-    start = 10 if lead[6:7] == b"\1" else 12
-    size = start + int.from_bytes(lead[8:start], "little")
-    known = lead.startswith(MAGIC) and lead[6:7] in (b"\1", b"\2", b"\3")
-    if not known or size > _MAX_HEADER_BYTES or len(head := peek(size)) < size:
-        raise JLError(f"{name} has a damaged or truncated .npy header.\n{AGAIN}")
-    with library_errors(name, "in its .npy header"), warnings.catch_warnings(action="ignore"):
-        # Python 2 wrote long integers with an L.
-        fields = ast.literal_eval(re.sub(r"(?<=\d)L\b", "", head[start:].decode("latin-1")).strip())
-        shape, fortran, described = fields["shape"], fields["fortran_order"], fields["descr"]
-        if any(type(side) is not int for side in shape) or type(fortran) is not bool:
-            raise ValueError("its shape or order is not valid")
-        dtype = np.dtype(described if isinstance(described, str) else "V1")
-    return Header(tuple(shape), dtype, fortran, size)
+    """The header of the file whose first n bytes `peek(n)` gives."""
+    lead = peek(_LENGTH_START + 4)
+    length_bytes = _LENGTH_BYTES_BY_VERSION.get(lead[len(MAGIC) : len(MAGIC) + 1])
+    damaged = JLError(f"{name} has a damaged or truncated .npy header.\n{AGAIN}")
+    if not lead.startswith(MAGIC) or length_bytes is None:
+        raise damaged
+    text_start = _LENGTH_START + length_bytes
+    size = text_start + int.from_bytes(lead[_LENGTH_START:text_start], "little")
+    if size > _MAX_HEADER_BYTES or len(peek(size)) < size:
+        raise damaged
+    text = peek(size)[text_start:].decode("latin-1").strip()
+    if not (text.startswith("{") and text.endswith("}")):
+        raise damaged
+    with library_errors(name, "in its .npy header"):
+        return Header(
+            shape=_parse_shape(_field(text, "shape", _SHAPE)),
+            dtype=_parse_dtype(_field(text, "descr", f"{_PLAIN_TYPE}|{_RECORD_TYPE}")),
+            fortran=_field(text, "fortran_order", "True|False") == "True",
+            size=size,
+        )
+
+
+def _field(text: str, key: str, pattern: str) -> str:
+    found = re.search(rf"""['"]{key}['"]\s*:\s*({pattern})\s*[,}}]""", text, re.ASCII | re.DOTALL)
+    if not found:
+        raise ValueError(f"its {key} is missing or not valid")
+    return found[1]
+
+
+def _parse_shape(text: str) -> tuple[int, ...]:
+    sides = [side.strip() for side in text[1:-1].split(",")]
+    if not sides[-1]:
+        sides.pop()
+    # Python 2 wrote long integers with an L.
+    if not all(re.fullmatch(r"-?(0|[1-9][0-9]*)L?", side) for side in sides):
+        raise ValueError("its shape is not valid")
+    return tuple(int(side.removesuffix("L")) for side in sides)
+
+
+def _parse_dtype(text: str) -> DType:
+    """Records are refused whatever their fields, so those are not looked at."""
+    if text.startswith(("[", "(")):
+        return np.dtype("V1")
+    return np.dtype(text.removeprefix("u")[1:-1])
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
@@ -79,13 +110,13 @@ def from_stream(
     name: str,
     format_name: str,
     header: Header,
-    reopen: Callable[[], Any],
+    reopen: Callable[[], io.RawIOBase],
     close: Callable[[], None],
     rereadable: bool = True,
 ) -> Source:
-    """An array from streams that stand at the start of its header."""
+    """An array from a stream, which `reopen` gives at the start of the header."""
 
-    def values() -> Any:
+    def at_the_values() -> io.RawIOBase:
         stream = reopen()
         fill(stream, memoryview(bytearray(header.size)))
         return stream
@@ -93,7 +124,7 @@ def from_stream(
     notices: list[str] = []
     shape = _stored_shape(name, header, notices)
     require_dense_width(name, shape[1])
-    source = RawStream(name, format_name, shape, header.dtype, values, close)
+    source = RawStream(name, format_name, shape, header.dtype, at_the_values, close)
     return _in_row_order(source.changed(rereadable=rereadable), header, notices)
 
 
@@ -131,11 +162,13 @@ class _Reordered(Derived):
             yield Chunk(chunk.start, whole.reshape(-1, self.cols))
 
 
-def header_bytes(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bytes:
+def header_bytes(shape: tuple[int, ...], dtype: DType) -> bytes:
+    """A header of version 1, for values in C order."""
     sides = tuple(map(int, shape))
     text = f"{{'descr': {dtype.str!r}, 'fortran_order': False, 'shape': {sides}, }}"
-    length = HEADER_BYTES - 10
-    return MAGIC + b"\1\0" + length.to_bytes(2, "little") + text.ljust(length - 1).encode() + b"\n"
+    length = HEADER_BYTES - _LENGTH_START - 2
+    padded = text.ljust(length - 1) + "\n"
+    return MAGIC + b"\1\0" + length.to_bytes(2, "little") + padded.encode()
 
 
 class NpyWriter(Writer):

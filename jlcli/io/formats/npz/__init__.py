@@ -1,0 +1,1 @@
+"""NumPy's .npz archives, with dense members or one SciPy sparse matrix."""
