@@ -36,6 +36,29 @@ def test_sketch_product(dtype, rows, left, right):
         assert_twins_agree("sketch_product", arguments, [*sums, np.ones(2)])
 
 
+def joined(dtype, rows, cols, beside):
+    """Whole numbers, whose sums are exact in either precision."""
+    width = -(-(1 + cols + beside) // 16) * 16
+    shapes = (rows, cols), (rows, beside), (width,)
+    return [normal(seed, *shape).round().astype(dtype) for seed, shape in enumerate(shapes)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "cols", "beside"), [(1, 1, 0), (64, 7, 8), (131, 20, 1), (70, 41, 0), (9, 70, 19)]
+)
+@each_dtype
+@each_c_path
+def test_joined_rows_and_their_sketch_and_gram_matrix(dtype, rows, cols, beside):
+    block = joined(dtype, rows, cols, beside)
+    width = len(block[2])
+    assert_twins_agree("joined_rows", block, [np.ones((rows, width), dtype)])
+    for edges in ([0, 40], [0, 4, 9, 14, 19, 24, 29, 34, 37, 40]):
+        arguments = *block, 7, np.array(edges, np.int32), 2**33
+        assert_twins_agree("joined_sketch", arguments, [np.ones((40, width), dtype)])
+    multiplier = normal(3, width, width).round().astype(dtype)
+    assert_twins_agree("joined_gram", [*block, multiplier], [np.ones((width, width), dtype)])
+
+
 ROWS, EDGES = np.ones((2, 4)), np.array([0, 2, 4], np.int32)
 
 
@@ -43,6 +66,11 @@ ROWS, EDGES = np.ones((2, 4)), np.array([0, 2, 4], np.int32)
     ("name", "arguments"),
     [
         ("fused_product", (ROWS, np.ones(4), ROWS, np.ones((2, 1)), ROWS.copy())),
+        ("joined_rows", (ROWS, ROWS, np.ones(8), np.ones((2, 8)))),
+        ("joined_rows", (ROWS, ROWS, np.ones(9), np.ones((2, 9)))),
+        ("joined_sketch", (ROWS, ROWS[:1], np.ones(16), 0, EDGES, 0, np.ones((4, 16)))),
+        ("joined_sketch", (ROWS, ROWS, np.ones(16), 0, EDGES, 0, np.ones((3, 16)))),
+        ("joined_gram", (ROWS, ROWS, np.ones(16), np.ones((9, 16)), np.ones((16, 16)))),
         ("sketch_product", (ROWS, ROWS, 0, EDGES[:2], 0, ROWS, 0, 1, ROWS, ROWS, ROWS, np.ones(2))),
     ],
 )

@@ -11,6 +11,24 @@ class Loops(Protocol):
         self, rows: Array, shift: Array, vectors: Array, inner: Array, outer: Array, /
     ) -> None: ...
 
+    def joined_rows(self, table: Array, beside: Array, shift: Array, out: Array, /) -> None: ...
+
+    def joined_sketch(
+        self,
+        table: Array,
+        beside: Array,
+        shift: Array,
+        key: int,
+        edges: Array,
+        first_row: int,
+        out: Array,
+        /,
+    ) -> None: ...
+
+    def joined_gram(
+        self, table: Array, beside: Array, shift: Array, multiplier: Array, out: Array, /
+    ) -> None: ...
+
     def sketch_product(
         self,
         a: Array,

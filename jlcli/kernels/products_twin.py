@@ -16,6 +16,37 @@ def fused_product(rows: Array, shift: Array, vectors: Array, inner: Array, outer
     outer += inner @ rows
 
 
+def joined_rows(table: Array, beside: Array, shift: Array, out: Array) -> None:
+    """out = [1, table - shift, beside - shift], padded with zeros.
+
+    `shift` has an entry for each column of `out`, and is a multiple of 64 bytes.
+    """
+    used = 1 + table.shape[1] + beside.shape[1]
+    out[:, 0] = 1
+    out[:, 1:used] = np.hstack([table, beside]) - shift[1:used]
+    out[:, used:] = 0
+
+
+def joined_sketch(
+    table: Array, beside: Array, shift: Array, key: int, edges: Array, first_row: int, out: Array
+) -> None:
+    """out = S times the joined rows, from column `first_row` of S on."""
+    out[:] = 0
+    hash_rows(_joined(table, beside, shift), key, edges, first_row, None, 0, 1, out)
+
+
+def joined_gram(table: Array, beside: Array, shift: Array, multiplier: Array, out: Array) -> None:
+    """out = YᵀY, where Y is the joined rows times the square `multiplier`."""
+    product = _joined(table, beside, shift) @ multiplier
+    out[:] = product.T @ product
+
+
+def _joined(table: Array, beside: Array, shift: Array) -> Array:
+    rows = np.empty((len(table), len(shift)), table.dtype)
+    joined_rows(table, beside, shift, rows)
+    return rows
+
+
 def sketch_product(
     a: Array,
     b: Array,

@@ -2,5 +2,6 @@
  * out of memory. */
 #include "placer.h"
 
+#include "joined.h"
 #include "matmul.h"
 #include "products.h"

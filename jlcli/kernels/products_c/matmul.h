@@ -4,8 +4,10 @@ typedef struct {
     TYPED(Addition) a, b;
 } TYPED(RowPair);
 
-/* Adds the row to its sketch, and returns its squared length. With `spread` it adds the row times
- * each weight to a row of `probes`; without, it sets each weight to the row's product with one. */
+/* Adds the row to its sketch, fetches the next, and returns the row's squared length.
+ *
+ * For a row of B (`spread` is 0) it sets `weights` to the row's products with the probes. For the
+ * same row of A (`spread` is 1) it adds the row, times each weight, to that probe's sums. */
 INLINE REAL TYPED(probe_row)(TYPED(Addition) now, TYPED(Addition) next, ptrdiff_t cols,
                              REAL *probes, REAL *restrict weights, const int spread) {
     VECTOR squares = {0}, dots[PROBES] = {0};
@@ -41,12 +43,13 @@ INLINE void TYPED(probe_pair)(TYPED(RowPair) now, TYPED(RowPair) next, Block a, 
     out.squares[0] += TYPED(probe_row)(now.a, next.a, a.cols, out.probed, weights, 1);
 }
 
+/* Handles the rows that the map sends to this lane's share of the sketches. */
 static int TYPED(sketch_product)(Block a, Block b, Hashing map, uint64_t first_row, ptrdiff_t lane,
                                  ptrdiff_t lanes, Probing out) {
     TYPED(Placer) placer;
     if (TYPED(placer)(&placer, map)) return -1;
     const ptrdiff_t low = map.edges[1] * lane / lanes, high = map.edges[1] * (lane + 1) / lanes;
-    TYPED(RowPair) waiting = {0};
+    TYPED(RowPair) waiting = {0}; /* each pair waits for the next, so that it can fetch that */
     for (ptrdiff_t row = 0; row < a.rows; row++) {
         TYPED(place)(&placer, first_row + row, 1);
         const ptrdiff_t place = placer.places[0];

@@ -10,6 +10,13 @@ typedef struct {
     double *squares;
 } Probing;
 
+/* The rows [1, table - shift, beside - shift], padded with zeros to `width` columns. */
+typedef struct {
+    Block table, beside;
+    const void *shift;
+    ptrdiff_t width;
+} Joined;
+
 #include "kernel.h"
 
 static PyObject *fused_product(PyObject *self, PyObject *args) {
@@ -51,4 +58,56 @@ static PyObject *sketch_product(PyObject *self, PyObject *args) {
     return finish(&arguments, status);
 }
 
-DEFINE_MODULE(products, BINDING(fused_product), BINDING(sketch_product))
+static Joined take_joined(Arguments *arguments, PyObject *table, PyObject *beside, PyObject *shift) {
+    Joined x;
+    x.table = take_dense(arguments, table);
+    x.beside = take_dense(arguments, beside);
+    const Buffer offsets = take(arguments, shift, REALS, READ);
+    x.shift = offsets.data;
+    x.width = offsets.size;
+    require(arguments, x.beside.rows == x.table.rows && x.width > x.table.cols + x.beside.cols,
+            "wrong shape");
+    require(arguments, x.width * arguments->real_size % CACHE_LINE == 0,
+            "a joined row must be a multiple of 64 bytes");
+    return x;
+}
+
+static PyObject *joined_rows(PyObject *self, PyObject *args) {
+    PyObject *table, *beside, *shift, *out;
+    if (!PyArg_ParseTuple(args, "OOOO", &table, &beside, &shift, &out)) return NULL;
+    Arguments arguments = {0};
+    const Joined x = take_joined(&arguments, table, beside, shift);
+    void *rows = take_shaped(&arguments, out, REALS, WRITE, x.table.rows, x.width);
+    RUN(LOOP(joined_rows)(x, rows));
+    return finish(&arguments, 0);
+}
+
+static PyObject *joined_sketch(PyObject *self, PyObject *args) {
+    PyObject *table, *beside, *shift, *edges, *out;
+    unsigned long long key, first_row;
+    if (!PyArg_ParseTuple(args, "OOOKOKO", &table, &beside, &shift, &key, &edges, &first_row, &out))
+        return NULL;
+    Arguments arguments = {0};
+    const Joined x = take_joined(&arguments, table, beside, shift);
+    const Hashing map = take_hashing(&arguments, key, edges);
+    if (arguments.failed) return finish(&arguments, 0);
+    void *sketch = take_shaped(&arguments, out, REALS, WRITE, map.edges[map.parts], x.width);
+    int status = 0;
+    RUN(status = LOOP(joined_sketch)(x, map, first_row, sketch));
+    return finish(&arguments, status);
+}
+
+static PyObject *joined_gram(PyObject *self, PyObject *args) {
+    PyObject *table, *beside, *shift, *multiplier, *out;
+    if (!PyArg_ParseTuple(args, "OOOOO", &table, &beside, &shift, &multiplier, &out)) return NULL;
+    Arguments arguments = {0};
+    const Joined x = take_joined(&arguments, table, beside, shift);
+    const void *matrix = take_shaped(&arguments, multiplier, REALS, READ, x.width, x.width);
+    void *gram = take_shaped(&arguments, out, REALS, WRITE, x.width, x.width);
+    int status = 0;
+    RUN(status = LOOP(joined_gram)(x, matrix, gram));
+    return finish(&arguments, status);
+}
+
+DEFINE_MODULE(products, BINDING(fused_product), BINDING(sketch_product), BINDING(joined_rows),
+              BINDING(joined_sketch), BINDING(joined_gram))

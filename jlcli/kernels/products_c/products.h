@@ -1,10 +1,11 @@
-/* Loops over rows that BLAS would need two trips to memory for, or cannot do. */
+/* A residual and its gradient, for which BLAS would need two trips to memory. */
 
 /* Rows taken together, so that each load of a vector or a sum serves several. */
 #define ROW_GROUP 4
 /* Rows summed apart before they join the total, which keeps long sums accurate. */
 #define ROW_RUN 128
 
+/* dots += (x - shift) vector, for so many rows. It fetches the `upcoming` rows as it goes. */
 INLINE void TYPED(dot_rows)(const REAL *x, ptrdiff_t cols, const REAL *shift, const REAL *vector,
                             REAL *dots, const REAL *upcoming, const int rows) {
     VECTOR sums[ROW_GROUP] = {0};
@@ -22,6 +23,7 @@ INLINE void TYPED(dot_rows)(const REAL *x, ptrdiff_t cols, const REAL *shift, co
     }
 }
 
+/* sums += weights (x - shift), likewise. */
 INLINE void TYPED(add_rows)(const REAL *x, ptrdiff_t cols, const REAL *shift, const REAL *weights,
                             REAL *restrict sums, const REAL *upcoming, const int rows) {
     ptrdiff_t i = 0;
@@ -56,7 +58,7 @@ static int TYPED(fused_product)(Block x, const void *shift, const void *vectors,
     REAL *partial = allocate(size * sizeof(REAL));
     if (!partial) return -1;
     for (ptrdiff_t row = 0; row < x.rows;) {
-        const ptrdiff_t end = row + ROW_RUN < x.rows ? row + ROW_RUN : x.rows;
+        const ptrdiff_t end = smaller(row + ROW_RUN, x.rows);
         memset(partial, 0, size * sizeof(REAL));
         for (; row + ROW_GROUP <= end; row += ROW_GROUP)
             TYPED(fused_rows)(x, row, shift, vectors, count, inner, partial, ROW_GROUP);
