@@ -1,21 +1,29 @@
 """A subspace embedding of a matrix's columns."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-import numpy as np
 from numpy.typing import DTypeLike
 
-from jlcli.api.common import Data, Path, Result, Run, output_dtype
+from jlcli.api.dtypes import output_dtype
+from jlcli.api.result import Result
+from jlcli.api.run import Run
+from jlcli.arguments import whole_number
 from jlcli.blocks import Array
 from jlcli.bounds.fits import ENDLESS
-from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal, require_count
+from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
 from jlcli.errors import JLError
-from jlcli.io import ReadOptions
+from jlcli.io import Data, Layout, Path, ReadOptions, Source
 from jlcli.io.source import rows_per
+from jlcli.records.embedding import EmbeddingRecord
+from jlcli.records.guarantee import Guarantee
+from jlcli.records.report import Findings
 from jlcli.solvers.accumulators import SKETCH_CHUNK_BYTES, require_no_overflow
-from jlcli.solvers.embedding import Embed, is_measurable
+from jlcli.solvers.embedding import Embed, Embedding, is_measurable, rounding_exceeds
 from jlcli.transforms import sketch_family_named
+from jlcli.transforms.base import Sketching
 from jlcli.transforms.planning import guarantee_record, restated
+
+_ROUNDING_ALLOWANCE = 0.1  # the share of ε by which rounding may change a squared length
 
 
 def sketch(
@@ -35,53 +43,149 @@ def sketch(
     threads: int | None = None,
     scheduler: str | None = None,
 ) -> Result[Array]:
-    """SA, with (1 - eps)‖Ax‖² ≤ ‖SAx‖² ≤ (1 + eps)‖Ax‖² for every x, with probability 1 - delta.
+    """Compute SA, a matrix with few rows that can stand in for a tall matrix A.
 
-    For a shard, `row_offset` is its first row's number in the whole. The shards' sketches then
-    add up to the sketch of the whole.
+    With probability 1 - delta, every vector x has
+
+        (1 - eps)‖Ax‖² ≤ ‖SAx‖² ≤ (1 + eps)‖Ax‖².
+
+    Parameters
+    ----------
+    a
+        A path as the commands take it, an array, a DataFrame or a SciPy sparse matrix.
+    output
+        A file to write the sketch to, as well as returning it.
+    eps
+        The largest relative change of a squared length.
+    delta
+        The chance that the guarantee fails.
+    k
+        The rows of the sketch, in place of those that `eps` needs. The report then gives the eps
+        that it buys.
+    method
+        "sparse" (or "auto"), "gaussian", "rademacher", "achlioptas", "srht" or "countsketch".
+    seed
+        Chooses S.
+    row_offset
+        For a shard, the number of its first row in the whole. The shards' sketches then add up to
+        the sketch of the whole.
+    dtype
+        "float32" or "float64". By default float64 for float64 and for 32- and 64-bit integers,
+        else float32.
+    to
+        The format of `output`, where its name does not say: "npy", "csv", "tsv" or "mtx".
+    report
+        Where to write the report: a path, True for beside `output`, or False for nowhere.
+    reading
+        How to read `a`.
+    threads
+        How many threads to use; by default one for each CPU.
+    scheduler
+        The address of a Dask scheduler to run on.
+
+    Returns
+    -------
+    Result
+        Its `values` are SA. Its `report` holds the map, the guarantee and, where that is cheap to
+        measure, the real change of lengths as `embedding`.
+
+    Examples
+    --------
+    >>> import jlcli
+    >>> result = jlcli.sketch("sample_data/houses.csv", eps=0.5)
+    >>> result.values.shape, result.report["embedding"]["worst"] < 0.5
+    ((597, 5), True)
     """
-    require_count("-k", k)
-    require_count("--row-offset", row_offset, least=0)
+    k, seed = whole_number("-k", k), whole_number("--seed", seed, least=0)
+    row_offset = whole_number("--row-offset", row_offset, least=0)
     family = sketch_family_named(method)
     with Run("sketch", threads) as run:
         source = run.open(a, reading)
-        run.prepare(output, to, report)
-        result_dtype, offset = output_dtype(dtype, source), row_offset or 0
-        if offset + (source.rows or 0) > ENDLESS:
-            raise JLError(f"A sketch covers at most {ENDLESS:,} rows.\nLower --row-offset.")
+        delivery = run.deliver_to(output, to=to, report=report)
+        result_dtype = output_dtype(dtype, source)
         goal = Goal("subspace", eps, delta, rank=source.cols)
-        transform = family.planned(ENDLESS, k or family.needed_dim(ENDLESS, goal) or 0, seed, goal)
-        promise = restated(transform, goal)
-        if k is None:
-            promise = guarantee_record(goal, eps, promise["basis"])
+        plan = _plan(source, family, goal, k, seed, row_offset)
+
         # A shard's own column space is not the one that the guarantee is about.
         measure = row_offset is None and is_measurable(source.rows, source.cols)
-        job = Embed(source.name, source.cols, transform, offset, measure)
+        job = Embed(source.name, source.cols, plan.transform, row_offset or 0, measure)
         size = rows_per(SKETCH_CHUNK_BYTES, source.row_bytes)
         embedding = run.runner(scheduler).total("Sketching", job, size)
         values = require_no_overflow(embedding.sketch.astype(result_dtype, copy=False))
-        run.write(values, column_names=source.column_names)
+        layout = Layout(len(values), source.cols, result_dtype, column_names=source.names.header)
+        delivery.write(layout, values)
 
-        measured = None
-        if len(stretches := replace(embedding, sketch=values).stretches()):
-            low, high = float(stretches.min()), float(stretches.max())
-            worst = max(1 - low**2, high**2 - 1)
-            measured = {
-                "rank": len(stretches),
-                "min_singular_value": low,
-                "max_singular_value": high,
-                "worst": worst,
-            }
-            if worst > (promise["eps"] or 1):
-                run.warnings.append(
-                    f"Some squared lengths change by {worst:.3g}, which exceeds eps. "
-                    f"Try {'--dtype float64 or ' * (result_dtype == np.float32)}another --seed."
-                )
-        if row_offset is None and transform.output_dim >= embedding.rows:
-            run.warnings.append(
-                f"The sketch has {transform.output_dim:,} rows, and {source.name} only "
-                f"{embedding.rows:,}. Unless that is a shard, raise --eps or set -k."
-            )
-        recipe = transform.recipe() | {"row_offset": offset}
-        record = run.finish(embedding.rows, transform=recipe, guarantee=promise, embedding=measured)
-    return Result(values, record)
+        findings = _assess(run, plan, embedding, values)
+        return Result(values, delivery.finish(embedding.rows, findings))
+
+
+@dataclass(frozen=True)
+class _Plan:
+    transform: Sketching
+    guarantee: Guarantee
+    row_offset: int | None
+
+
+def _plan(
+    source: Source,
+    family: type[Sketching],
+    goal: Goal,
+    k: int | None,
+    seed: int,
+    row_offset: int | None,
+) -> _Plan:
+    if (row_offset or 0) + (source.rows or 0) > ENDLESS:
+        raise JLError(f"A sketch covers at most {ENDLESS:,} rows.\nLower --row-offset.")
+    transform = family.planned(ENDLESS, k or family.needed_dim(ENDLESS, goal) or 0, seed, goal)
+    guarantee = restated(transform, goal)
+    if k is None:
+        guarantee = guarantee_record(goal, goal.eps, guarantee["basis"])
+    return _Plan(transform, guarantee, row_offset)
+
+
+def _assess(run: Run, plan: _Plan, embedding: Embedding, values: Array) -> Findings:
+    """`values` is the sketch as written, which may have been rounded."""
+    recipe = plan.transform.recipe()
+    recipe["row_offset"] = plan.row_offset or 0
+    findings = Findings(transform=recipe, guarantee=plan.guarantee.copy())
+    if measured := _measure(replace(embedding, sketch=values)):
+        findings["embedding"] = measured
+
+    eps = plan.guarantee["eps"]
+    is_within_eps = measured is not None and measured["worst"] <= (eps or 1)
+    if measured is not None and not is_within_eps:
+        wider = "--dtype float64 or " if values.dtype == "float32" else ""
+        run.warnings.append(
+            f"Some squared lengths change by {measured['worst']:.3g}, which exceeds eps. "
+            f"Try {wider}another --seed."
+        )
+    if (
+        eps is not None
+        and not is_within_eps
+        and rounding_exceeds(_ROUNDING_ALLOWANCE * eps, embedding.sketch, values)
+    ):
+        findings["guarantee"]["basis"] = "none"
+        run.warnings.append(
+            f"The guarantee does not survive rounding to {values.dtype}: the columns are nearly "
+            "dependent, as with a large offset, or their values are too small for that type. "
+            "Use --dtype float64."
+        )
+    if plan.row_offset is None and len(values) >= embedding.rows:
+        run.warnings.append(
+            f"The sketch has {len(values):,} rows, and {run.sources[0].name} only "
+            f"{embedding.rows:,}. Unless that is a shard, raise --eps or set -k."
+        )
+    return findings
+
+
+def _measure(embedding: Embedding) -> EmbeddingRecord | None:
+    singular_values = embedding.singular_values()
+    if len(singular_values) == 0:
+        return None
+    low, high = float(singular_values.min()), float(singular_values.max())
+    return EmbeddingRecord(
+        rank=len(singular_values),
+        min_singular_value=low,
+        max_singular_value=high,
+        worst=max(1 - low**2, high**2 - 1),
+    )

@@ -1,6 +1,7 @@
 """The subspace embedding SA, and how well it keeps A's column space."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,9 +19,11 @@ from jlcli.solvers.accumulators import (
 from jlcli.solvers.factorization import ranked_svd
 from jlcli.streaming import Step
 from jlcli.transforms.base import Sketching
+from jlcli.transforms.hashed import Sparse
 
 _AFFORDABLE_WORK = 4e9  # rows × columns², about a second of QR
 _NARROW = 32  # up to here the QR costs about as much as reading the rows
+_CHECK_ROWS_PER_COLUMN = 16
 
 
 def is_measurable(rows: int | None, cols: int) -> bool:
@@ -40,9 +43,6 @@ class Embedding:
             factor = triangular_factor(np.vstack([self.factor, other.factor]))
         return Embedding(self.sketch + other.sketch, self.rows + other.rows, factor)
 
-    def stretches(self) -> Array:
-        return self.singular_values()
-
     def singular_values(self) -> Array:
         """The singular values of SU, for an orthonormal basis U of A's columns."""
         if self.factor is None:
@@ -54,6 +54,35 @@ class Embedding:
         image = triangular_factor(self.sketch.astype(float)) / lengths @ to_basis
         found = np.linalg.svd(image, compute_uv=False)
         return np.pad(found, (0, len(values) - len(found)))
+
+
+def rounding_exceeds(allowance: float, sketch: Array, rounded: Array) -> bool:
+    """Whether rounding the sketch changed some ‖SAx‖² by more than this share of it."""
+    if rounded.dtype == sketch.dtype:
+        return False
+    exact, errors = _shortened(sketch), _shortened(rounded - sketch)
+    lengths = column_lengths(exact)
+    used = lengths > 0
+    exact, errors = exact[:, used] / lengths[used], errors[:, used] / lengths[used]
+    # No length changes by more than ‖errors‖ over the least singular value. Cholesky's method
+    # shows quickly that this is large enough, as it usually is.
+    sufficient = max(1e-12, (3 * float(np.linalg.norm(errors)) / allowance) ** 2)
+    with suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(exact.T @ exact - sufficient * np.eye(exact.shape[1]))
+        return False
+    found = Embedding(exact + errors, len(exact), triangular_factor(exact)).singular_values()
+    return bool(np.abs(found**2 - 1).max() > allowance)
+
+
+def _shortened(matrix: Array) -> Array:
+    """A stand-in with few enough rows that factoring it is cheap."""
+    cols = matrix.shape[1]
+    height = max(256, _CHECK_ROWS_PER_COLUMN * cols)
+    if len(matrix) <= 2 * height:
+        return matrix
+    shorter = np.zeros((height, cols))
+    Sparse.for_fit(height, 0, cols).add_sketch(shorter, matrix, 0, None, 1)
+    return shorter
 
 
 @dataclass(frozen=True)
