@@ -12,7 +12,11 @@ from jlcli import JLError
 from jlcli.solvers import least_squares, refinement
 from jlcli.transforms import SKETCH_METHODS
 
-both_modes = pytest.mark.parametrize("precise", [False, True])
+each_mode = pytest.mark.parametrize(
+    "mode",
+    [{}, {"eps": 0.1}, {"precise": True}, {"precise": True, "method": "sparse"}],
+    ids=["exact", "sketch", "exact and refined", "preconditioned"],
+)
 both_storages = pytest.mark.parametrize("stored", [np.array, sparse.csr_array])
 
 
@@ -70,7 +74,7 @@ def test_residual_in_a_single_row(method, cols, eps):
 
 def test_a_sketch_that_missed_is_warned_of():
     a, b = np.eye(3000, 40), np.eye(3000)[40]
-    fits = [jlcli.regress(a, b, delta=0.9, seed=seed) for seed in range(40)]
+    fits = [jlcli.regress(a, b, eps=0.1, delta=0.9, seed=seed) for seed in range(40)]
     missed = [fit for fit in fits if residual(a, b, fit.values) > 1.2]
     assert missed
     assert all("exceeds eps" in fit.report["warnings"][0] for fit in missed)
@@ -132,7 +136,7 @@ def test_target_column_storage_and_blocks_change_nothing(stored, method, monkeyp
 def test_reported_figures():
     a, b = noisy(20_000, 40)
     ones = np.column_stack([np.ones(len(a)), a])
-    result = jlcli.regress(a, b, intercept=True)
+    result = jlcli.regress(a, b, intercept=True, eps=0.1)
     true, best = (residual(ones, b, x) for x in (result.values, np.linalg.lstsq(ones, b)[0]))
     (found,) = result.report["fit"]["targets"]
     assert found["residual_norm"] == pytest.approx(true)
@@ -140,22 +144,20 @@ def test_reported_figures():
     assert 0.5 < (found["estimated_ratio_to_best"] - 1) / (true / best - 1) < 2
 
 
-@both_modes
+@each_mode
 @both_storages
 @pytest.mark.parametrize("repeats", [1, 500])
-def test_large_offset(precise, stored, repeats):
+def test_large_offset(mode, stored, repeats):
     steps = np.tile(np.arange(10.0), repeats)
     column = stored(4155915305 + 200 * steps[:, None])
-    x = jlcli.regress(column, steps, intercept=True, precise=precise).values
+    x = jlcli.regress(column, steps, intercept=True, **mode).values
     assert x == pytest.approx([-4155915305 / 200, 0.005], rel=1e-12)
 
 
-@both_modes
-def test_many_rows_erase_no_small_column(precise):
+@each_mode
+def test_many_rows_erase_no_small_column(mode):
     a = (normal(0, 500_000, 2) * [100, 1]).astype(np.float32)
-    assert jlcli.regress(a, a.sum(axis=1), precise=precise).values == pytest.approx(
-        [1, 1], abs=1e-4
-    )
+    assert jlcli.regress(a, a.sum(axis=1), **mode).values == pytest.approx([1, 1], abs=1e-4)
 
 
 @pytest.mark.parametrize(("repeats", "precise"), [(1, False), (1, True), (400, True)])
@@ -169,11 +171,11 @@ def test_rank_deficient(repeats, precise):
     assert "rank 3" in result.report["warnings"][0]
 
 
-@both_modes
-def test_dependent_columns_of_many_rows_and_any_scale(precise):
+@each_mode
+def test_dependent_columns_of_many_rows_and_any_scale(mode):
     groups = np.eye(3)[np.arange(600_000) % 3]
     a = np.column_stack([groups, np.full(len(groups), 0.1), 1e-12 * normal(0, len(groups))])
-    result = jlcli.regress(a, a @ [1, 2, 3, 0, 1e12], intercept=True, precise=precise)
+    result = jlcli.regress(a, a @ [1, 2, 3, 0, 1e12], intercept=True, **mode)
     assert result.report["fit"]["rank"] == 4
     assert result.report["fit"]["residual_norm"] < 1e-8
     assert abs(result.values[:5]).max() < 5
@@ -208,19 +210,19 @@ def test_polynomial_fit_against_exact_arithmetic(repeats):
     np.testing.assert_allclose(found, system[:, -1].astype(float), rtol=1e-9)
 
 
-@both_modes
-def test_zeros(precise):
+@each_mode
+def test_zeros(mode):
     a, b = noisy()
-    assert not jlcli.regress(a, 0 * b, precise=precise).values.any()
-    result = jlcli.regress(0 * a, b, precise=precise)
+    assert not jlcli.regress(a, 0 * b, **mode).values.any()
+    result = jlcli.regress(0 * a, b, **mode)
     assert (result.values.any(), result.report["fit"]["rank"]) == (False, 0)
 
 
-@both_modes
+@each_mode
 @pytest.mark.parametrize("scale", [1e200, 1e-200])
-def test_values_whose_squares_leave_the_range(precise, scale):
+def test_values_whose_squares_leave_the_range(mode, scale):
     a, b = noisy()
-    wanted, found = (jlcli.regress(a * s, b * s, precise=precise) for s in (1, scale))
+    wanted, found = (jlcli.regress(a * s, b * s, **mode) for s in (1, scale))
     np.testing.assert_allclose(found.values, wanted.values)
     assert found.report["fit"]["residual_norm"] / scale == pytest.approx(
         wanted.report["fit"]["residual_norm"]
@@ -229,8 +231,8 @@ def test_values_whose_squares_leave_the_range(precise, scale):
 
 def test_misleading_fits_are_warned_of(tmp_path):
     a, b = noisy()
-    assert jlcli.regress(a, b).report["warnings"] == []
-    assert "largely noise" in jlcli.regress(a, normal(9, len(a))).report["warnings"][-1]
+    assert jlcli.regress(a, b, eps=0.1).report["warnings"] == []
+    assert "largely noise" in jlcli.regress(a, normal(9, len(a)), eps=0.1).report["warnings"][-1]
     jlcli.sketch(np.c_[a, b], tmp_path / "s.npy", k=500)
     fit = jlcli.regress(tmp_path / "s.npy", target=-1, intercept=True, precise=True)
     assert "is a sketch" in fit.report["warnings"][0]
@@ -243,7 +245,7 @@ def test_failure_to_converge_is_an_error(monkeypatch):
         jlcli.regress(a, b, precise=True, method="countsketch", k=100)
     monkeypatch.setattr(refinement, "MOST_ITERATIONS", 2)
     with pytest.raises(JLError, match="after 2 iterations"):
-        jlcli.regress(*noisy(), precise=True)
+        jlcli.regress(*noisy(), precise=True, ridge=1, k=1000)
 
 
 def test_bad_input():
@@ -263,7 +265,7 @@ def test_table_by_name_from_a_file_and_a_pipe(jl, tmp_path):
     a, b = noisy(cols=2)
     np.savetxt(tmp_path / "t.csv", np.c_[b, a], delimiter=",", header="y,size,=age", comments="")
     text, fit = (tmp_path / "t.csv").read_bytes(), ("--target", "y", "--intercept")
-    done = jl("regress", "t.csv", *fit, "--to", "csv")
+    done = jl("regress", "t.csv", *fit, "--eps", 0.1, "--to", "csv")
     assert [line.split(b",")[0] for line in done.stdout.splitlines()] == [
         b"term",
         b"(intercept)",
@@ -271,7 +273,8 @@ def test_table_by_name_from_a_file_and_a_pipe(jl, tmp_path):
         b"'=age",
     ]
     assert "not the coefficients" in done.said
-    assert "estimates from the sketch" in jl("regress", "-", *fit, "-o", "x.npy", stdin=text).said
+    piped = jl("regress", "-", *fit, "--eps", 0.1, "-o", "x.npy", stdin=text)
+    assert "estimates from the sketch" in piped.said
     assert json.loads((tmp_path / "x.npy.json").read_text())["fit"]["estimated"]
     found = np.load(io.BytesIO(jl("regress", "-", *fit, "--precise", stdin=text).stdout))
     np.testing.assert_allclose(found, np.linalg.lstsq(np.c_[np.ones(len(a)), a], b)[0])
@@ -283,15 +286,15 @@ def test_table_by_name_from_a_file_and_a_pipe(jl, tmp_path):
     np.testing.assert_allclose(np.load(tmp_path / "x.npy"), [-1, 2])
 
 
-@both_modes
+@each_mode
 @both_storages
-def test_a_row_that_either_input_lacks_is_dropped_from_both(precise, stored):
+def test_a_row_that_either_input_lacks_is_dropped_from_both(mode, stored):
     a, b = noisy()
     whole = np.delete(np.arange(len(a)), [0, 7, 2999])
-    expected = jlcli.regress(stored(a[whole]), b[whole], precise=precise).values
+    expected = jlcli.regress(stored(a[whole]), b[whole], **mode).values
     a[[0, 7], 2] = b[[7, 2999]] = np.nan
     reading = jlcli.ReadOptions(drop_incomplete=True)
-    result = jlcli.regress(stored(a), b, precise=precise, reading=reading)
+    result = jlcli.regress(stored(a), b, **mode, reading=reading)
     np.testing.assert_allclose(result.values, expected)
     assert "Skipped 3 incomplete rows" in " ".join(result.report["notices"])
     with pytest.raises(JLError, match=r"3,000 rows but .* 2,999 rows"):

@@ -1,32 +1,28 @@
-"""Sketched least squares."""
+"""Least squares: exact, sketched, or refined to full precision."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
-import numpy as np
-
-from jlcli.api.common import Data, Path, Result, Run
+from jlcli.api.delivery import Delivery
+from jlcli.api.pairing import compare_row_names
+from jlcli.api.regress_findings import findings, notices, warnings
+from jlcli.api.regress_plan import Plan, Request, checked_request, plan_regression
+from jlcli.api.result import Result
+from jlcli.api.run import Run
 from jlcli.blocks import Array
-from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal, least_eps, least_k, require_count
+from jlcli.bounds.goal import DEFAULT_DELTA
 from jlcli.errors import JLError
-from jlcli.io import ReadOptions, Source, column_index, report_beside
+from jlcli.io import Data, Layout, OpenSettings, Path, ReadOptions, find_column, report_beside
 from jlcli.io.adapters.complete_rows import complete_in_all
-from jlcli.limits import require_holdable
-from jlcli.reports.saved import Report, load_report
-from jlcli.solvers.least_squares import Fit, solve
-from jlcli.solvers.problem import Problem
+from jlcli.io.adapters.label_target import LabelsAsLastColumn, keeps_target_as_labels
+from jlcli.records.reader import read_report
+from jlcli.solvers import least_squares
+from jlcli.solvers.fit import Fit
 from jlcli.streaming import known_rows
-from jlcli.transforms import sketch_family_named
 from jlcli.transforms.base import Sketching
+from jlcli.transforms.hashed import Sparse
 
-_PRECISE_ROWS_PER_UNKNOWN = 16  # each iteration then cuts the error to a quarter
-_FEWEST_PRECISE_ROWS = 1000
 # A stream is held until it outgrows its sketch. Past this many values it is spooled and counted.
 _MOST_BUFFERED = 2**25
-_MOST_REPORTED = 10_000  # coefficients
 
 
 def regress(
@@ -38,10 +34,10 @@ def regress(
     intercept: bool = False,
     ridge: float = 0.0,
     precise: bool = False,
-    eps: float = DEFAULT_EPS,
+    eps: float | None = None,
     delta: float = DEFAULT_DELTA,
     k: int | None = None,
-    method: str = "auto",
+    method: str | None = None,
     seed: int = 0,
     to: str | None = None,
     report: Path | bool = True,
@@ -49,166 +45,187 @@ def regress(
     threads: int | None = None,
     scheduler: str | None = None,
 ) -> Result[Array]:
-    """Minimise ‖Ax - b‖² + ridge·‖x‖², where b is a second input or A's column `target`.
+    """Find the x that minimises ‖Ax - b‖² + ridge·‖x‖², reading A a block of rows at a time.
 
-    With probability 1 - delta the residual is at most 1 + eps times the best one. That says little
-    about the coefficients; `precise` iterates until they are as good as a QR solve's. The values
-    have one row per column of A, after the intercept if there is one, and are 1-D for one target.
+    Up to 128 coefficients, the solution is exact and takes one pass. With more, or if `eps`, `k`
+    or `method` is given, a sketch of the rows is solved instead. With probability 1 - delta, then
+
+        ‖Ax - b‖ ≤ (1 + eps) · the best residual.
+
+    That says little about the coefficients, so the report gives the error of each.
+
+    Parameters
+    ----------
+    a
+        A path as the commands take it, an array, a DataFrame or a SciPy sparse matrix.
+    b
+        The values to fit, with a column for each target and the same rows as `a`.
+    output
+        A file to write the coefficients to, as well as returning them.
+    target
+        In place of `b`: the name or number of the column of `a` to fit. For a libsvm file,
+        "label" is its first field.
+    intercept
+        Also fit a constant. It comes first, and is not penalised.
+    ridge
+        The weight of the penalty on ‖x‖².
+    precise
+        Iterate over further passes until the solution is at least as accurate as QR's, however
+        many columns there are.
+    eps
+        Solve a sketch whose residual may be 1 + eps times the best. A sketch's default is 0.1.
+    delta
+        The chance that a sketch misses that bound.
+    k
+        Solve a sketch of this many rows. The report then gives the eps that it buys.
+    method
+        Solve a sketch of this kind: "sparse" (or "auto"), "gaussian", "rademacher", "achlioptas",
+        "srht" or "countsketch".
+    seed
+        Chooses the sketch.
+    to
+        The format of `output`, where its name does not say: "npy", "csv", "tsv" or "mtx".
+    report
+        Where to write the report: a path, True for beside `output`, or False for nowhere.
+    reading
+        How to read the inputs. Transposing, excluding and labels apply to `a` only.
+    threads
+        How many threads to use; by default one for each CPU.
+    scheduler
+        The address of a Dask scheduler to run on.
+
+    Returns
+    -------
+    Result
+        Its `values` have a row for each coefficient and a column for each target, and are 1-D for
+        one target. Its `report["fit"]` holds the residuals and each coefficient's error.
+
+    Examples
+    --------
+    >>> import jlcli
+    >>> result = jlcli.regress("sample_data/houses.csv", target="price", intercept=True)
+    >>> result.report["fit"]["terms"][1], round(float(result.values[1]), 3)
+    ('area', 2.479)
+    >>> round(result.report["fit"]["targets"][0]["standard_errors"][1], 3)
+    0.011
     """
-    reading = reading or ReadOptions()
-    _require_usable(b, target, ridge)
-    require_count("-k", k)
-    family = sketch_family_named(method)
-    if drop_from_both := reading.drop_incomplete and b is not None:
-        reading = replace(reading, drop_incomplete=False, _missing_as_nan=True)
-    with Run("regress", threads) as run:
-        table = run.open(a, reading)
-        if b is not None:
-            run.open(b, replace(reading, transpose=False, exclude=(), labels=None))
-        run.prepare(output, to, report)
-        if drop_from_both:
-            known_rows(run.make_replayable())  # unequal lengths are refused before any row goes
-            run.sources = complete_in_all(run.sources)
-        problem, terms, targets = _problem(run.sources, target, intercept, float(ridge))
-        goal = Goal("subspace", eps, delta, rank=problem.unknowns)
-        if precise:
-            run.make_replayable(many_passes=True)
-        k, promise = _size(family, problem, goal, k, precise)
-        if known_rows(run.sources) is None and k * table.cols > _MOST_BUFFERED:
-            run.make_replayable()
-        rows = known_rows(run.sources)
-        transform = None if k >= (rows or 2**31) else family.for_fit(k, seed, problem.unknowns)
-        fit = solve(run.runner(scheduler), problem, transform, precise)
-
-        if fit.direct:
-            run.notices.append(
-                f"A sketch of {k:,} rows would be no smaller than these {fit.rows:,}, so the "
-                "problem was solved directly."
-            )
-        run.warnings += _warnings(table.name, problem, fit, promise["eps"])
-        if (
-            intercept
-            and (beside := report_beside(a))
-            and load_report(beside).get("command") == "sketch"
-        ):
-            run.warnings.append(
-                f"{table.name} is a sketch, in which a constant column is no longer constant, so "
-                "--intercept is wrong for it. Regress the original, or sketch a column of ones too."
-            )
-        single = problem.targets == 1
-        columns = ["coefficient"] if single else targets
-        if table.column_names:
-            run.write(fit.coefficients, terms, vector=single, column_names=columns)
-        else:
-            run.write(fit.coefficients, vector=single)
-        record = run.finish(
-            fit.rows,
-            transform=None if fit.direct or not transform else transform.recipe(),
-            guarantee=None if fit.direct or precise else promise,
-            fit=_fit_record(fit, problem, precise, terms, targets),
-        )
-    return Result(fit.coefficients[:, 0] if single else fit.coefficients, record)
-
-
-def _require_usable(b: Data, target: str | int | None, ridge: float) -> None:
     if (b is None) == (target is None):
         raise JLError(
             "The values to fit must come from exactly one place.\n"
             "Give either a second input, or --target with a column's name or number."
         )
-    if not 0 <= ridge < math.inf:
-        raise JLError(f"--ridge must be a finite number from 0 up, not {ridge}.")
+    request = checked_request(
+        intercept=intercept,
+        ridge=ridge,
+        precise=precise,
+        eps=eps,
+        delta=delta,
+        k=k,
+        method=method,
+        seed=seed,
+    )
+    reading = reading or ReadOptions()
+    with Run("regress", threads) as run:
+        if b is None:
+            run.open(a, reading, OpenSettings(target=target))
+        else:
+            _open_both(run, a, b, reading)
+        delivery = run.deliver_to(output, to=to, report=report)
+        if b is not None:
+            _match_rows(run, reading, on_cluster=scheduler is not None)
+        plan = _plan(run, target, request)
+
+        fit, transform = _solve(run, plan, scheduler)
+        _write(delivery, plan, fit, named=run.sources[0].names.header is not None)
+
+        run.notices += notices(plan, fit, transform)
+        run.warnings += warnings(plan, fit)
+        _remark_on_sketched_input(run, a, plan, fit)
+        record = delivery.finish(fit.rows, findings(plan, fit, transform))
+    values = fit.coefficients[:, 0] if plan.problem.targets == 1 else fit.coefficients
+    return Result(values, record)
 
 
-def _problem(
-    sources: list[Source], target: str | int | None, intercept: bool, ridge: float
-) -> tuple[Problem, list[str], list[str]]:
-    """The problem, and the names of its coefficients and its targets."""
-    table, other = sources[0], sources[-1]
-    height = min(table.rows or table.cols, table.cols)
-    require_holdable("The problem's factor", height, table.cols, "Use jl project on the columns.")
-    terms = list(table.column_names or (f"x{index}" for index in range(table.cols)))
-    column = None
+def _open_both(run: Run, a: Data, b: Data, reading: ReadOptions) -> None:
+    # Incomplete rows stay for now, since they must leave both inputs together.
+    settings = OpenSettings(missing_as_nan=reading.drop_incomplete)
+    of_a = replace(reading, drop_incomplete=False)
+    of_b = replace(of_a, transpose=False, exclude=(), labels=None, label_column=None)
+    run.open(a, of_a, settings)
+    run.open(b, of_b, settings)
+
+
+def _match_rows(run: Run, reading: ReadOptions, on_cluster: bool) -> None:
+    compare_row_names(run, by_position=reading.by_position, on_cluster=on_cluster)
+    if reading.drop_incomplete:
+        known_rows(run.make_replayable())  # unequal lengths are refused before any row goes
+        run.sources = complete_in_all(run.sources)
+
+
+def _plan(run: Run, target: str | int | None, request: Request) -> Plan:
+    table = run.sources[0]
     if target is None:
-        targets = other.column_names or [f"y{index}" for index in range(other.cols)]
+        return plan_regression(run.sources, None, None, request)
+    if keeps_target_as_labels(table, target):
+        run.sources = [LabelsAsLastColumn(table)]
+        return plan_regression(run.sources, table.cols, str(target), request)
+    return plan_regression(run.sources, find_column(table, target), None, request)
+
+
+def _solve(run: Run, plan: Plan, scheduler: str | None) -> tuple[Fit, Sketching | None]:
+    """The fit, and the sketch if one was used."""
+    problem, request = plan.problem, plan.request
+    if request.precise:
+        run.make_replayable(many_passes=True)
+    elif known_rows(run.sources) is None and plan.k * problem.cols > _MOST_BUFFERED:
+        run.make_replayable()
+    transform = plan.transform(known_rows(run.sources))
+    runner = run.runner(scheduler)
+
+    if plan.exact and isinstance(transform, Sparse):
+        fit = least_squares.solve_exactly(runner, problem, transform, request.precise)
+    elif not request.precise:
+        fit = least_squares.solve_sketch(runner, problem, transform)
+    elif request.chose_sketch:
+        fit = least_squares.solve_precisely(runner, problem, transform)
     else:
-        column = column_index(table.name, target, table.column_names, table.cols)
-        targets = [terms.pop(column)]
-    if not terms and not intercept:
-        raise JLError(f"{table.name} has no column but the target.\nAdd columns, or --intercept.")
-    names = tuple(source.name for source in sources)
-    problem = Problem(names, table.cols, len(targets), column, intercept, ridge)
-    return problem, ["(intercept)"] * intercept + terms, targets
+        fit = least_squares.solve_from_leading_rows(runner, problem, transform, run.threads)
+    # A stream may turn out to be no longer than its sketch.
+    return fit, plan.transform(fit.rows) if transform else None
 
 
-def _size(
-    family: type[Sketching], problem: Problem, goal: Goal, k: int | None, precise: bool
-) -> tuple[int, Report]:
-    """The sketch's height, and what it guarantees for all the targets together."""
-    unknowns, law = problem.unknowns, family.fit_law
+def _write(delivery: Delivery, plan: Plan, fit: Fit, named: bool) -> None:
+    """The terms and targets are written only if the input has names of its own."""
+    rows, cols = fit.coefficients.shape
+    layout = Layout(rows, cols, fit.coefficients.dtype, vector=cols == 1)
+    if not named:
+        delivery.write(layout, fit.coefficients)
+        return
+    column_names = ["coefficient"] if cols == 1 else plan.target_names
+    layout = replace(layout, column_names=column_names, label_name="term")
+    delivery.write(layout, fit.coefficients, plan.terms)
 
-    def fits(k: int, eps: float) -> bool:
-        return law.tail(k, unknowns, eps) <= goal.delta / problem.targets
 
-    eps: float | None = goal.eps
-    if k is not None and k <= unknowns:
-        raise JLError(
-            f"-k is {k:,}, but there are {unknowns:,} coefficients.\nRaise it above that."
+def _remark_on_sketched_input(run: Run, a: Data, plan: Plan, fit: Fit) -> None:
+    """The rows that `jl sketch` wrote are not observations."""
+    if not _is_sketch(a):
+        return
+    name = plan.problem.names[0]
+    if plan.problem.intercept:
+        run.warnings.append(
+            f"{name} is a sketch, in which a constant column is no longer constant, so "
+            "--intercept is wrong for it. Regress the original, or sketch a column of ones too."
         )
-    if k is not None:
-        eps = least_eps(partial(fits, k))
-    elif precise and law.preconditions:
-        k = max(_PRECISE_ROWS_PER_UNKNOWN * unknowns, _FEWEST_PRECISE_ROWS)
-    else:
-        k = least_k(lambda k: fits(k, goal.eps))
-    basis = "none" if eps is None else "calibrated" if problem.ridge else law.basis
-    return k, {"kind": "residual", "eps": eps, "delta": goal.delta, "basis": basis}
-
-
-def _warnings(name: str, problem: Problem, fit: Fit, eps: float | None) -> Iterator[str]:
-    if fit.rank < problem.unknowns and not problem.ridge:
-        yield (
-            f"{name} is rank-deficient: rank {fit.rank:,} for {problem.unknowns:,} coefficients. "
-            "Many solutions fit equally well, and this is a short one. "
-            "--exclude a dependent column, or add --ridge."
-        )
-    if fit.measured and eps and fit.excess.max() > 1 + eps:
-        yield (
-            f"The residual is an estimated {fit.excess.max():.3g} times the best, which exceeds "
-            "eps. Try another --seed, or use --precise."
-        )
-    lost = (1 - fit.r_squared) * (1 - fit.excess**-2)
-    if ((lost > 0) & (lost > fit.r_squared / 4)).any():
-        yield (
-            "The columns explain so little that the sketch's own error rivals it, so these "
-            "coefficients are largely noise. Use --precise."
+    if fit.standard_errors is not None:
+        run.notices.append(
+            f"{name} is a sketch, so the standard errors measure the distance from the fit to the "
+            "original rows, and not the noise in those."
         )
 
 
-def _fit_record(
-    fit: Fit, problem: Problem, precise: bool, terms: list[str], targets: list[str]
-) -> Report:
-    listed = fit.coefficients.size <= _MOST_REPORTED
-    each: list[dict[str, Any]] = [
-        {
-            "name": name,
-            "residual_norm": float(fit.residuals[index]),
-            "r_squared": float(fit.r_squared[index]) if np.isfinite(fit.r_squared[index]) else None,
-            "estimated_ratio_to_best": float(fit.excess[index]),
-            "coefficients": fit.coefficients[:, index].tolist() if listed else None,
-        }
-        for index, name in enumerate(targets)
-    ]
-    return {
-        "mode": "direct" if fit.direct else "precise" if precise else "sketch",
-        "residual_norm": math.hypot(*fit.residuals),
-        "r_squared": each[0]["r_squared"] if len(each) == 1 else None,
-        "estimated": not fit.measured,
-        "rank": fit.rank,
-        "iterations": fit.iterations,
-        "backward_error": fit.backward_error,
-        "intercept": problem.intercept,
-        "ridge": problem.ridge,
-        "terms": terms if listed else None,
-        "targets": each,
-    }
+def _is_sketch(a: Data) -> bool:
+    beside = report_beside(a)
+    try:
+        return beside is not None and read_report(beside).command == "sketch"
+    except JLError:
+        return False  # a report that cannot be read is no reason to refuse the matrix

@@ -1,6 +1,7 @@
 """Small stand-ins for a tall matrix, built as its rows stream by."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 
 import numpy as np
@@ -73,6 +74,18 @@ class TriangularFactor:
 def triangular_factor(matrix: Array) -> Array:
     require_no_overflow(matrix)
     return require_no_overflow(np.asarray(np.linalg.qr(matrix, mode="r")))
+
+
+def quick_triangular_factor(matrix: Array) -> Array:
+    """R to about eight digits, by Cholesky's method where that gives so many."""
+    gram = matrix.T @ matrix
+    lengths = np.sqrt(gram.diagonal())
+    if ((lengths > 1e-100) & (lengths < 1e100)).all():
+        scaled = gram / lengths / lengths[:, None]
+        with suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(scaled - 1e-6 * np.eye(len(gram)))  # fails on a smaller eigenvalue
+            return np.asarray(np.linalg.cholesky(scaled).T * lengths)
+    return triangular_factor(matrix)
 
 
 def finite_values(name: str, chunk: Chunk, dtype: DTypeLike) -> tuple[Block, float]:

@@ -30,10 +30,20 @@ class Factorization:
     target_scales: Array  # which give each target a length of about 1
     residual_norms: Array  # ‖b - Wx‖
     target_norms: Array  # ‖b - mean‖, or ‖b‖ without an intercept
+    design_rank: int  # of W itself, which a ridge does not raise
+    exact: bool  # whether the preconditioner makes W's columns orthonormal, but for rounding
+    corrections: int = 0  # how often x has been corrected with the true residual
 
     @property
     def rank(self) -> int:
+        """How many directions the solution can use."""
         return len(self.singular_values)
+
+    @property
+    def condition_number(self) -> float:
+        if self.rank == 0:
+            return 1.0
+        return float(self.singular_values.max() / self.singular_values.min())
 
 
 @dataclass(frozen=True)
@@ -57,6 +67,9 @@ def factorize(problem: Problem, compressed: Compressed) -> Factorization:
     centred_features, centred_targets = features[first:], targets[first:]
     solution = _solve(centred_features, centred_targets, lengths, problem.ridge)
     residual_norms = column_lengths(centred_targets - centred_features @ solution.x)
+    feature_rank = len(solution.singular_values)
+    if problem.ridge > 0:
+        feature_rank = _rank(centred_features, column_lengths(features))
 
     if problem.intercept:
         ones = factor[0, 0]
@@ -70,7 +83,14 @@ def factorize(problem: Problem, compressed: Compressed) -> Factorization:
         target_scales=target_scales,
         residual_norms=residual_norms,
         target_norms=column_lengths(centred_targets),
+        design_rank=first + feature_rank,
+        exact=compressed.exact,
     )
+
+
+def _rank(matrix: Array, lengths: Array) -> int:
+    scaled = matrix / np.where(lengths > 0, lengths, 1)
+    return _numerical_rank(np.linalg.svd(scaled, compute_uv=False))
 
 
 def _with_intercept(centred: _Solution, ones: float, features: Array, targets: Array) -> _Solution:
@@ -97,7 +117,8 @@ def _solve(a: Array, b: Array, lengths: Array, ridge: float) -> _Solution:
     left, singular_values, right = ranked_svd(a / lengths)
     preconditioner = right.T / singular_values / lengths[:, None]
     if len(singular_values) < cols:
-        preconditioner = _toward_shortest_solution(preconditioner, right, lengths, a.any(axis=0))
+        is_nonzero = np.count_nonzero(a, axis=0) > 0
+        preconditioner = _toward_shortest_solution(preconditioner, right, lengths, is_nonzero)
     x = preconditioner @ (left.T @ b)
     # The SVD mixes large and small coefficients. One correction gives the small ones their digits.
     x += preconditioner @ (left.T @ (b - a @ x))
@@ -133,10 +154,10 @@ def _toward_shortest_solution(
 def ranked_svd(matrix: Array) -> tuple[Array, Array, Array]:
     """U, Σ and Vᵀ of a matrix whose columns have at most unit length, without its noise."""
     left, values, right = np.linalg.svd(require_no_overflow(matrix), full_matrices=False)
-    rank = numerical_rank(values)
+    rank = _numerical_rank(values)
     return left[:, :rank], values[:rank], right[:rank]
 
 
-def numerical_rank(singular_values: Array) -> int:
+def _numerical_rank(singular_values: Array) -> int:
     """How many are more than noise, for a matrix whose columns have at most unit length."""
     return int(np.count_nonzero(singular_values > RANK_CUTOFF * singular_values.max(initial=1)))

@@ -95,7 +95,7 @@ class Compress:
         problem = self.problem
         ones = [0] if problem.intercept else []
         targets = 1 + problem.cols + np.arange(problem.targets)
-        return matrix[:, [*ones, *(1 + problem.features), *targets]]
+        return matrix.take([*ones, *(1 + problem.features), *targets], axis=1)
 
 
 def _side_by_side(table: Array, ones_and_targets: Array) -> Array:

@@ -1,85 +1,99 @@
-"""Least squares: compress in one pass, solve, and then measure or refine the fit."""
+"""The ways to solve a least-squares problem. Each compresses it in one pass, and factors that."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
-import numpy as np
-
-from jlcli.blocks import Array
 from jlcli.io.source import rows_per
-from jlcli.solvers.accumulators import SKETCH_CHUNK_BYTES, quotient, require_no_overflow
+from jlcli.solvers.accumulators import SKETCH_CHUNK_BYTES, quick_triangular_factor
+from jlcli.solvers.exact_pass import FactorBlocks
 from jlcli.solvers.factorization import factorize
 from jlcli.solvers.first_pass import Compress
-from jlcli.solvers.problem import Problem
+from jlcli.solvers.fit import Assessor, Fit
+from jlcli.solvers.gram_pass import made_exact
+from jlcli.solvers.problem import Compressed, Problem
 from jlcli.solvers.refinement import refine
 from jlcli.solvers.sweep import Sweeper
-from jlcli.streaming import Runner, known_rows
+from jlcli.streaming import Runner, in_step, known_rows
 from jlcli.transforms.base import Sketching
+from jlcli.transforms.hashed import Sparse
+
+# The leading rows that are sketched in the hope that they resemble the rest, for each sketch row.
+_LEADING_ROWS_PER_SKETCH_ROW = 3
 
 
-@dataclass(frozen=True)
-class Fit:
-    """The arrays have a column or an entry per target."""
-
-    coefficients: Array
-    rows: int
-    rank: int
-    direct: bool
-    measured: bool  # whether the residuals are true, not estimated from the sketch
-    residuals: Array
-    r_squared: Array  # NaN for a target that does not vary
-    excess: Array  # an estimate of the residual over the best possible one
-    iterations: int = 0
-    backward_error: float | None = None
-
-
-def solve(runner: Runner, problem: Problem, transform: Sketching | None, precise: bool) -> Fit:
-    """With no transform, or a stream that ends before it outgrows the sketch, solve directly."""
-    row_bytes = sum(source.row_bytes for source in runner.sources)
-    job = Compress(problem, transform, length_unknown=known_rows(runner.sources) is None)
-    compressed = runner.total("Reading", job, rows_per(SKETCH_CHUNK_BYTES, row_bytes))
+def solve_exactly(runner: Runner, problem: Problem, transform: Sparse, precise: bool) -> Fit:
+    """In one pass, with the accuracy of QR. Its cost grows with the square of the columns."""
+    job = FactorBlocks(problem, transform, length_unknown=known_rows(runner.sources) is None)
+    compressed = runner.total("Reading", job, job.block_rows)
     factors = factorize(problem, compressed)
-    sweeper = Sweeper(runner, problem, compressed.shift, factors)
-    penalised = slice(problem.first_feature, None)
+    assessor = Assessor(problem, compressed, factors)
+    if not precise:
+        return assessor.direct()
+    return assessor.refined("precise", refine(Sweeper(runner, problem, compressed.shift, factors)))
 
-    x, residual, iterations, backward_error = factors.x, None, 0, None
-    residual_norms, target_norms = factors.residual_norms, factors.target_norms
-    excess = np.ones(problem.targets)
-    height = len(compressed.matrix)
-    free_share = 1.0 if compressed.exact else max(1, height - factors.rank) / height
-    if precise:
-        refined = refine(sweeper, factors)
-        x, residual = refined.x, refined.residual
-        iterations, backward_error = refined.iterations, refined.backward_error
-    elif not compressed.exact and all(source.rereadable for source in runner.sources):
-        residual = sweeper.residual(x)
-        # The preconditioned gradient measures ‖W(x - best)‖, overstated by 1/free_share.
-        gap = np.square(free_share * factors.preconditioner.T @ residual.gradient).sum(axis=0)
-        loss = residual.squared_norms + np.square(problem.ridge**0.5 * x[penalised]).sum(axis=0)
-        excess = (1 - quotient(gap, loss, where=loss > 1e-26).clip(0, 0.99)) ** -0.5
-    else:
-        # A fit to the sketch looks better there than the best fit is, and is worse by as much.
-        residual_norms = residual_norms / free_share
-        excess *= free_share**-0.5
-    if residual:
-        residual_norms = np.sqrt(residual.squared_norms)
-        squares = residual.target_squares
-        if problem.intercept:
-            squares = squares - residual.target_sums**2 / compressed.rows
-        target_norms = np.sqrt(np.maximum(squares, 0))
-    unexplained = np.where(target_norms > 0, residual_norms / target_norms, np.nan)
-    coefficients = x / factors.target_scales
-    if problem.intercept:
-        feature_shift = compressed.shift[1 : problem.unknowns]
-        coefficients[0] += problem.target_shift(compressed.shift) - feature_shift @ coefficients[1:]
-    return Fit(
-        coefficients=require_no_overflow(coefficients),
-        rows=compressed.rows,
-        rank=factors.rank,
-        direct=compressed.exact,
-        measured=compressed.exact or residual is not None,
-        residuals=residual_norms / factors.target_scales,
-        r_squared=1 - unexplained**2,
-        excess=excess,
-        iterations=iterations,
-        backward_error=backward_error,
-    )
+
+def solve_sketch(runner: Runner, problem: Problem, transform: Sketching | None) -> Fit:
+    """Solve the sketch in place of the problem, and measure the fit if the rows can be read again.
+
+    With no transform, or a stream that ends before it outgrows the sketch, the solution is exact.
+    """
+    compressed = _compress(runner, problem, transform)
+    factors = factorize(problem, compressed)
+    assessor = Assessor(problem, compressed, factors)
+    if compressed.exact:
+        return assessor.direct()
+    if not all(source.rereadable for source in runner.sources):
+        return assessor.unmeasured_sketch()
+    residual = Sweeper(runner, problem, compressed.shift, factors).residual(factors.x)
+    return assessor.measured_sketch(residual)
+
+
+def solve_precisely(runner: Runner, problem: Problem, transform: Sketching | None) -> Fit:
+    """Iterate to full precision, with the sketch, or else the R factor, as the preconditioner."""
+    compressed = _compress(runner, problem, transform)
+    sweeper = Sweeper(runner, problem, compressed.shift, factorize(problem, compressed))
+    if compressed.exact:
+        return Assessor(problem, compressed, sweeper.factors).refined("direct", refine(sweeper))
+    return _refined(_with_exact_factors(sweeper) or sweeper, compressed)
+
+
+def solve_from_leading_rows(
+    runner: Runner, problem: Problem, transform: Sketching | None, threads: int
+) -> Fit:
+    """`solve_precisely`, saving most of its first pass where the leading rows resemble the rest."""
+    # A sparse matrix's leading rows often miss whole columns, and its sketch is cheap anyway.
+    if transform is None or problem.ridge > 0 or runner.sources[0].sparse:
+        return solve_precisely(runner, problem, transform)
+    rows = known_rows(runner.sources) or 0
+    leading_rows = _LEADING_ROWS_PER_SKETCH_ROW * transform.output_dim
+    if rows < 2 * leading_rows:
+        return solve_precisely(runner, problem, transform)
+    steps = in_step(runner.sources, _chunk_rows(runner), stop=leading_rows)
+    leading = Compress(problem, transform, length_unknown=False)(steps, threads)
+    factor = quick_triangular_factor(leading.matrix) * (rows / leading_rows) ** 0.5
+    compressed = replace(leading, matrix=factor, rows=rows)
+    sweeper = Sweeper(runner, problem, compressed.shift, factorize(problem, compressed))
+    if exact := _with_exact_factors(sweeper):
+        return _refined(exact, compressed)
+    return solve_precisely(runner, problem, transform)
+
+
+def _with_exact_factors(sweeper: Sweeper) -> Sweeper | None:
+    """Worth a pass where there are standard errors to give: at full rank, and with no ridge."""
+    if sweeper.problem.ridge > 0 or sweeper.factors.rank < sweeper.problem.unknowns:
+        return None
+    factors = made_exact(sweeper)
+    return None if factors is None else replace(sweeper, factors=factors)
+
+
+def _refined(sweeper: Sweeper, compressed: Compressed) -> Fit:
+    assessor = Assessor(sweeper.problem, compressed, sweeper.factors)
+    return assessor.refined("precise", refine(sweeper))
+
+
+def _compress(runner: Runner, problem: Problem, transform: Sketching | None) -> Compressed:
+    job = Compress(problem, transform, length_unknown=known_rows(runner.sources) is None)
+    return runner.total("Reading", job, _chunk_rows(runner))
+
+
+def _chunk_rows(runner: Runner) -> int:
+    return rows_per(SKETCH_CHUNK_BYTES, sum(source.row_bytes for source in runner.sources))

@@ -58,7 +58,7 @@ class Problem:
             return dense(step[1].values, np.float64)
         if isinstance(table, Csr):
             return np.asarray(table.to_scipy()[:, [self.target_column]].toarray())
-        return table[:, [self.target_column]]
+        return table[:, self.target_column, None]
 
     def choose_shift(self, table: Block, b: Array) -> Array:
         """A shift for each column of [W, b], from some rows."""

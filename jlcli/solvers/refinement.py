@@ -2,7 +2,8 @@
 
 This is Epperly, Meier and Nakatsukasa's SPIR. Each round takes a true residual and corrects for it
 by conjugate gradients on the preconditioned normal equations. One round is not backward stable on
-an ill-conditioned problem, but two are.
+an ill-conditioned problem, but two are. With an exact preconditioner those equations need no
+solving, and a round is one pass.
 """
 
 from dataclasses import dataclass
@@ -34,11 +35,12 @@ class Refined:
     backward_error: float
 
 
-def refine(sweeper: Sweeper, factors: Factorization) -> Refined:
-    """Improve `factors.x` until its backward error is that of rounding."""
-    ill_conditioned = _condition_number(factors) > _ILL_CONDITIONED
-    least_rounds = 2 if ill_conditioned else 1
-    x, iterations, previous_error = factors.x, 0, np.inf
+def refine(sweeper: Sweeper) -> Refined:
+    """Improve the factorisation's solution until its backward error is that of rounding."""
+    factors = sweeper.factors
+    ill_conditioned = factors.condition_number > _ILL_CONDITIONED
+    least_rounds = 2 if ill_conditioned else 1 - factors.corrections
+    x, iterations, previous_error = factors.x, factors.corrections, np.inf
     for rounds in count():
         extra_precision = ill_conditioned and rounds > 0
         residual = sweeper.residual(x, extra_precision)
@@ -51,9 +53,12 @@ def refine(sweeper: Sweeper, factors: Factorization) -> Refined:
             break
         if max(rounds, iterations) >= MOST_ITERATIONS:
             break
-        reduction = _LEAST_REDUCTION if extra_precision else 1.0
-        most_steps = MOST_ITERATIONS - iterations
-        x, steps = _conjugate_gradients(sweeper, factors, x, residual, reduction, most_steps)
+        if factors.exact:
+            x, steps = x + factors.preconditioner @ gradient, 1
+        else:
+            reduction = _LEAST_REDUCTION if extra_precision else 1.0
+            most_steps = MOST_ITERATIONS - iterations
+            x, steps = _conjugate_gradients(sweeper, x, residual, reduction, most_steps)
         iterations += steps
         previous_error = error
 
@@ -64,7 +69,6 @@ def refine(sweeper: Sweeper, factors: Factorization) -> Refined:
 
 def _conjugate_gradients(
     sweeper: Sweeper,
-    factors: Factorization,
     x: Array,
     at_x: Residual,
     reduction: float,
@@ -75,13 +79,14 @@ def _conjugate_gradients(
     A target is done when its backward error is that of rounding and the squared norm of its
     residual has fallen by `reduction`, or when rounding lets that norm fall no further.
     """
+    factors = sweeper.factors
     preconditioner = factors.preconditioner
     residual = preconditioner.T @ at_x.gradient  # of the normal equations
     direction = residual
     solution = np.zeros_like(residual)
     squared_norm = np.square(residual).sum(axis=0)
     tolerance = squared_norm * reduction
-    attainable = squared_norm * (UNIT_ROUNDOFF * _condition_number(factors)) ** 2
+    attainable = squared_norm * (UNIT_ROUNDOFF * factors.condition_number) ** 2
 
     active = squared_norm > 0
     steps = 0
@@ -117,12 +122,6 @@ def _require_converged(factors: Factorization, refined: Refined) -> None:
         "A sketch can be too poor a preconditioner: raise -k, or use --method sparse. "
         "Otherwise rescale the columns."
     )
-
-
-def _condition_number(factors: Factorization) -> float:
-    if factors.rank == 0:
-        return 1.0
-    return float(factors.singular_values.max() / factors.singular_values.min())
 
 
 def _solution_norms(factors: Factorization, x: Array) -> Array:

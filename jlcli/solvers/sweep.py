@@ -59,14 +59,14 @@ class Sweeper:
         lengths = None
         if extra_precision:
             lengths = _Lengths(factors.column_lengths, factors.residual_norms)
-        return self._run(_Sweep(self.problem, self.shift, x, factors.target_scales, lengths))
+        return self._run(Sweep(self.problem, self.shift, x, factors.target_scales, lengths))
 
     def normal_product(self, x: Array) -> Array:
         """WᵀWx, which is minus the gradient for targets of 0."""
         no_targets = np.zeros(self.problem.targets)
-        return -self._run(_Sweep(self.problem, self.shift, x, no_targets, None)).gradient
+        return -self._run(Sweep(self.problem, self.shift, x, no_targets)).gradient
 
-    def _run(self, sweep: "_Sweep") -> Residual:
+    def _run(self, sweep: "Sweep") -> Residual:
         row_bytes = sum(source.row_bytes for source in self.runner.sources)
         residual = self.runner.total("Measuring", sweep, rows_per(_CHUNK_BYTES, row_bytes))
         penalised = slice(self.problem.first_feature, None)
@@ -92,20 +92,20 @@ class _Products:
 
 
 @dataclass(frozen=True)
-class _Sweep:
+class Sweep:
     """One pass for r = target_scales·b - Wx and Wᵀr. With `lengths`, it is in extra precision."""
 
     problem: Problem
     shift: Array
     x: Array
     target_scales: Array
-    lengths: _Lengths | None
+    lengths: _Lengths | None = None
 
     def __call__(self, steps: Iterable[Step], threads: int) -> Residual:
-        shares = ordered_map(self._share, steps, threads)
+        shares = ordered_map(self.share, steps, threads)
         return sum(shares, next(shares))
 
-    def _share(self, step: Step) -> Residual:
+    def share(self, step: Step) -> Residual:
         problem = self.problem
         table = as_dtype(step[0].values, np.float64)
         b = problem.right_side(table, step) - problem.target_shift(self.shift)

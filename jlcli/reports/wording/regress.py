@@ -2,41 +2,71 @@
 
 from collections.abc import Iterator
 
+from jlcli.records.fit import FitRecord, TargetFit
 from jlcli.records.report import Report
 from jlcli.reports.wording.common import Fact, file_facts, map_facts
 from jlcli.reports.wording.guarantee import guarantee_facts
-from jlcli.reports.wording.numbers import percent
+from jlcli.reports.wording.numbers import counted, percent
+
+_MOST_TARGETS = 10
 
 
 def headline(report: Report) -> str:
-    rows = report["inputs"][0]["rows"]
-    return f"Fitted {report['output']['rows']:,} coefficients to {rows:,} rows"
+    coefficients = counted(report["output"]["rows"], "coefficient")
+    rows = counted(report["inputs"][0]["rows"], "row")
+    return f"Fitted {coefficients} to {rows}: {_quality(report['fit'])}"
+
+
+def _quality(fit: FitRecord) -> str:
+    if fit["mode"] != "sketch":
+        at_rank = "" if fit["best_at_rank"] is None else f" at rank {fit['best_at_rank']:,}"
+        return f"the best fit{at_rank}"
+    ratios = [target["estimated_ratio_to_best"] for target in fit["targets"]]
+    known = [ratio for ratio in ratios if ratio is not None]
+    if len(known) < len(ratios):
+        return "an approximate fit"
+    return f"about {percent(max(known) - 1)} off the best fit"
 
 
 def facts(report: Report) -> Iterator[Fact]:
-    yield from file_facts(report)
-    yield from map_facts(report)
-    yield from guarantee_facts(report)
     fit = report["fit"]
-    how = {
-        "direct": "directly, by QR",
-        "sketch": "on the sketch. eps bounds the residual, not the coefficients, which can be far "
-        "off; use --precise if you need them.",
-        "precise": f"to full precision, in {fit['iterations']} iterations",
-    }
-    yield Fact("Solved", how[fit["mode"]])
+    for number, target in enumerate(fit["targets"][:_MOST_TARGETS]):
+        name = f"{target['name']}: " if len(fit["targets"]) > 1 else ""
+        yield Fact("Fit" if number == 0 else "", name + _goodness(fit, target))
+    yield from file_facts(report)
+    yield Fact("Solved", _how(fit))
+    if fit["mode"] == "sketch":
+        yield from map_facts(report)
+        yield from guarantee_facts(report)
+        if (rank := report["guarantee"].get("rank")) is not None:
+            yield Fact("", f"The best is that at rank {rank:,}.")
     yield Fact("Rank", f"{fit['rank']:,}")
-    for target in fit["targets"][:10]:
-        text = f"{target['residual_norm']:.8g}"
-        if len(fit["targets"]) > 1:
-            text = f"{target['name']}: {text}"
-        if target["r_squared"] is not None:
-            text += f", R^2 {target['r_squared']:.6g}"
-            if not fit["intercept"]:
-                text += " (uncentred)"
-        if fit["estimated"]:
-            text += "; estimates from the sketch, since the input can be read only once"
-        elif fit["mode"] == "sketch":
-            excess = target["estimated_ratio_to_best"] - 1
-            text += f"; an estimated {percent(excess)} above the best"
-        yield Fact("Residual", text)
+
+
+def _goodness(fit: FitRecord, target: TargetFit) -> str:
+    parts = []
+    if (r_squared := target["r_squared"]) is not None:
+        whole = "variance" if fit["intercept"] else "sum of squares"
+        kind = "R^2" if fit["intercept"] else "uncentred R^2"
+        share = percent(r_squared) if r_squared > 0 else "none"
+        parts.append(f"explains {share} of the {whole} ({kind} {r_squared:.6g})")
+    residual = f"residual {target['residual_norm']:.8g}"
+    parts.append(
+        f"{residual}, at the level of rounding" if target["at_rounding_level"] else residual
+    )
+    if fit["estimated"]:
+        parts.append("estimates from the sketch, since the input can be read only once")
+    return "; ".join(parts)
+
+
+def _how(fit: FitRecord) -> str:
+    match fit["mode"]:
+        case "direct":
+            return "exactly, by QR"
+        case "precise":
+            return f"to full precision, in {counted(fit['iterations'], 'iteration')}"
+        case "sketch":
+            return (
+                "on a sketch. eps bounds the residual, not the coefficients: each is typically "
+                "off by its sketch error. --precise gives the exact ones."
+            )
