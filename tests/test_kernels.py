@@ -45,10 +45,13 @@ def test_hashing(dtype, k, parts):
             assert_sketches_agree((rows, key, edges, 2**39, shift), np.ones((k, 77), dtype))
 
 
-@pytest.mark.parametrize(("k", "parts"), [(1, 1), (50, 7), (90, 33), (2**15, 2)])
+@pytest.mark.parametrize(("k", "parts"), [(1, 1), (50, 7), (90, 33), (2**16 - 1, 2)])
 @each_c_path
 def test_a_table_changes_no_bit_of_the_result(dtype, k, parts):
-    edges, table = (np.arange(parts + 1) * k // parts).astype(np.int32), np.empty((77, parts), "u2")
+    edges, table = (
+        (np.arange(parts + 1) * k // parts).astype(np.int32),
+        np.empty((77, parts + 1), "u2"),
+    )
     assert_twins_agree("tabulate_columns", (5, edges), [table])
     loops.tabulate_columns(5, edges, table)
     for rows in both_storages(normal(0, 9, 77).astype(dtype)):
@@ -60,7 +63,7 @@ def test_a_table_changes_no_bit_of_the_result(dtype, k, parts):
 
 
 def test_places_beyond_a_table_are_hashed():
-    edges = np.array([0, 2**15 + 1], np.int32)
+    edges = np.array([0, 2**16], np.int32)
     images = ColumnMap(5, edges, 20)(np.eye(20))
     places = numeric_twin.hashed_entries(5, edges, np.arange(20)).places
     np.testing.assert_array_equal(abs(images).argmax(axis=1), places[:, 0])
@@ -142,10 +145,10 @@ ROWS, EDGES, PAIR = np.ones((2, 4)), np.array([0, 2, 4], np.int32), np.array([0,
             "hash_rows",
             ((np.ones(1), PAIR[:1], 2 * PAIR, 4), 0, EDGES, 0, None, 0, 4, np.ones((4, 4))),
         ),
-        ("tabulate_columns", (0, EDGES, np.ones((4, 3), "u2"))),
-        ("tabulate_columns", (0, EDGES * 10_000, np.ones((4, 2), "u2"))),
+        ("tabulate_columns", (0, EDGES, np.ones((4, 2), "u2"))),
+        ("tabulate_columns", (0, EDGES * 20_000, np.ones((4, 3), "u2"))),
         ("look_up_columns", (ROWS, np.ones((3, 2), "u2"), ROWS.copy())),
-        ("look_up_columns", (ROWS, np.ones((4, 2), "u2"), np.ones((2, 2**15 + 1)))),
+        ("look_up_columns", (ROWS, np.ones((4, 2), "u2"), np.ones((2, 2**16)))),
         ("squared_lengths", (ROWS, np.ones(1))),
         ("widen_halves", (ROWS.astype("f2"), ROWS.copy())),
         ("pair_distances", (ROWS, ROWS, PAIR, PAIR + 1, np.ones(2))),

@@ -1,12 +1,13 @@
 """A sparse sign map applied to rows, from a table of its columns where that pays."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
 from jlcli.blocks import Array, Block, stored_values
 from jlcli.kernels.numeric import loops
-from jlcli.kernels.numeric_twin import TABLE_PLACES
+from jlcli.kernels.numeric_twin import LARGEST_TABLED_DIM
 from jlcli.kernels.raw import raw
 
 LARGEST_TABLE = 1 << 23  # entries, of two bytes each
@@ -20,7 +21,7 @@ class ColumnMap:
         self._edges = edges
         self._input_dim = input_dim
         self._output_dim = int(edges[-1])
-        self._parts = len(edges) - 1
+        self._table_shape = input_dim, len(edges)
 
     def __call__(self, rows: Block) -> Array:
         out = np.empty((len(rows), self._output_dim), rows.dtype)
@@ -32,11 +33,12 @@ class ColumnMap:
 
     def _table_pays(self, rows: Block) -> bool:
         """Making it hashes each column once; without it, a column is hashed for each value."""
-        fits = self._output_dim <= TABLE_PLACES and self._input_dim * self._parts <= LARGEST_TABLE
-        return fits and stored_values(rows).size >= self._input_dim
+        if self._output_dim > LARGEST_TABLED_DIM or math.prod(self._table_shape) > LARGEST_TABLE:
+            return False
+        return stored_values(rows).size >= self._input_dim
 
     @cached_property
     def _table(self) -> Array:
-        table = np.empty((self._input_dim, self._parts), np.uint16)
+        table = np.empty(self._table_shape, np.uint16)
         loops.tabulate_columns(self._key, self._edges, table)
         return table

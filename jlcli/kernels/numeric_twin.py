@@ -13,7 +13,7 @@ from jlcli.blocks import Array, Block, Csr, operand
 from jlcli.kernels.bits import word_table
 from jlcli.kernels.raw import RawBlock, from_raw
 
-TABLE_PLACES = 1 << 15  # the largest output dimension that a table can describe
+LARGEST_TABLED_DIM = 2**16 - 1  # a table holds places of the output as uint16
 _WORKING_ENTRIES = 1 << 20
 
 
@@ -41,18 +41,24 @@ def hash_columns(rows: RawBlock, key: int, edges: Array, out: Array) -> None:
 
 
 def tabulate_columns(key: int, edges: Array, table: Array) -> None:
-    """Give each column of S a row of uint16: twice each entry's place, plus 1 if it is negative."""
+    """Give each column of S a row of uint16: how many entries are positive, then all the places.
+
+    Those of the positive entries come first, ascending. The others follow, descending.
+    """
     places, weights = hashed_entries(key, edges, np.arange(len(table)))
-    table[...] = 2 * places + np.where(weights < 0, 1, 0)
+    order = np.argsort(np.where(weights > 0, places, 2 * edges[-1] - places), axis=1)
+    table[:, 0] = np.count_nonzero(weights > 0, axis=1)
+    table[:, 1:] = np.take_along_axis(places, order, axis=1)
 
 
 def look_up_columns(rows: RawBlock, table: Array, out: Array) -> None:
     """`hash_columns`, with S as `tabulate_columns` wrote it."""
-    parts = table.shape[1]
+    parts = table.shape[1] - 1
 
     def entries(columns: Array) -> Entries:
-        codes = table[columns]
-        return Entries(codes >> 1, (1.0 - 2.0 * (codes & 1)) / np.sqrt(parts))
+        positives, places = table[columns, :1], table[columns, 1:]
+        signs = np.where(np.arange(parts) < positives, 1.0, -1.0)
+        return Entries(places, signs / np.sqrt(parts))
 
     _map_columns(from_raw(rows), entries, parts, out)
 

@@ -2,9 +2,6 @@
  * numeric_twin.py defines what each function computes. */
 #include "halves.h"
 
-/* An entry of a table is a uint16: its place, and below that a bit that is set if it is negative. */
-#define TABLE_PLACES (1 << 15)
-
 /* Where a row's values begin among those that the block stores. */
 INLINE ptrdiff_t row_start(Block x, ptrdiff_t row) { return x.indptr ? x.indptr[row] : row * x.cols; }
 
@@ -31,11 +28,11 @@ static PyObject *tabulate_columns(PyObject *self, PyObject *args) {
     Arguments arguments = {0};
     const Hashing map = take_hashing(&arguments, key, edges);
     if (arguments.failed) return finish(&arguments, 0);
-    const Buffer codes = take(&arguments, table, UINT16S, WRITE);
-    require(&arguments, codes.cols == map.parts, "wrong shape");
-    require(&arguments, map.edges[map.parts] <= TABLE_PLACES, "the places do not fit a table");
+    const Buffer listed = take(&arguments, table, UINT16S, WRITE);
+    require(&arguments, listed.cols == map.parts + 1, "wrong shape");
+    require(&arguments, map.edges[map.parts] <= UINT16_MAX, "the places do not fit a table");
     int status = 0;
-    RUN(status = LOOP_FOR(float, tabulate_columns)(map, codes.rows, codes.data));
+    RUN(status = LOOP_FOR(float, tabulate_columns)(map, listed.rows, listed.data));
     return finish(&arguments, status);
 }
 
@@ -44,12 +41,12 @@ static PyObject *look_up_columns(PyObject *self, PyObject *args) {
     if (!PyArg_ParseTuple(args, "OOO", &rows, &table, &out)) return NULL;
     Arguments arguments = {0};
     const Block x = take_block(&arguments, rows);
-    const Buffer codes = take(&arguments, table, UINT16S, READ);
+    const Buffer listed = take(&arguments, table, UINT16S, READ);
     const Buffer result = take(&arguments, out, REALS, WRITE);
-    require(&arguments, codes.rows == x.cols && codes.cols > 0 && result.rows == x.rows, "wrong shape");
-    require(&arguments, result.cols <= TABLE_PLACES, "the places do not fit a table");
+    require(&arguments, listed.rows == x.cols && listed.cols > 1 && result.rows == x.rows, "wrong shape");
+    require(&arguments, result.cols <= UINT16_MAX, "the places do not fit a table");
     int status = 0;
-    RUN(status = LOOP(look_up_columns)(x, codes.data, codes.cols, result.cols, result.data));
+    RUN(status = LOOP(look_up_columns)(x, listed.data, listed.cols - 1, result.cols, result.data));
     return finish(&arguments, status);
 }
 
