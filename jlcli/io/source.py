@@ -53,6 +53,7 @@ class Changes(TypedDict, total=False):
     paths: tuple[str, ...]
     contents: Callable[[], Shapes]
     anndata_path: str | None
+    other_columns: Callable[[], Iterator[object]] | None
     applied: frozenset[Option]
 
 
@@ -81,6 +82,8 @@ class Source(ABC):
     paths: tuple[str, ...] = ()  # every regular file behind it, which no output may replace
     contents: Callable[[], Shapes] = dict  # lists the arrays in its file, if that is a container
     anndata_path: str | None = None  # the AnnData file whose cells are exactly these rows
+    # Of a Parquet or Arrow input: yields, file by file, the columns that stand beside these rows.
+    other_columns: Callable[[], Iterator[object]] | None = None
     applied: frozenset[Option] = frozenset()
     notices: list[str] = field(default_factory=list)
     details: dict[str, str] = field(default_factory=dict)  # how the file is read, for `jl info`

@@ -27,7 +27,9 @@ class CompleteRows(Derived):
 
     def __init__(self, inner: Source, rows: int | None = None) -> None:
         names = replace(inner.names, stored_rows=None)
-        super().__init__(inner, rows=rows, seekable=False, anndata_path=None, names=names)
+        super().__init__(
+            inner, rows=rows, seekable=False, anndata_path=None, other_columns=None, names=names
+        )
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         seen = kept = 0

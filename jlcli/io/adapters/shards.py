@@ -155,6 +155,7 @@ class _Shards(Source):
             index_base=first.index_base,
             names=replace(first.names, stored_rows=row_names),
             paths=tuple(path for shard in shards for path in shard.paths),
+            other_columns=self._other_columns if first.other_columns else None,
             applied=first.applied,
             details=first.details | {"shards": str(len(shards))},
         )
@@ -207,6 +208,16 @@ class _Shards(Source):
                     else:  # each shard's own count would start again
                         yield from NameList.positions(stop).batches(offset + first, offset + last)
             offset += rows
+
+    def _other_columns(self) -> Iterator[object]:
+        for shard in self._shards:
+            with self._reopen(shard) as source:
+                if source.other_columns is None:
+                    raise JLError(
+                        f"{shard.path} is neither Parquet nor Arrow, so it has no other columns "
+                        "to keep.\nGive all shards one format."
+                    )
+                yield from source.other_columns()
 
     def _alike(self, block: Block) -> Block:
         """The block in the type and storage that suit every shard."""

@@ -31,6 +31,7 @@ def transpose(source: Source) -> Source:
         by_position=source.by_position,
         applied=source.applied,
         anndata_path=None,
+        other_columns=None,
     )
 
 

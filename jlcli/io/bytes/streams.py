@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _COPY_BYTES = 1 << 20
 _IDLE_SECONDS = 0.05
+# These start with a bare count, and a count such as 35,615 has the bytes of gzip's signature.
+_RAW_ENDINGS = (".fvecs", ".bvecs", ".ivecs", ".fbin", ".f16bin", ".u8bin", ".i8bin", ".ibin")
 
 
 class Input:
@@ -36,7 +38,8 @@ class Input:
             self.paths = [path] if regular and path != "-" else []
             # The stream that `head` comes from, and that stands at the end of it.
             self._rest = _Cursor(self._file) if self._file else cast(io.RawIOBase, self._raw)
-            self.compression = compression_of(self.peek(SIGNATURE_BYTES))
+            head = self.peek(SIGNATURE_BYTES)
+            self.compression = None if path.lower().endswith(_RAW_ENDINGS) else compression_of(head)
             if self.compression:
                 self._rest = self._decompressed(_Resumed(self._head, self._rest))
                 self._head = b""
