@@ -9,26 +9,11 @@ import h5py
 import numpy as np
 import pytest
 import scipy.sparse
-from numpy.testing import assert_array_equal
+from hdf5_files import MATRIX, make, parts
+from numpy.testing import assert_allclose, assert_array_equal
 
 from jlcli.errors import JLError
 from jlcli.io import Outputs
-
-MATRIX = np.arange(35.0).reshape(7, 5) % 4
-
-
-def make(content, attributes=(), path="a.h5", **arguments):
-    with h5py.File(path, "w", **arguments) as file:
-        for key, value in content.items():
-            file[key] = value
-        for key, values in dict(attributes).items():
-            file[key].attrs.update(values)
-    return path
-
-
-def parts(group, matrix, names=("indptr", "indices", "data")):
-    arrays = matrix.indptr, matrix.indices, matrix.data
-    return {f"{group}/{name}": array for name, array in zip(names, arrays, strict=True)}
 
 
 def test_the_one_plausible_matrix_is_taken(read):
@@ -236,3 +221,86 @@ def test_anndata_output_keeps_the_names_of_cells_and_genes(jl, layout):
     assert indexes("project", path, "-k", "2", "-o", "b.h5ad") == ["ABCDEFG", "01"]
     assert indexes("convert", path, "--exclude", "1", "-o", "c.h5ad") == ["ABCDEFG", "vxyz"]
     assert indexes("convert", "c.h5ad", "--transpose", "-o", "d.h5ad") == ["vxyz", "ABCDEFG"]
+
+
+@pytest.mark.parametrize("stated", [{"dimension": 6}, {}])
+def test_sparse_ann_benchmarks_sets_become_rows(read, monkeypatch, stated):
+    monkeypatch.setattr("jlcli.io.formats.hdf5.sparse._BLOCK_ITEMS", 2)
+    content = {
+        "train": [0, 2, 1, 1, 4, 3],
+        "size_train": [2, 0, 3, 1],
+        "test": [5],
+        "size_test": [1],
+    }
+    path = make(content | {"neighbors": [[0]]}, {"/": {"type": "sparse", **stated}})
+    wanted = np.zeros((4, 6), bool)
+    wanted[[0, 0, 2, 2, 3], [0, 2, 1, 4, 3]] = True
+    for start in range(4):
+        assert_array_equal(read(path, start=start).values, wanted[start:])
+    assert read(f"{path}:test").values.tolist() == [[0, 0, 0, 0, 0, 1]]
+
+
+@pytest.mark.parametrize("size", [512, 1 << 16, 1 << 20])
+@pytest.mark.parametrize("storage", [{}, {"compression": "gzip", "chunks": (40, 30)}])
+def test_a_user_block_of_any_size(read, size, storage):
+    values = np.arange(2400.0).reshape(80, 30)
+    with h5py.File("a.bin", "w", userblock_size=size) as file:
+        file.create_dataset("X", data=values, **storage)
+    assert_array_equal(read("a.bin").values, values)
+    assert_array_equal(read(gzip.compress(Path("a.bin").read_bytes())).values, values)
+
+
+@pytest.mark.parametrize("chunks", [None, (2,)])
+def test_an_array_type_adds_its_axes(read, little_memory, chunks):
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("X", (7,), np.dtype((">f4", (5,))), chunks=chunks)[...] = MATRIX
+    assert_array_equal(read("a.h5").values, MATRIX)
+    assert_array_equal(read("a.h5", transpose=True).values, MATRIX.T)
+    with h5py.File("a.h5", "r+") as file:
+        file["plain"] = MATRIX.T
+    assert "Reading plain of a.h5, which also has X (7 × 5)" in read("a.h5").said
+
+
+def test_a_type_that_numpy_lacks_is_no_damage(read, refusal):
+    with h5py.File(make({"X": MATRIX}), "r+") as file:
+        h5py.h5d.create(file.id, b"when", h5py.h5t.UNIX_D32LE, h5py.h5s.create_simple((3,)))
+    assert_array_equal(read("a.h5").values, MATRIX)
+    assert "NumPy cannot hold" in refusal("a.h5:when")
+
+
+def test_packed_values_are_unpacked(read):
+    stored = np.array([[100, 200], [-32767, 300], [-1, 0]], ">i2")
+    packing = {"scale_factor": 0.01, "add_offset": 273.15, "_FillValue": np.int16(-32767)}
+    path = make({"t": stored}, {"t": packing | {"missing_value": [-1, 99999]}})
+    result = read(path)
+    assert_allclose(result.values, [[274.15, 275.15], [np.nan, 276.15], [np.nan, 273.15]])
+    assert "stored × 0.01 + 273.15" in result.said
+    assert "read as NaN" in result.said
+    assert_allclose(read(path, drop_incomplete=True).values, [[274.15, 275.15]])
+    result = read(make({"t": stored}, {"t": {"scale_factor": np.float32(0.5), "valid_min": 0}}))
+    assert (result.values.dtype, result.values[0].tolist()) == (np.float32, [50, 100])
+    assert "outside its valid_range" in result.said
+
+
+def test_integers_with_a_fill_value_stay_integers_or_are_refused(read, refusal):
+    stored = np.array([[1, -56], [-1, 4]], "i1")
+    result = read(make({"n": stored}, {"n": {"_FillValue": np.int8(9), "_Unsigned": "true"}}))
+    assert (result.values.dtype, result.said) == (np.uint8, "")
+    assert result.values.tolist() == [[1, 200], [255, 4]]
+    path = make({"n": stored}, {"n": {"_FillValue": np.int8(-1), "_Unsigned": "true"}})
+    assert "lacks a value at [1, 0]" in refusal(path)
+    assert read(path, drop_incomplete=True).values.tolist() == [[1, 200]]
+
+
+def test_what_netcdf_never_wrote_is_missing(read):
+    with h5py.File("a.nc", "w") as file:
+        file.create_dataset("t", (2, 1), "f4", fillvalue=9.969209968386869e36)[0] = 1
+        file["t"].attrs["_Netcdf4Coordinates"] = [0, 1]
+    assert_array_equal(read("a.nc").values, [[1], [np.nan]])
+
+
+def test_a_file_that_this_process_is_still_writing(read):
+    with h5py.File("a.h5", "w") as file:
+        file["X"] = MATRIX
+        assert_array_equal(read("a.h5").values, MATRIX)
+        file["Y"] = MATRIX

@@ -24,6 +24,7 @@ Inflate: TypeAlias = Callable[[memoryview, int], bytes | bytearray]
 
 SMALLEST_CHUNK_BYTES = 1 << 13  # below this, Python's work on a chunk outweighs the gain
 _BYTES_IN_FLIGHT = 256 << 20
+_RUNS_PER_LANE = 4
 _CHECKSUM_BYTES = 4
 _GZIP = h5py.h5z.FILTER_DEFLATE
 _SHUFFLE = h5py.h5z.FILTER_SHUFFLE
@@ -70,13 +71,18 @@ class GzipChunks:
             for span, side in zip(box, self._chunk_shape, strict=True)
         )
         corners = list(product(*starts))
-        waiting = iter(corners)  # shared, so that a lane that is held up takes fewer
+        lanes = max(1, min(self._lanes, len(corners)))
+        # Neighbouring chunks share cache lines of `out`, so a lane takes a run of them. The runs
+        # wait in one queue, so that a lane that is held up takes fewer.
+        length = max(1, len(corners) // (_RUNS_PER_LANE * lanes))
+        run_starts = iter(range(0, len(corners), length))
 
         def work(lane: int) -> None:
-            for corner in waiting:
-                self._copy_chunk(corner, out, box)
+            for first in run_starts:
+                for corner in corners[first : first + length]:
+                    self._copy_chunk(corner, out, box)
 
-        run_lanes(work, max(1, min(self._lanes, len(corners))))
+        run_lanes(work, lanes)
 
     def _copy_chunk(self, corner: Corner, out: Array, box: Box) -> None:
         overlap = tuple(

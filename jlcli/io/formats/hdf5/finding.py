@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -19,10 +20,11 @@ from jlcli.io.formats.hdf5.layouts import (
     is_encoded,
     is_loom,
 )
-from jlcli.io.formats.hdf5.nodes import Dataset, Group, Node
+from jlcli.io.formats.hdf5.nodes import UNKNOWN_TYPE, Dataset, Group, Node
 from jlcli.io.formats.hdf5.sparse import describe_sets
 from jlcli.io.formats.matlab_classes import NUMERIC_CLASSES
 from jlcli.io.output.destinations import PROJECTION_KEY
+from jlcli.io.source import Shapes
 
 
 @dataclass(frozen=True)
@@ -140,8 +142,27 @@ def _only_matrix(root: Group, group: Group, key: str) -> tuple[str, Matrix]:
     if not shapes:
         for dataset in filter(None, map(group.dataset, group)):
             _refuse(dataset)
-    chosen = choose_key(root.name, None, shapes)
+    chosen = choose_key(root.name, None, _preferring_plain(root, search.matrices))
     return chosen, search.matrices[chosen]
+
+
+def _preferring_plain(root: Group, found: dict[str, Matrix]) -> Shapes:
+    """Datasets of an array type give way, with a notice, to a file's one ordinary matrix."""
+    shapes = {key: matrix.shape for key, matrix in found.items()}
+    typed = {
+        key: matrix.shape
+        for key, matrix in found.items()
+        if isinstance(matrix.node, Dataset) and matrix.node.has_array_type
+    }
+    plain = [
+        key
+        for key, shape in shapes.items()
+        if key not in typed and len(shape) > 1 and math.prod(shape) > 1
+    ]
+    if not typed or len(plain) != 1:
+        return shapes
+    _notice(root, f"Reading {printable(plain[0])} of {root.name}, which also has {listing(typed)}.")
+    return {plain[0]: shapes[plain[0]]}
 
 
 def _check_fragment(root: Group, key: str) -> None:
@@ -174,6 +195,8 @@ def _refuse(node: Node) -> NoReturn:
         raise JLError(
             f"{node.name} is encoded as {encoding}, which is not a matrix.\nSave it as a 2-D array."
         )
+    if dataset.dtype == UNKNOWN_TYPE:
+        raise JLError(f"{node.name} has a type that NumPy cannot hold.\nSave it as float64.")
     if dataset.dtype.names in (("real", "imag"), ("r", "i")):
         real_dtype(node.name, np.dtype(complex))
     real_dtype(node.name, np.dtype("S1") if dataset.is_text else dataset.dtype)

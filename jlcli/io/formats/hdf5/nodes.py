@@ -19,6 +19,9 @@ from jlcli.io.checks import printable
 from jlcli.io.formats.hdf5.files import File, Handle
 
 _MOST_LINKS = 16  # in a row, as in HDF5
+# h5py stores a bool as an enumeration, and PyTables as a bit field.
+_NUMBER_CLASSES = (h5py.h5t.INTEGER, h5py.h5t.FLOAT, h5py.h5t.ENUM, h5py.h5t.BITFIELD)
+UNKNOWN_TYPE = np.dtype("V1")  # stands for one that NumPy lacks, such as quadruple precision
 
 
 class MissingTarget(JLError):
@@ -75,7 +78,7 @@ class Node:
 
     def numbers(self, attribute: str) -> Array:
         """An attribute as a vector, which is empty unless it is there and numeric."""
-        return self._attribute(attribute, h5py.h5t.INTEGER, h5py.h5t.FLOAT, h5py.h5t.ENUM)
+        return self._attribute(attribute, *_NUMBER_CLASSES)
 
     def _attribute(self, name: str, *type_classes: int) -> Array:
         # The type is checked first, because HDF5 can crash while converting a damaged one.
@@ -147,13 +150,20 @@ class Dataset(Node):
         return self.dtype.kind in "biuf" and self.outer_shape is not None
 
     @property
+    def has_array_type(self) -> bool:
+        return bool(self._element.shape)
+
+    @property
     def is_text(self) -> bool:
         return h5py.check_string_dtype(self.dtype) is not None
 
     @cached_property
     def _element(self) -> DType:
         """The type of one element, with arrays of arrays made into one array."""
-        dtype: DType = self.handle.dtype
+        try:
+            dtype: DType = self.handle.dtype
+        except (TypeError, ValueError):
+            return UNKNOWN_TYPE
         shape: tuple[int, ...] = ()
         while dtype.subdtype:
             shape, dtype = (*shape, *dtype.shape), dtype.subdtype[0]

@@ -139,4 +139,4 @@ def _has_default_fill(dataset: Dataset) -> bool:
         return False
     if dataset.dtype.kind not in "if" or dataset.dtype.itemsize == 1:
         return False
-    return dataset.shape == dataset.outer_shape and bool(dataset.handle.fillvalue)
+    return not dataset.has_array_type and bool(dataset.handle.fillvalue)

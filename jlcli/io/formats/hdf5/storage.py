@@ -80,7 +80,7 @@ def _value_bytes(dataset: Dataset) -> int:
 
 
 def _fill_value(dataset: Dataset) -> str:
-    if dataset.is_numeric and dataset.shape == dataset.outer_shape:
+    if dataset.is_numeric and not dataset.has_array_type:
         return str(dataset.handle.fillvalue)
     return "its fill value"
 

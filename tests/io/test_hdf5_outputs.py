@@ -1,0 +1,119 @@
+"""Adding to HDF5 and AnnData files without spoiling them."""
+
+import os
+import tracemalloc
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from hdf5_files import MATRIX, make
+from numpy.testing import assert_array_equal
+
+import jlcli
+from jlcli import JLError, ReadOptions
+from jlcli.io import Chunk, Outputs
+
+
+@pytest.fixture
+def anndata():
+    module = pytest.importorskip("anndata")
+    cells = module.AnnData(MATRIX)
+    cells.obs_names, cells.var_names = [*"ABCDEFG"], [*"vwxyz"]
+    cells.write_h5ad("a.h5ad")
+    return module
+
+
+@pytest.mark.parametrize(
+    ("group", "matrix"),
+    [("obsm", MATRIX[:, :2]), ("layers", MATRIX), ("obsp", np.eye(7)), ("varm", MATRIX.T)],
+)
+@pytest.mark.parametrize("group_exists", [True, False])
+def test_a_key_names_one_of_anndatas_groups(write, anndata, group, matrix, group_exists):
+    if not group_exists:
+        with h5py.File("a.h5ad", "r+") as file:
+            del file[group]
+    for _ in range(2):
+        write(matrix, f"a.h5ad:{group}/new")
+    assert_array_equal(getattr(anndata.read_h5ad("a.h5ad"), group)["new"], matrix)
+
+
+@pytest.mark.parametrize(
+    ("key", "words"),
+    [
+        ("a/b", "not a place"),
+        ("obs/b", "not a place"),
+        ("obsm/a/b", "not a place"),
+        ("layers/new", "5 genes, but the output has 2 columns"),
+        ("varm/new", "5 genes, but the output has 7 rows"),
+    ],
+)
+def test_a_key_that_would_spoil_the_file_is_refused(write, anndata, key, words):
+    before = Path("a.h5ad").read_bytes()
+    with pytest.raises(JLError, match=words):
+        write(MATRIX[:, :2], f"a.h5ad:{key}")
+    assert (Path("a.h5ad").read_bytes(), os.listdir()) == (before, ["a.h5ad"])
+
+
+def test_rows_added_to_anndata_are_compared_with_its_cells(anndata):
+    Path("t.csv").write_text("cell,n\n" + "".join(f"{cell},1\n" for cell in "BACDEFG"))
+    with pytest.raises(JLError, match="different order"):
+        jlcli.convert("t.csv", "a.h5ad:X_n")
+    jlcli.convert("t.csv", "a.h5ad:X_n", reading=ReadOptions(by_position=True))
+    other = anndata.AnnData(MATRIX)
+    other.obs_names = [*"HIJKLMN"]
+    other.write_h5ad("other.h5ad")
+    with pytest.raises(JLError, match="other cells"):
+        jlcli.project("other.h5ad", "a.h5ad:X_other", k=2)
+    assert list(anndata.read_h5ad("a.h5ad").obsm) == ["X_n"]
+
+
+@pytest.mark.parametrize(
+    ("mode", "output"), [("r+", "a.h5:Y"), ("r", "a.h5:Y"), ("r+", "a.h5"), ("r+", "a.h5ad")]
+)
+def test_the_lock_of_another_program_is_honoured(write, monkeypatch, mode, output):
+    monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
+    path = make({"X": MATRIX}, path=output.partition(":")[0])
+    with h5py.File(path, mode):
+        with pytest.raises(JLError, match="locked"):
+            write(MATRIX, output)
+        with pytest.raises(JLError, match="locked"), Outputs(output, to="hdf5") as outputs:
+            outputs.arrays({"U": MATRIX})
+    assert os.listdir() == [path]
+    write(MATRIX, output)
+
+
+def test_writers_are_kept_out_while_a_key_is_added():
+    make({"X": MATRIX})
+    with Outputs("a.h5:Y") as outputs:
+        outputs.matrix(7, 5, float).write(Chunk(0, MATRIX))
+        with pytest.raises(BlockingIOError):
+            h5py.File("a.h5", "r+")
+        h5py.File("a.h5").close()
+
+
+def test_a_link_is_replaced_and_never_written_through(read, write):
+    make({"g/X": MATRIX}, path="b.h5")
+    make({"X": h5py.ExternalLink("b.h5", "g/X"), "g": h5py.ExternalLink("b.h5", "g")})
+    with pytest.raises(JLError, match="not a group of that file"):
+        write(MATRIX, "a.h5:g/Y")
+    write(MATRIX.T, "a.h5:X")
+    assert_array_equal(read("a.h5:X").values, MATRIX.T)
+    assert_array_equal(read("b.h5").values, MATRIX)
+
+
+def test_labels_are_not_gathered_in_memory(read):
+    def peak_bytes(blocks):
+        tracemalloc.start()
+        with Outputs("a.h5ad") as outputs:
+            writer = outputs.matrix(5000 * blocks, 1, "f4", label_name="")
+            for block in range(blocks):
+                labels = [f"{block:100}"] * 5000
+                writer.write(Chunk(0, np.ones((5000, 1)), [label + "." for label in labels]))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    few = peak_bytes(8)
+    assert peak_bytes(24) < few + 16 * 5000 * 10  # a tenth of the further labels' text
+    assert read("a.h5ad", 10, 119_999, labels=True).labels == [f"{23:100}."]
