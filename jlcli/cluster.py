@@ -18,7 +18,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jlcli.errors import JLError, import_extra
-from jlcli.io import Opening, OpenSettings, Source, open_source
+from jlcli.io import Opening, Source, open_source
 from jlcli.io.spec import resolve, spec_of
 from jlcli.progress import stage
 from jlcli.streaming import Job, Total, in_step, known_rows
@@ -114,11 +114,9 @@ class ClusterRunner:
 
 @contextmanager
 def connect(
-    address: str, sources: Sequence[Source], openings: Sequence[Opening], *old: Any
+    address: str, sources: Sequence[Source], openings: Sequence[Opening]
 ) -> Iterator[ClusterRunner]:
     """A runner on the scheduler's cluster. `openings` says how each source was opened."""
-    if old:  # TEMPORARY
-        openings = [Opening(a, b, OpenSettings()) for a, b in zip(openings, old[0], strict=True)]  # type: ignore[arg-type]
     inputs = [_shared(*pair) for pair in zip(sources, openings, strict=True)]
     with _client(address) as client:
         try:

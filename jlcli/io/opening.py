@@ -36,12 +36,6 @@ def open_source(
     options, settings = options or ReadOptions(), settings or OpenSettings()
     if not isinstance(options, ReadOptions):
         raise JLError(f"reading cannot be {options!r}.\nGive a jlcli.ReadOptions.")
-    settings = replace(  # TEMPORARY
-        settings,
-        threads=settings.threads or options._threads,
-        missing_as_nan=settings.missing_as_nan or options._missing_as_nan,
-        prefer_projection=settings.prefer_projection or options._prefer_projection,
-    )
     source = _open_upright(data, options, settings).changed(by_position=options.by_position)
     one_point = partial(_one_point, width=settings.expected_cols)
     return _through(source, options, [_transposed, one_point, _within_limits])

@@ -63,9 +63,6 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     index_base: int | None = None
-    _threads: int | None = None  # TEMPORARY
-    _missing_as_nan: bool = False  # TEMPORARY
-    _prefer_projection: bool = False  # TEMPORARY
 
     def __post_init__(self) -> None:
         for name in ("transpose", "drop_incomplete", "by_position"):

@@ -88,14 +88,6 @@ class Source(ABC):
     notices: list[str] = field(default_factory=list)
     details: dict[str, str] = field(default_factory=dict)  # how the file is read, for `jl info`
 
-    @property
-    def column_names(self) -> list[str] | None:  # TEMPORARY
-        return self.names.header
-
-    @property
-    def label_name(self) -> str | None:  # TEMPORARY
-        return self.names.label_heading
-
     @abstractmethod
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         """Rows `start` to `stop` in order, in non-empty chunks of at most `size` rows."""
