@@ -22,6 +22,8 @@ from jlcli.records.search import Rerank, SearchRecord
 
 DEFAULT_NEIGHBORS = 10
 
+_MANY_CANDIDATES = 0.1  # as a share of the rows
+
 
 def search(
     base: Data,
@@ -152,6 +154,8 @@ def _assess(run: Run, plan: Plan, scan: Search) -> SearchRecord:
             share_read=scan.rows_read / (scan.batches * scan.base_rows),
             rows_checked=scan.how.original.rows_checked,
         )
+        if scan.median_candidates > max(_MANY_CANDIDATES * scan.base_rows, 10 * question.k):
+            run.notices.append("The bound ruled out few rows. More bits would rule out far more.")
     return record
 
 

@@ -41,7 +41,8 @@ def open_inputs(
     def open_beside(data: Data | None) -> Source | None:
         if data is None:
             return None
-        source = run.open(data, reading, OpenSettings(expected_cols=cols))
+        settings = OpenSettings(expected_cols=cols, expected_index_base=base_source.index_base)
+        source = run.open(data, reading, settings)
         if source.cols != cols:
             raise JLError(
                 f"{source.name} has {source.cols:,} columns, but {base_source.name} has {cols:,}."

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlcli.blocks import Array, dense
-from jlcli.compression.survey import too_long
+from jlcli.compression.survey import chunk_rows, too_long
 from jlcli.io import Chunk, Source, require_finite
-from jlcli.io.source import rows_per
 from jlcli.nearest.estimates import code_scorer
 from jlcli.nearest.reading import Rows
 from jlcli.nearest.recall import Observed, RecallMeter, Truth
@@ -18,8 +17,6 @@ from jlcli.parallel import ordered_map
 from jlcli.progress import stage
 from jlcli.quantization.codec import Codec, stored_numbers
 from jlcli.records.distortion import Neighbors
-
-_CHUNK_BYTES = 16 << 20  # as float64
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,7 @@ class Encoding:
 
     def __init__(self, source: Source, codec: Codec, truth: Truth | None, threads: int) -> None:
         self._source, self._codec, self._threads = source, codec, threads
-        self._size = rows_per(_CHUNK_BYTES, 8 * source.cols)
+        self._size = chunk_rows(source)
         self._meter = None
         if truth:
             scorer = code_scorer(dense(truth.queries.values, np.float64), truth.metric, codec)

@@ -18,7 +18,8 @@ from jlcli.nearest.vectors import as_floats, row_lengths
 from jlcli.parallel import ordered_map
 from jlcli.progress import stage
 
-_CHUNK_BYTES = 16 << 20
+_CHUNK_BYTES = 16 << 20  # as float64
+_MOST_CHUNK_ROWS = 1 << 15  # since narrow rows may have long labels
 _TYPICAL_ROWS = 128
 _TYPICAL_BYTES = 16 << 20
 _DRAGGED = 3  # how many times as far as most rows the mean may lie from their middle
@@ -32,6 +33,10 @@ class Survey:
 
     def rows(self, numbers: Array) -> Rows:
         return self.sampled[np.searchsorted(self.sampled.numbers, numbers)]
+
+
+def chunk_rows(source: Source) -> int:
+    return min(_MOST_CHUNK_ROWS, rows_per(_CHUNK_BYTES, 8 * source.cols))
 
 
 def typical_rows(source: Source) -> Array:
@@ -60,7 +65,7 @@ def survey(
             raise too_long(source.name)
         return chunk, chunk_mean
 
-    chunks = source.chunks(rows_per(_CHUNK_BYTES, 8 * source.cols))
+    chunks = source.chunks(chunk_rows(source))
     with stage("Finding the centre", source.rows) as advance:
         for chunk, chunk_mean in ordered_map(work, chunks, threads):
             rows += len(chunk.values)

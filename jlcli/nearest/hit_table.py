@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlcli.blocks import Array
-from jlcli.errors import import_extra
+from jlcli.errors import JLError, import_extra
 from jlcli.io import Outputs, Source
 from jlcli.io.output.staging import Sink, signals_deferred
 from jlcli.nearest.reading import names_of
@@ -34,10 +34,13 @@ def write_table(
     ]
     columns = [*_WHOLE_NUMBERS, "distance", *label_columns]
     batches = _batches(answers, queries, base)
+    sink = outputs.sink()
+    if key := sink.destination.key:
+        raise JLError(f"A table of hits has columns of its own.\nLeave out :{key}.")
     if outputs.format == "parquet":
-        _write_parquet(outputs.sink(), columns, batches)
+        _write_parquet(sink, columns, batches)
     else:
-        _write_text(outputs.sink(), columns, batches, "\t" if outputs.format == "tsv" else ",")
+        _write_text(sink, columns, batches, "\t" if outputs.format == "tsv" else ",")
     return columns
 
 

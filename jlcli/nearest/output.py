@@ -18,7 +18,7 @@ Form = Literal["memory", "matrix", "arrays", "table"]
 def form_of(outputs: Outputs) -> Form:
     if outputs.format is None:
         return "memory"
-    if outputs.format == "npy":
+    if outputs.format in ("npy", "mtx"):
         return "matrix"
     if outputs.format in ("npz", "hdf5"):
         return "arrays"

@@ -3,23 +3,31 @@
 A row cannot be a neighbour if the lower end of its score is past the K-th smallest upper end.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from jlcli.blocks import Array
-from jlcli.nearest.estimates import CodeScorer, code_scorer
+from jlcli.nearest.estimates import CodeScorer, CodeTile, code_scorer
 from jlcli.nearest.hits import Hits, Ranking
 from jlcli.nearest.reading import Rows
-from jlcli.nearest.screening import screen
+from jlcli.nearest.screening import Pairs, screen
 from jlcli.parallel import ordered_map
 from jlcli.quantization.codec import Codec
 from jlcli.records.distortion import Metric
 from jlcli.streaming import Step
 
 _MOST_PAIRS = 1 << 19  # that wait for tighter limits
+_FIRST_ROWS = 128
+_STRIP_PAIRS = 1 << 15
 _CROWDED = 2  # candidate pairs a row, past which most rows of a block will be read anyway
+
+
+@dataclass(frozen=True)
+class Candidates:
+    rows: Array
+    per_query: Array  # how many of them each query could not rule out
 
 
 class Shortlist:
@@ -44,17 +52,22 @@ class Shortlist:
         if self._waiting_pairs > _MOST_PAIRS:
             kept = self._still_waiting()
             if 2 * len(kept) > _MOST_PAIRS:
-                self.accept(kept)
+                self._accept_pairs(kept)
                 self.overflowed, kept = True, Hits.none()
             self._waiting, self._waiting_pairs = [kept], len(kept)
 
-    def accept(self, pairs: Hits) -> None:
-        rows = np.unique(pairs.rows)
+    def accept(self, candidates: Candidates) -> None:
+        rows = candidates.rows
         np.bitwise_or.at(self._accepted, rows // 8, (1 << rows % 8).astype(np.uint8))
-        self._accepted_pairs += np.bincount(pairs.queries, minlength=len(self._accepted_pairs))
+        self._accepted_pairs += candidates.per_query
 
-    def finish(self) -> "Candidates":
-        self.accept(self._still_waiting())
+    def _accept_pairs(self, pairs: Hits) -> None:
+        per_query = np.bincount(pairs.queries, minlength=len(self._accepted_pairs))
+        self.accept(Candidates(pairs.rows, per_query))
+
+    def finish(self) -> Candidates:
+        """All the candidates, each row once and in order."""
+        self._accept_pairs(self._still_waiting())
         self._waiting, self._waiting_pairs = [Hits.none()], 0
         used_bytes = np.flatnonzero(self._accepted)
         flags = np.unpackbits(self._accepted[used_bytes, None], axis=1, bitorder="little")
@@ -75,18 +88,12 @@ class Shortlist:
 
 
 @dataclass(frozen=True)
-class Candidates:
-    rows: Array  # ascending
-    per_query: Array  # how many rows each query could not rule out
-
-
-@dataclass(frozen=True)
 class _Found:
     """What one block adds to a shortlist."""
 
     uppers: Hits
     lowers: Hits
-    accepted: Hits | None = None
+    accepted: Candidates | None = None
 
 
 @dataclass(frozen=True)
@@ -104,10 +111,10 @@ class RuleOut:
         scorer = code_scorer(self.queries, self.metric, self.codec)
         shortlist = Shortlist(len(self.queries), self.count, self.rows)
 
-        def work(step: Step) -> _Found:
-            return self._examine(scorer, Rows.of(step[0]), shortlist)
+        def work(rows: Rows) -> _Found:
+            return self._examine(scorer, rows, shortlist)
 
-        for found in ordered_map(work, steps, threads):
+        for found in ordered_map(work, _starting_small(steps, self.count), threads):
             shortlist.uppers.add(found.uppers)
             shortlist.add(found.lowers)
             if found.accepted is not None:
@@ -117,17 +124,35 @@ class RuleOut:
     def _examine(self, scorer: CodeScorer, rows: Rows, shortlist: Shortlist) -> _Found:
         tile, heaps = scorer.tile(rows.values), shortlist.uppers.heaps
         pairs = screen(tile.products, tile.true_terms(self.t), scorer.terms, heaps)
-        accepted = None
-        if shortlist.overflowed and len(pairs.rows) > _CROWDED * len(rows):
-            # Narrowing these intervals would take longer than measuring the rows. Only the best
-            # estimates go on, to tighten the limits.
-            accepted = Hits(pairs.queries, rows.numbers[pairs.rows], np.zeros(len(pairs.rows)))
-            pairs = screen(tile.products, tile.terms, scorer.terms, heaps)
-        if not len(pairs.rows):
-            return _Found(Hits.none(), Hits.none(), accepted)
-        lower, upper = tile.intervals(pairs, self.t)
-        numbers = rows.numbers[pairs.rows]
-        uppers = Hits(pairs.queries, numbers, upper).within(heaps[:, 0])
-        if accepted is not None:
-            return _Found(uppers, Hits.none(), accepted)
-        return _Found(uppers, Hits(pairs.queries, numbers, lower).within(heaps[:, 0]))
+        if not shortlist.overflowed or len(pairs.rows) <= _CROWDED * len(rows):
+            found = self._narrowed(tile, pairs, heaps)
+            return _Found(*(hits.renumbered(rows.numbers) for hits in found))
+        # Narrowing so many intervals would take longer than measuring the rows. Only the best
+        # estimates go on, to tighten the limits.
+        per_query = np.bincount(pairs.queries, minlength=len(heaps))
+        accepted = Candidates(rows.numbers[np.flatnonzero(np.bincount(pairs.rows))], per_query)
+        best = screen(tile.products, tile.terms, scorer.terms, heaps)
+        uppers, _ = self._narrowed(tile, best, heaps)
+        return _Found(uppers.renumbered(rows.numbers), Hits.none(), accepted)
+
+    def _narrowed(self, tile: CodeTile, pairs: Pairs, heaps: Array) -> tuple[Hits, Hits]:
+        """The upper and the lower ends that still matter, once the intervals are narrowed."""
+        uppers, lowers, limits = [Hits.none()], [Hits.none()], heaps[:, 0]
+        for start in range(0, len(pairs.rows), _STRIP_PAIRS):
+            some = Pairs(*(side[start : start + _STRIP_PAIRS] for side in pairs))
+            lower, upper = tile.intervals(some, self.t)
+            uppers.append(Hits(some.queries, some.rows, upper).within(limits))
+            lowers.append(Hits(some.queries, some.rows, lower).within(limits))
+        return Hits.joined(uppers), Hits.joined(lowers)
+
+
+def _starting_small(steps: Iterable[Step], count: int) -> Iterator[Rows]:
+    """Blocks that grow to full size, since nearly every pair passes until there are limits."""
+    seen = 0
+    for (chunk,) in steps:
+        rest = Rows.of(chunk)
+        while len(rest):
+            size = max(_FIRST_ROWS, count, seen // 2)
+            block, rest = rest[:size], rest[size:]
+            seen += len(block)
+            yield block
