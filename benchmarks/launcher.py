@@ -9,12 +9,18 @@ import threading
 import time
 
 
+def own_memory_kib(process: int) -> int:
+    """The memory of a process and its children that is not mapped from files. Linux tells it."""
+    with open(f"/proc/{process}/status") as status:
+        own = int(status.read().split("RssAnon:")[1].split()[0])
+    with open(f"/proc/{process}/task/{process}/children") as children:
+        return own + sum(own_memory_kib(int(child)) for child in children.read().split())
+
+
 def watch_own_memory(child: int, samples_kib: list[int]) -> None:
-    """Sample the memory that is not mapped from files. Only Linux tells it."""
     while True:
         try:
-            with open(f"/proc/{child}/status") as status:
-                samples_kib.append(int(status.read().split("RssAnon:")[1].split()[0]))
+            samples_kib.append(own_memory_kib(child))
         except (OSError, IndexError):
             return
         time.sleep(0.02)

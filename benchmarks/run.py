@@ -80,7 +80,8 @@ def describe_processor() -> str:
 
 def describe_machine() -> str:
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
-    names = ("numpy", "scipy", "scikit-learn", "polars", "h5py", "anndata", "faiss-cpu", "fht-cpu")
+    names = ("numpy", "scipy", "scikit-learn", "polars", "h5py", "anndata")
+    names += ("deflate", "faiss-cpu", "fht-cpu")
     return (
         f"The machine: {thread_count()} cores of an {describe_processor()}, {memory:.0f} GiB, "
         f"{platform.system()}, with jl's {dispatch.path} kernels.\nPython "

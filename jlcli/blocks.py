@@ -86,6 +86,12 @@ class Csr:
 Block: TypeAlias = Array | Csr
 
 
+def float_dtype(dtype: DType) -> DType:
+    """float64 for float64 and for 32- and 64-bit integers, else float32."""
+    widest_in_float32 = 4 if dtype.kind == "f" else 2  # bytes
+    return np.dtype(np.float64 if dtype.itemsize > widest_in_float32 else np.float32)
+
+
 def as_dtype(block: Block, dtype: DTypeLike) -> Block:
     """The block with contiguous, aligned values of this type, copied only if need be."""
     if isinstance(block, Csr):

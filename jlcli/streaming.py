@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Protocol, TypeVar
 
-import numpy as np
-
-from jlcli.blocks import DType
+from jlcli.blocks import float_dtype as float_dtype  # TEMPORARY
 from jlcli.errors import JLError
 from jlcli.io import Chunk, Source
 from jlcli.io.source import split
@@ -45,12 +43,6 @@ class LocalRunner:
                     advance(len(step[0].values))
 
             return job(steps(), self.threads)
-
-
-def float_dtype(dtype: DType) -> DType:
-    """float64 for float64 and for 32- and 64-bit integers, else float32."""
-    widest_in_float32 = 4 if dtype.kind == "f" else 2  # bytes
-    return np.dtype(np.float64 if dtype.itemsize > widest_in_float32 else np.float32)
 
 
 def known_rows(sources: Sequence[Source]) -> int | None:

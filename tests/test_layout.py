@@ -12,7 +12,8 @@ LAYERS = [
     *("__main__", "cli", "sklearn", "__init__", "api", "cluster", "solvers", "compression"),
     *("distortion", "nearest", "streaming", "io", "quantization", "transforms", "reports"),
     *("bounds", "kernels"),
-    *("records", "limits", "parallel", "progress", "blocks", "arguments", "errors", "version"),
+    *("records", "limits", "parallel", "progress", "blocks", "arguments", "errors"),
+    *("leftovers", "version"),
 ]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from harness import Bench
 from results import Result, Table, Target
 
-from jlcli.kernels import numeric
+from jlcli.kernels import rotation
 from jlcli.parallel import run_lanes, thread_count
 
 
@@ -27,7 +27,7 @@ def _nanoseconds_a_value(bench: Bench, d: int, threads: int) -> dict[str, float]
     shares = np.array_split(rows, threads)
 
     def transform_share(lane: int) -> None:
-        numeric.loops.hadamard(shares[lane], signs, shares[lane])
+        rotation.loops.hadamard(shares[lane], signs, shares[lane])
 
     times: dict[str, list[float]] = {"jl": [], "peer": []}
     for _ in range(3 * bench.repeats):

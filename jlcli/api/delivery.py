@@ -13,8 +13,6 @@ from jlcli.records.report import FORMAT, Command, Findings, InputRecord, OutputR
 from jlcli.records.text import to_json
 from jlcli.version import VERSION
 
-__all__ = ["Delivery", "Destinations", "Path", "Provenance"]
-
 
 class RowWriter(Protocol):
     def write(self, chunk: Chunk) -> None:

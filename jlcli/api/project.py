@@ -142,10 +142,8 @@ def _execute(
     job = Project(
         name=source.name,
         point_map=plan.point_map,
-        operand=plan.operand,
         arithmetic=plan.arithmetic,
         stored=plan.stored,
-        mixes=plan.mixes,
         fingerprinted=plan.could_be_verified,
         sample=RowSample.for_pairs(plan.pairs, source.rows, plan.seed),
         deliver=_deliverer(delivery, source, plan, on_cluster=scheduler is not None),

@@ -99,16 +99,6 @@ class ProjectionPlan:
         return self.random_map.transform.seed if self.random_map else self.request.seed or 0
 
     @property
-    def mixes(self) -> bool:
-        """Whether every coordinate of the input reaches the output."""
-        return self.random_map is not None and self.random_map.transform.law is not None
-
-    @property
-    def operand(self) -> DType:
-        """The type in which the map takes its rows. A PCA subtracts its mean before it rounds."""
-        return self.arithmetic if self.random_map else self.source.dtype
-
-    @property
     def could_be_verified(self) -> bool:
         if self.saved is None or self.saved.verification is None:
             return False

@@ -12,7 +12,7 @@ from jlcli.blocks import Array, as_dtype
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
 from jlcli.distortion.all_pairs import pair_count, reader_of, tally_all_pairs
 from jlcli.distortion.comparison import gather
-from jlcli.distortion.distances import Points
+from jlcli.distortion.distances import Points, squared_norms
 from jlcli.distortion.fingerprint import Fingerprint
 from jlcli.distortion.rounding import Extent, rounding_of
 from jlcli.distortion.tally import Tally
@@ -205,7 +205,8 @@ def _verified(
         image=str(Fingerprint.of(image)),
     )
     # Another CPU or storage rounds differently. Both runs' rounding must fit in what is left of ε.
-    rounding = rounding_of(Extent.of(judge.points, image), image.dtype, image.dtype, eps)
+    extent = Extent.of(judge.points, squared_norms(judge.points), transform.output_dim)
+    rounding = rounding_of(extent, image.dtype, image.dtype, eps)
     greatest_shift = 2 * eps * rounding["distance"] / judge.closest_distance
     any_rounding = worst + greatest_shift <= eps
     return Verification.of(projection, eps, any_rounding).guarantee(projection)

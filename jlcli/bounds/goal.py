@@ -60,10 +60,6 @@ class Goal:
         return f"{self.points:,} points"
 
 
-require_count = whole_number
-require_fraction = fraction
-
-
 def least_k(fits: Callable[[int], bool]) -> int:
     """The least k that fits, given that every larger one does."""
     low, high = 0, 1

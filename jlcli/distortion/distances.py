@@ -20,7 +20,7 @@ class Tile:
     """Rows, with what their Gram products need. Tiles that meet must share a centre."""
 
     def __init__(self, block: Block, centre: Array | None = None) -> None:
-        self.values = as_dtype(block, float_dtype(block.dtype))
+        self.values = numeric.as_floats(block, float_dtype(block.dtype))
         self.centre = centre
 
     def __len__(self) -> int:

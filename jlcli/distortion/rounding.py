@@ -6,11 +6,12 @@ are D apart moves by e, their ratio moves by at most about 3e/D.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, DType
+from jlcli.blocks import Array, Block, Csr, DType, as_dtype, stored_values
+from jlcli.distortion.distances import LARGEST, SMALLEST, squared_norms
 from jlcli.records.guarantee import Rounding
 
 _LARGEST_REPORTED = 1e308  # a report holds no infinity
@@ -20,32 +21,32 @@ _LARGEST_REPORTED = 1e308  # a report holds no infinity
 class Extent:
     """What the rounding of projected points depends on. Those of separate rows add up."""
 
-    longest: float = 0.0  # infinite or NaN if some projected value is
+    longest: float = 0.0  # of the points; infinite or NaN if some value is
     terms: int = 0  # the most terms in any sum
 
     @classmethod
-    def of(cls, original: Block, reduced: Array) -> "Extent":
-        if isinstance(original, Csr):
-            terms = int(np.diff(original.indptr).max())
-        else:
-            terms = original.shape[1]
-        return cls(_longest_row(reduced), max(terms, reduced.shape[1]))
+    def of(cls, points: Block, squared_lengths: Array, output_dim: int) -> "Extent":
+        terms = int(np.diff(points.indptr).max()) if isinstance(points, Csr) else points.shape[1]
+        return cls(_longest_row(points, squared_lengths), max(terms, output_dim))
 
     def __add__(self, other: "Extent") -> "Extent":
         return Extent(max(self.longest, other.longest), max(self.terms, other.terms))
 
 
-def _longest_row(rows: Array) -> float:
-    limits = np.finfo(rows.dtype)
-    squared = float(np.vecdot(rows, rows).max())
-    if math.sqrt(limits.tiny) < squared < limits.max:
+def _longest_row(points: Block, squared_lengths: Array) -> float:
+    squared = float(squared_lengths.max())
+    if SMALLEST < squared < LARGEST:
         return math.sqrt(squared)
-    # The squares have left the range of the type, or some value is not finite.
-    scale = float(np.abs(rows).max())
+    # The squares have left the range of float64, or some value is not finite.
+    scaled = as_dtype(points, np.float64)
+    scale = float(np.abs(stored_values(scaled)).max(initial=0))
     if scale == 0 or not math.isfinite(scale):
         return scale
-    scaled = rows.astype(np.float64) / scale
-    return min(scale * math.sqrt(np.vecdot(scaled, scaled).max()), _LARGEST_REPORTED)
+    if isinstance(scaled, Csr):
+        scaled = replace(scaled, data=scaled.data / scale)
+    else:
+        scaled = scaled / scale
+    return min(scale * math.sqrt(squared_norms(scaled).max()), _LARGEST_REPORTED)
 
 
 def rounding_of(extent: Extent, arithmetic: DType, stored: DType, eps: float) -> Rounding:
@@ -55,7 +56,8 @@ def rounding_of(extent: Extent, arithmetic: DType, stored: DType, eps: float) ->
     if stored != arithmetic:
         relative_error += _unit_roundoff(stored)
     underflow = math.sqrt(extent.terms) * float(np.finfo(stored).smallest_subnormal)
-    pair_error = 2 * (relative_error * extent.longest + underflow)
+    longest_image = math.sqrt(1 + eps) * extent.longest
+    pair_error = 2 * (relative_error * longest_image + underflow)
     distance = min(3 * pair_error / eps, _LARGEST_REPORTED)
     return Rounding(dtype=stored.name, longest=extent.longest, distance=distance)
 

@@ -14,7 +14,7 @@ class Rounding(TypedDict):
     """Where floating-point rounding, which the laws leave out, starts to matter."""
 
     dtype: str
-    longest: float  # the length of the longest projected point
+    longest: float  # the length of the longest point
     distance: float  # at m times this distance, rounding moves a ratio by at most ε/m
 
 

@@ -17,7 +17,7 @@ from jlcli.io import Chunk, Source, require_finite
 from jlcli.io.source import rows_per
 from jlcli.parallel import ordered_map
 from jlcli.streaming import Step
-from jlcli.transforms.base import Operator
+from jlcli.transforms.base import MeasuringOperator
 
 _CHUNK_BYTES = 16 << 20
 _LARGEST_CHUNK_BYTES = 128 << 20
@@ -36,7 +36,7 @@ class PointMap(Protocol):
     def batch(self) -> int:
         """The fewest rows at a time that the operator handles well."""
 
-    def operator(self, dtype: DType, threads: int = 1) -> Operator: ...
+    def measuring_operator(self, dtype: DType, threads: int = 1) -> MeasuringOperator: ...
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,8 @@ class Projected:
 class Project:
     name: str
     point_map: PointMap
-    operand: DType  # what the rows are converted to for the map
     arithmetic: DType  # float32 or float64
     stored: DType  # the same, or float16
-    mixes: bool  # whether the map carries any NaN into its output, which is smaller to search
     fingerprinted: bool
     sample: RowSample
     deliver: Callable[[Chunk], None]
@@ -77,7 +75,7 @@ class Project:
         return max(batch, rows_per(_CHUNK_BYTES, row_bytes))
 
     def __call__(self, steps: Iterable[Step], threads: int) -> Projected:
-        operator = self.point_map.operator(self.arithmetic, threads)
+        operator = self.point_map.measuring_operator(self.arithmetic, threads)
         total = Projected(self.sample)
 
         def work(step: Step) -> tuple[Chunk, Projected]:
@@ -90,19 +88,17 @@ class Project:
         return total
 
     def _project(
-        self, chunk: Chunk, operator: Operator, sample: RowSample
+        self, chunk: Chunk, operator: MeasuringOperator, sample: RowSample
     ) -> tuple[Chunk, Projected]:
-        points = as_dtype(chunk.values, self.operand)
-        image = operator(points)
-        extent = Extent.of(points, image)
+        image, squared_lengths = operator(chunk.values)
         image = image.astype(self.stored, copy=False)
-        if not self.mixes or not math.isfinite(extent.longest):
+        extent = Extent.of(chunk.values, squared_lengths, self.point_map.output_dim)
+        if not math.isfinite(extent.longest):
             require_finite(self.name, chunk)
-        if not extent.longest < np.finfo(self.stored).max:
-            self._require_no_overflow(chunk.start, image)
+        self._require_no_overflow(chunk.start, image)
         fingerprint = image_fingerprint = Fingerprint()
         if self.fingerprinted:
-            fingerprint = Fingerprint.of(points, chunk.start)
+            fingerprint = Fingerprint.of(as_dtype(chunk.values, self.arithmetic), chunk.start)
             image_fingerprint = Fingerprint.of(image, chunk.start)
         projected = Projected(
             sample.of(chunk.start, chunk.values, image),
@@ -114,6 +110,9 @@ class Project:
         return Chunk(chunk.start, image, chunk.labels), projected
 
     def _require_no_overflow(self, first_row: int, image: Array) -> None:
+        values = image.ravel()
+        if image.dtype != np.float16 and np.isfinite(values @ values):  # the quickest test
+            return
         overflowed = np.flatnonzero(~np.isfinite(image).all(axis=1))
         if not len(overflowed):
             return

@@ -6,12 +6,12 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, DType, as_dtype, dense, minus_row
+from jlcli.blocks import Array, Block, Csr, DType, as_dtype, dense, float_dtype, minus_row
 from jlcli.kernels import sparse_products
+from jlcli.kernels.numeric import as_floats, squared_lengths
 from jlcli.kernels.sparse_products import padded_zeros
 from jlcli.records.recipe import ColumnDigest
-from jlcli.streaming import float_dtype
-from jlcli.transforms.base import Operator
+from jlcli.transforms.base import Measured, MeasuringOperator, Operator
 
 # A value this close to its column's mean, relatively, loses digits if the mean is taken off later.
 _NEAR_MEAN = 1e-2
@@ -43,6 +43,15 @@ class PrincipalAxes:
         """
         mean = np.zeros(self.input_dim) if self.mean is None else self.mean.astype(float)
         return _Operator(self.axes, mean, dtype)
+
+    def measuring_operator(self, dtype: DType, threads: int = 1) -> MeasuringOperator:
+        operator = self.operator(dtype, threads)
+
+        def apply(block: Block) -> Measured:
+            rows = as_floats(block, float_dtype(block.dtype))
+            return Measured(operator(rows), squared_lengths(rows))
+
+        return apply
 
 
 class _Operator:

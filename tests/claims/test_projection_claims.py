@@ -77,7 +77,7 @@ def test_project(case, method, dtype):
     assert abs(unrounded - 1).max() <= guarantee["eps"]
     rounding = report["rounding"]
     assert rounding["dtype"] == image.dtype.name
-    longest = np.linalg.norm(image.astype(float), axis=1).max()
+    longest = np.linalg.norm(points, axis=1).max()
     assert rounding["longest"] == pytest.approx(longest, rel=1e-3)
     far = distances > rounding["distance"]
     allowed = guarantee["eps"] * rounding["distance"] / distances[far]
