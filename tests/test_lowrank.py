@@ -28,7 +28,7 @@ def test_steep_spectrum_to_eight_digits():
 @pytest.mark.parametrize("stored", [np.array, sparse.csr_array, np.float32])
 @pytest.mark.parametrize("center", [False, True])
 @pytest.mark.parametrize(
-    ("shape", "iterations"), [((900, 120), None), ((900, 120), 4), ((120, 9000), None)]
+    ("shape", "iterations"), [((900, 120), None), ((900, 120), 4), ((120, 9000), 4)]
 )
 def test_against_a_full_svd(stored, center, shape, iterations, monkeypatch):
     monkeypatch.setattr(centred, "CHUNK_BYTES", 50_000)
@@ -200,8 +200,17 @@ def test_a_flat_spectrum_is_exact_or_warned_of():
     assert "Leave out --iterations" in rough["warnings"][0]
 
 
+@pytest.mark.parametrize("center", [False, True])
+def test_few_rows_are_exact_however_many_the_columns(center):
+    a = normal(0, 60, 5000)
+    result = jlcli.lowrank(a, rank=3, center=center)
+    values = np.linalg.svd(a - a.mean(axis=0) if center else a, compute_uv=False)
+    np.testing.assert_allclose(result.values["S"], values[:3], rtol=1e-12)
+    assert result.report["lowrank"]["residual"] == 0
+
+
 def test_the_flag_that_the_warning_names_helps():
-    a = with_spectrum(100, 4100, np.linspace(1, 0.5, 100))
+    a = sparse.diags_array(np.r_[np.linspace(1, 0.5, 100), np.zeros(1000)], shape=(1100, 4100))
     (warning,) = jlcli.lowrank(a, rank=2).report["warnings"]
     assert "--iterations 16" in warning
     for remedy in ({"iterations": 16}, {"oversample": 80}):

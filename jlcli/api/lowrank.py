@@ -35,9 +35,9 @@ def lowrank(
 ) -> Result[dict[str, Array]]:
     """Find the main axes of a matrix: A ≈ U·diag(S)·Vt, plus `mean` with `center` (PCA).
 
-    With few enough columns the result is exact up to rounding. Otherwise it comes from randomized
-    subspace iteration, and the report warns if that has not converged. To map new points onto the
-    same axes, give the output file or the values to `project` as its `transform`.
+    With few enough columns or rows the result is exact up to rounding. Otherwise it comes from
+    randomized subspace iteration, and the report warns if that has not converged. To map new points
+    onto the same axes, give the output file or the values to `project` as its `transform`.
 
     Parameters
     ----------
@@ -180,7 +180,7 @@ def _convergence_warnings(plan: Plan, found: Decomposition) -> list[str]:
         problem = f"Components {found.converged + 1:,} to {plan.rank:,} have not converged: their "
         problem += "axes may be far from the true ones, and their singular values too low."
     remedy = f"Try --iterations {max(16, 4 * plan.iterations)}, or a larger --oversample."
-    if plan.gram_is_cheap and plan.method != "gram":
+    if plan.flags_forgo_exactness:
         remedy = "Leave out --iterations and --oversample for the exact result, or raise them."
     return [f"{problem} {remedy}"]
 

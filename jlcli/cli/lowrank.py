@@ -27,7 +27,7 @@ from jlcli.cli.render import show_summary
 def command(quiet: bool, **arguments: Any) -> None:
     """Find the main axes of IN, and write U, S and Vt to a .npz or .h5 file.
 
-    With few enough columns the result is exact. Otherwise, or if you give --iterations or
+    With few enough columns or rows the result is exact. Otherwise, or if you give --iterations or
     --oversample, it comes from randomized iteration, with a warning if that has not converged.
 
     \b

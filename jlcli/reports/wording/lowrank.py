@@ -25,12 +25,16 @@ def facts(report: Report) -> Iterator[Fact]:
     size = "the spread about the mean" if found["centered"] else "the matrix"
     error = f"{percent(found['relative_error'])} of {size}"
     yield Fact("Error", f"{error} ({found['frobenius_error']:.6g} in the Frobenius norm)")
-    values = [f"{value:.4g}" for value in found["singular_values"]]
+    values = list(map(_value_text, found["singular_values"]))
     if len(values) > 7:
         values = [*values[:5], "...", values[-1]]
     yield Fact("Spectrum", ", ".join(values))
     seed = "" if found["method"] == "gram" else f", seed {found['seed']}"
     yield Fact("Method", f"{_METHODS[found['method']]}, {found['passes']} passes{seed}")
+
+
+def _value_text(value: float) -> str:
+    return f"{value:.0f}" if 1e3 <= value < 1e9 else f"{value:.4g}"
 
 
 def _accuracy(found: LowRankRecord) -> str:

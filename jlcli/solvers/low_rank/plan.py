@@ -11,12 +11,14 @@ from jlcli.solvers.low_rank.sparse import DENSE_GRAM_DENSITY
 DEFAULT_OVERSAMPLE = 20
 DEFAULT_ITERATIONS = 4
 MOST_GRAM_COLUMNS = 4096
+_LARGEST_FULL_BASIS = 1 << 22  # values
 
 # Costs, in floating-point operations at the speed of BLAS.
 _EIGENSOLVER_COST = 20  # times cols³
+_FULL_BASIS_COST = 100  # times rows² × cols, mostly for orthogonalising
 _SPARSE_PRODUCT_COST = 4  # for each operation of the sparse kernels
 _NARROWEST_PRODUCT = 32  # a narrower one waits for memory, and is no faster
-_NEGLIGIBLE_COST = 2e10  # a fraction of a second
+_NEGLIGIBLE_COST = 1e11  # about a second
 _WORTH_OF_EXACTNESS = 1.5  # the Gram route may cost this many times what iteration does
 
 
@@ -28,7 +30,7 @@ class Plan:
     width: int  # of the basis: the rank and the extra components
     iterations: int  # on the Gram route, the most that may refine its basis
     seed: int
-    gram_is_cheap: bool  # whether the Gram route is the default for this matrix
+    flags_forgo_exactness: bool  # whether the defaults would have given the exact result
 
 
 def plan_decomposition(
@@ -48,20 +50,32 @@ def plan_decomposition(
             f"--rank is {rank:,}, but {source.name} is {rows:,} x {cols:,}.\n"
             f"Use at most {largest_rank:,}."
         )
-    extra = DEFAULT_OVERSAMPLE if oversample is None else oversample
-    width = min(rank + extra, largest_rank)
+    method: LowRankMethod = "subspace-iteration"
+    width = min(rank + (DEFAULT_OVERSAMPLE if oversample is None else oversample), largest_rank)
     require_holdable("The basis", cols, width, "Lower --rank, or use jl project first.")
     gram_is_cheap = _gram_is_cheap(source, min(rank + DEFAULT_OVERSAMPLE, largest_rank))
-    iteration_is_asked_for = oversample is not None or iterations is not None
+    rows_are_few = _can_span_all_rows(rows, cols)
+    asks_for_iteration = oversample is not None or iterations is not None
+    if not asks_for_iteration:
+        if gram_is_cheap:
+            method = "gram"
+        elif rows_are_few:
+            width, iterations = largest_rank, 1
     return Plan(
         rank=rank,
         center=center,
-        method="gram" if gram_is_cheap and not iteration_is_asked_for else "subspace-iteration",
+        method=method,
         width=width,
         iterations=DEFAULT_ITERATIONS if iterations is None else iterations,
         seed=seed,
-        gram_is_cheap=gram_is_cheap,
+        flags_forgo_exactness=asks_for_iteration and (gram_is_cheap or rows_are_few),
     )
+
+
+def _can_span_all_rows(rows: int, cols: int) -> bool:
+    """Whether a basis with a direction for every row, which makes iteration exact, is cheap."""
+    cost = _FULL_BASIS_COST * rows**2 * cols
+    return rows < cols and rows * cols <= _LARGEST_FULL_BASIS and cost <= _NEGLIGIBLE_COST
 
 
 def _gram_is_cheap(source: Source, width: int) -> bool:
