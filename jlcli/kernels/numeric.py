@@ -1,6 +1,6 @@
 """The loops of the sparse sign maps, and lengths and distances. `numeric_twin` defines each."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -55,13 +55,3 @@ def squared_lengths(block: Block) -> Array:
     squares = np.empty(len(block))
     loops.squared_lengths(raw(block), squares)
     return squares
-
-
-# A former name, until its caller has moved.
-def _hadamard(*arguments: Any) -> None:
-    from jlcli.kernels import rotation
-
-    rotation.loops.hadamard(*arguments)
-
-
-vars(loops)["hadamard"] = _hadamard
