@@ -68,19 +68,25 @@ def test_rows_added_to_anndata_are_compared_with_its_cells(anndata):
     assert list(anndata.read_h5ad("a.h5ad").obsm) == ["X_n"]
 
 
-@pytest.mark.parametrize(
-    ("mode", "output"), [("r+", "a.h5:Y"), ("r", "a.h5:Y"), ("r+", "a.h5"), ("r+", "a.h5ad")]
-)
-def test_the_lock_of_another_program_is_honoured(write, monkeypatch, mode, output):
+@pytest.mark.parametrize("output", ["a.h5:Y", "a.h5", "a.h5ad"])
+def test_the_lock_of_a_writer_is_honoured(write, monkeypatch, output):
     monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
     path = make({"X": MATRIX}, path=output.partition(":")[0])
-    with h5py.File(path, mode):
+    with h5py.File(path, "r+"):
         with pytest.raises(JLError, match="locked"):
             write(MATRIX, output)
         with pytest.raises(JLError, match="locked"), Outputs(output, to="hdf5") as outputs:
             outputs.arrays({"U": MATRIX})
     assert os.listdir() == [path]
     write(MATRIX, output)
+
+
+def test_only_another_programs_reading_stops_a_key_being_added(jl, read):
+    np.save("x.npy", MATRIX)
+    with h5py.File(make({"X": MATRIX})) as file:
+        assert "locked" in jl("convert", "x.npy", "-o", "a.h5:Y", status=2).said
+        jlcli.convert(file["X"], "a.h5:Y")
+    assert_array_equal(read("a.h5:Y").values, MATRIX)
 
 
 def test_writers_are_kept_out_while_a_key_is_added():

@@ -155,6 +155,10 @@ def test_a_virtual_dataset_needs_all_of_its_sources(read, refusal):
     assert_array_equal(read(path).values, np.vstack([MATRIX, MATRIX + 1]))
     assert behind(path) == {"data/v.h5", "data/p0.h5", "data/p1.h5"}
     assert "virtual" in refusal(gzip.compress(Path(path).read_bytes()))
+    make({"X": np.vstack([MATRIX, -MATRIX])}, path="data/p1.h5")
+    assert_array_equal(read(path).values, np.vstack([MATRIX, MATRIX]))
+    make({"X": np.ones((7, 6))}, path="data/p1.h5")
+    assert "p1.h5:X is 7 × 6" in refusal(path)
     make({"X": MATRIX[:6]}, path="data/p1.h5")
     assert "p1.h5:X is 6 × 5" in refusal(path)
     make({"other": MATRIX}, path="data/p1.h5")
@@ -191,6 +195,18 @@ def test_a_virtual_dataset_over_a_numbered_series(read):
         h5py.h5d.create(file.id, b"V", h5py.h5t.IEEE_F64LE, space, properties)
     assert_array_equal(read("v.h5").values, np.vstack([MATRIX, MATRIX + 1, MATRIX + 2]))
     assert behind("v.h5") == {"v.h5", "p0.h5", "p1.h5", "p2.h5"}
+
+
+def test_growing_sources_of_unequal_length_get_a_note(read):
+    layout = h5py.VirtualLayout((7, 10), "f8", maxshape=(None, 10))
+    growing = slice(h5py.h5s.UNLIMITED)
+    for number, rows in enumerate([7, 4]):
+        path = make({"X": MATRIX[:rows]}, path=f"p{number}.h5")
+        source = h5py.VirtualSource(path, "X", (rows, 5), maxshape=(None, 5))
+        layout[growing, 5 * number : 5 * number + 5] = source[growing]
+    with h5py.File("v.h5", "w") as file:
+        file.create_virtual_dataset("V", layout)
+    assert "15 of the 70 values" in read("v.h5").said
 
 
 def test_external_storage_must_be_whole(read, refusal):

@@ -50,7 +50,7 @@ class File:
         guard = HeapGuard(self.bytes)
         handle = h5py.File(guard, "r", rdcc_nbytes=0)
         # Left open at exit, it would make HDF5 call into Python after Python has ended.
-        self.opened.cleanup.callback(weakref.finalize(guard, handle.close))
+        self.opened.cleanup.callback(weakref.finalize(self, handle.close))
         guard.size_width = handle.id.get_create_plist().get_sizes()[1]
         return handle
 

@@ -15,7 +15,7 @@ from jlcli.errors import JLError
 from jlcli.io.formats.hdf5.files import File, Handle, OpenFiles, hdf5_errors
 from jlcli.io.formats.hdf5.nodes import Dataset, decoded, find_file
 
-MOST_VISITS = 5000  # objects; those that the matrix itself needs are found regardless
+MOST_VISITS = 1000  # objects; those that the matrix itself needs are found regardless
 _SAME_FILE = "."
 
 

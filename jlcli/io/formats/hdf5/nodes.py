@@ -42,10 +42,10 @@ def find_file(origin: File, name: str, prefix_variable: str) -> str | None:
         if os.path.isfile(name):
             return name
         name = os.path.basename(name)
-    own_folder = os.path.dirname(origin.location or "") or os.curdir
+    own_folder = os.path.dirname(origin.location or "")
     real_folder = os.path.dirname(os.path.realpath(origin.location)) if origin.location else ""
-    prefixes = os.environ.get(prefix_variable, "").replace("${ORIGIN}", own_folder)
-    folders = [*filter(None, prefixes.split(os.pathsep)), own_folder, os.curdir, real_folder]
+    prefixes = os.environ.get(prefix_variable, "").replace("${ORIGIN}", own_folder or os.curdir)
+    folders = [*filter(None, prefixes.split(os.pathsep)), own_folder, "", real_folder]
     return next(filter(os.path.isfile, (os.path.join(folder, name) for folder in folders)), None)
 
 

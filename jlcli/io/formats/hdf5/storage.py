@@ -113,16 +113,19 @@ def _require_sources(virtual: Dataset, depth: int) -> None:
     for source in virtual_sources(virtual):
         by_file[source.file_name].append(source)
     _require_descriptors(virtual, len(by_file))
+    supplied = 0
     for sources in by_file.values():
         # Each is closed again at once, since there may be thousands.
         with OpenFiles() as opened:
             root = Group.root_of(_open_source_file(virtual, sources[0], opened))
             for source in sources:
-                require_readable(_source_dataset(virtual, source, root), depth + 1)
+                dataset = _source_dataset(virtual, source, root)
+                require_readable(dataset, depth + 1)
+                supplied += _supplied_count(virtual, source.mapping, dataset)
         virtual.file.opened.paths += opened.paths
         for notice in opened.notices[:1]:
             virtual.file.opened.notice(notice)
-    _note_unmapped_values(virtual)
+    _note_unmapped_values(virtual, supplied)
 
 
 def _require_descriptors(virtual: Dataset, files: int) -> None:
@@ -162,50 +165,77 @@ def _require_name(virtual: Dataset) -> None:
 
 def _source_dataset(virtual: Dataset, source: VirtualSource, root: Group) -> Dataset:
     dataset = root.dataset(source.key)
-    where = f"{virtual.name} is a virtual dataset, and its source"
     if dataset is None:
-        raise JLError(f"{where} {root.name}:{printable(source.key)} is missing.\n{AGAIN}")
+        raise JLError(
+            f"{virtual.name} is a virtual dataset, and its source "
+            f"{root.name}:{printable(source.key)} is missing.\n{AGAIN}"
+        )
     if dataset.file is not virtual.file:
         _require_name(virtual)
-    if not _covers(dataset, virtual.properties, source.mapping):
-        raise JLError(
-            f"{where} {dataset.name} is {shape_text(dataset.shape)}, which is not the size that "
-            f"it was mapped with.\n{AGAIN}"
-        )
     return dataset
 
 
-def _covers(source: Dataset, properties: Handle, mapping: int) -> bool:
-    """Whether the source has all the values that the mapping takes from it."""
-    wanted = _selected_count(properties.get_virtual_vspace(mapping))
-    if not wanted:
-        return True
+def _supplied_count(virtual: Dataset, mapping: int, source: Dataset) -> int:
+    """How many values the source supplies. One of another size than was mapped is refused."""
+    target = virtual.properties.get_virtual_vspace(mapping)
+    if target.get_select_type() == h5py.h5s.SEL_NONE:
+        return 0
+    selection = virtual.properties.get_virtual_srcspace(mapping)
     shape = source.outer_shape or ()
-    selection = properties.get_virtual_srcspace(mapping)
+    supplied = _count_within(selection, shape)
+    if _is_unlimited(target):
+        return supplied
+    wanted = int(target.get_select_npoints())
+    if supplied == wanted or (supplied > wanted and _has_rows_of(target, shape)):
+        return wanted
+    raise JLError(
+        f"{virtual.name} is a virtual dataset, and its source {source.name} is "
+        f"{shape_text(source.shape)}, which is not the size that it was mapped with.\n{AGAIN}"
+    )
+
+
+def _has_rows_of(target: Handle, shape: tuple[int, ...]) -> bool:
+    """A source that has only gained rows still fits: HDF5 takes its first ones."""
+    first, last = target.get_select_bounds()
+    sides = tuple(end - start + 1 for start, end in zip(first, last, strict=True))
+    return sides[len(sides) - len(shape) + 1 :] == shape[1:]
+
+
+def _is_regular(selection: Handle) -> bool:
+    is_hyperslab = selection.get_select_type() == h5py.h5s.SEL_HYPERSLABS
+    return bool(is_hyperslab and selection.is_regular_hyperslab())
+
+
+def _is_unlimited(selection: Handle) -> bool:
+    """Whether the selection grows with its sources."""
+    if not _is_regular(selection):
+        return False
+    _, _, counts, blocks = selection.get_regular_hyperslab()
+    return h5py.h5s.UNLIMITED in (*counts, *blocks)
+
+
+def _count_within(selection: Handle, shape: tuple[int, ...]) -> int:
+    """How many of the selected values a dataset of this shape has."""
     if selection.get_select_type() == h5py.h5s.SEL_ALL:
-        return math.prod(shape) == wanted
-    last = selection.get_select_bounds()[1]
-    return len(last) == len(shape) and all(map(int.__lt__, last, shape))
+        return math.prod(shape)
+    if not _is_regular(selection):
+        _, last = selection.get_select_bounds()
+        fits = all(index < side for index, side in zip(last, shape, strict=True))
+        return int(selection.get_select_npoints()) if fits else 0
+    total = 1
+    for side, start, stride, count, block in zip(
+        shape, *selection.get_regular_hyperslab(), strict=True
+    ):
+        room = max(0, side - start)
+        whole_strides, rest = divmod(room, max(stride, block))
+        total *= min(count * block, whole_strides * block + min(rest, block))
+    return total
 
 
-def _selected_count(selection: Handle) -> int | None:
-    """None for a selection that grows with its source."""
-    if selection.get_select_type() == h5py.h5s.SEL_HYPERSLABS and selection.is_regular_hyperslab():
-        _, _, counts, blocks = selection.get_regular_hyperslab()
-        if h5py.h5s.UNLIMITED in (*counts, *blocks):
-            return None
-    return int(selection.get_select_npoints())
-
-
-def _note_unmapped_values(virtual: Dataset) -> None:
-    mapped = 0
-    for mapping in range(virtual.properties.get_virtual_count()):
-        if (count := _selected_count(virtual.properties.get_virtual_vspace(mapping))) is None:
-            return
-        mapped += count
+def _note_unmapped_values(virtual: Dataset, supplied: int) -> None:
     total = math.prod(virtual.outer_shape or ())
-    if mapped < total:
+    if supplied < total:
         virtual.file.opened.notice(
-            f"{total - mapped:,} of the {total:,} values of the virtual dataset {virtual.name} "
+            f"{total - supplied:,} of the {total:,} values of the virtual dataset {virtual.name} "
             f"have no source, and are read as {_fill_value(virtual)}."
         )
