@@ -8,17 +8,20 @@ from __future__ import annotations
 import importlib
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Protocol, cast
 
+from jlcli.errors import import_extra
 from jlcli.io.bytes.streams import Input
 from jlcli.io.foreign import refuse_foreign_file, refuse_foreign_folder
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.output.staging import Sink
-from jlcli.io.output.writer import NamedArrays, Writer
+from jlcli.io.output.writer import Layout, NamedArrays, Writer
 from jlcli.io.source import Source
+
+WriterMaker = Callable[[Layout, Sink], Writer]
 
 
 class Reader(Protocol):
@@ -68,14 +71,16 @@ class Format:
     sniffer: str | None = None
     reader: str | None = None
     folder_reader: str | None = None
-    writer: str | None = None  # `module.Class`, a subclass of Writer
+    writer: str | None = None  # `module.name`: a subclass of Writer, or a function that makes one
     array_writer: str | None = None
+    needs_pyarrow: bool = False  # whether its modules import that optional package
     container: bool = False  # whether an input's FILE:KEY means something
     output_key: bool = False  # whether an output's FILE:KEY does
     text: bool = False
     streams: bool = True  # whether it is written front to back
 
     def load_reader(self) -> Reader:
+        self._require_packages("Reading")
         return cast(Reader, _module(self.reader))
 
     def load_sniffer(self) -> Sniffer:
@@ -84,12 +89,17 @@ class Format:
     def load_folder_reader(self) -> FolderReader:
         return cast(FolderReader, _module(self.folder_reader))
 
-    def load_writer(self) -> type[Writer]:
+    def load_writer(self) -> WriterMaker:
+        self._require_packages("Writing")
         module, _, name = str(self.writer).rpartition(".")
-        return cast(type[Writer], getattr(_module(module), name))
+        return cast(WriterMaker, getattr(_module(module), name))
 
     def load_array_writer(self) -> ArrayWriter:
         return cast(ArrayWriter, _module(self.array_writer))
+
+    def _require_packages(self, action: str) -> None:
+        if self.needs_pyarrow:
+            import_extra("pyarrow", "parquet", f"{action} {self.name.capitalize()}")
 
 
 def _module(name: str | None) -> ModuleType:
@@ -143,8 +153,21 @@ FORMATS = (
         extensions=(".parquet",),
         signature=rb"PAR1[\x00-\x08\x15]",
         reader="parquet.reader",
-        writer="parquet.writer.ParquetWriter",
+        writer="parquet.writer.open_writer",
+        needs_pyarrow=True,
         container=True,
+        output_key=True,
+    ),
+    Format(
+        name="arrow",
+        extensions=(".arrow", ".feather"),
+        # A file, Feather's first version, or a stream, which starts with a marker and a length.
+        signature=rb"(?s)ARROW1\0|FEA1[^\n]*\0|\xff{4}...\0",
+        reader="arrow.reader",
+        writer="arrow.writer.ArrowWriter",
+        needs_pyarrow=True,
+        container=True,
+        output_key=True,
     ),
     Format(
         name="safetensors",
@@ -173,6 +196,7 @@ FORMATS = (
         writer="mtx.writer.MtxWriter",
         text=True,
     ),
+    Format(name="parts", folder_reader="parts_folder", container=True),
     Format(name="tsv", extensions=(".tsv",), writer="table.writer.TsvWriter", text=True),
     Format(
         name="csv",

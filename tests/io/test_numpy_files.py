@@ -13,6 +13,7 @@ from numpy.testing import assert_array_equal
 
 from jlcli.io import open_source
 from jlcli.io.formats.npy import header_bytes
+from jlcli.io.formats.npz.members import Member
 
 MATRIX = np.arange(35.0).reshape(7, 5) % 4
 
@@ -172,3 +173,37 @@ def test_array_likes(read, refusal, load):
     assert "objects" in refusal(frame)
     assert "equal length" in refusal([[1, 2], [3]])
     assert_array_equal(load(open_source(np.ma.masked_equal([[1, 2]], 2))), [[1, np.nan]])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("described", [r"'\q8'", "'a8'", "'1f8'", "1if 1else 2"])
+def test_a_header_leaves_the_hosts_warnings_alone(refusal, monkeypatch, described):
+    text = f"{{'descr': {described}, 'fortran_order': False, 'shape': (1, 1)}}".encode()
+    with monkeypatch.context() as patch:
+        patch.delattr("warnings.catch_warnings")
+        said = refusal(b"\x93NUMPY\1\0" + len(text).to_bytes(2, "little") + text + bytes(8))
+    assert "descr is missing or not valid" in said
+
+
+def test_an_uncompressed_archive_seeks_and_is_still_checked(read, refusal):
+    np.savez("a.npz", first=[1], X=(matrix := np.random.default_rng(0).random((900, 20))))
+    result = read("a.npz", start=500, stop=504)
+    assert result.source.seekable
+    assert_array_equal(result.values, matrix[500:504])
+    data = Path("a.npz").read_bytes()
+    assert "CRC" in refusal(data.replace(matrix[800].tobytes(), bytes(160)), size=100)
+
+
+def test_a_sparse_archive_is_read_in_one_pass_of_short_slices(read, monkeypatch):
+    matrix = scipy.sparse.random_array((200, 3), density=0.3, format="csr", rng=0)
+    scipy.sparse.save_npz("a.npz", matrix)
+    monkeypatch.setattr("jlcli.io.layouts.csr_csc.WINDOW_ROWS", 10)
+    opened, lengths = [], []
+    reopen, take = Member.open, Member.__getitem__
+    monkeypatch.setattr(Member, "open", lambda self: opened.append(self) or reopen(self))
+    monkeypatch.setattr(
+        Member, "__getitem__", lambda self, s: lengths.append(s.stop - s.start) or take(self, s)
+    )
+    assert_array_equal(read("a.npz").values, matrix.toarray())
+    assert max(lengths) <= 30
+    assert len(opened) <= 6  # each of five members once, and indptr for its last item as well

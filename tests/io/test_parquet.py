@@ -6,6 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.testing import assert_array_equal
+
+from jlcli.io import open_source
 
 pyarrow = pytest.importorskip("pyarrow")
 parquet = pytest.importorskip("pyarrow.parquet")
@@ -78,3 +81,92 @@ def test_missing_rows_can_keep_their_place(read, column):
     result = read(make(who=["x", "y", "z"], a=column), settings={"missing_as_nan": True})
     np.testing.assert_array_equal(result.values, [[1], [np.nan], [3]])
     assert result.labels == ["x", "y", "z"]
+
+
+VECTORS = [[1.0, 2], [3, 4], [5, 6]]
+
+
+@pytest.mark.parametrize("ids", [["p", "q", "r"], [7, 8, 4]])
+def test_an_id_after_the_vectors_names_the_rows(read, ids):
+    path, texts = make(score=[0.5, 1, 2], emb=VECTORS, group_id=[1, 1, 1], id=ids), [*map(str, ids)]
+    with open_source(path) as source:
+        assert not source.names.labelled
+        assert list(source.names.stored_rows.stream(1)) == texts[1:]
+    assert read(path, labels=True, start=1).labels == texts[1:]
+    assert read(path, label_column="group_id").labels == ["1", "1", "1"]
+    assert read(path, label_column=-1, exclude="score").labels == texts
+
+
+def test_an_id_among_numeric_columns(read, refusal):
+    result = read(make(a=[1, 2], id=["p", "q"], b=[3, 4]))
+    assert (result.values.tolist(), result.labels) == ([[1, 3], [2, 4]], ["p", "q"])
+    path = make(a=[0.5, 1], user_id=[2**60 + 1, 5], b=[3, 4])
+    assert "--label-column user_id" in read(path).said
+    result = read(path, label_column=1, exclude=2)
+    assert (result.values.tolist(), result.labels) == ([[0.5], [1]], [str(2**60 + 1), "5"])
+    assert read(make(a=[1], kind=["x"]), labels=True).labels == ["x"]
+    assert "cannot name the rows" in refusal(make(emb=VECTORS), label_column="emb")
+
+
+@pytest.mark.parametrize("column", [[0.5, 1.5, 2.5], VECTORS])
+def test_a_range_index_names_the_rows(read, column):
+    pandas = pytest.importorskip("pandas")
+    pandas.DataFrame({"a": column}, pandas.RangeIndex(10, 16, 2, name="n")).to_parquet("a.parquet")
+    assert read("a.parquet").labels == []
+    result = read("a.parquet", labels=True)
+    assert (result.labels, result.source.names.label_heading) == (["10", "12", "14"], "n")
+    assert_array_equal(result.values, np.reshape(column, (3, -1)))
+    # The metadata outlives the filter, and is then wrong.
+    parquet.write_table(parquet.read_table("a.parquet").slice(1), "b.parquet")
+    assert read("b.parquet").source.names.stored_rows is None
+
+
+def test_an_index_is_known_without_its_metadata(read):
+    path = make(a=[0.5, 1.5], __index_level_0__=[9, 4], __index_level_1__=[1, 1])
+    assert read(path).labels == ["9", "4"]
+    assert read(path, labels=False).values.tolist() == [[0.5], [1.5]]
+
+
+@pytest.mark.parametrize("shape", [(200,), (2, 200)], ids=["numbers", "lists"])
+def test_page_checksums_are_verified(refusal, shape):
+    values = np.random.default_rng(0).random(shape)
+    plain = {"compression": "none", "use_dictionary": False, "write_page_checksum": True}
+    parquet.write_table(pyarrow.table({"a": values.tolist()}), "a.parquet", **plain)
+    data = bytearray(Path("a.parquet").read_bytes())
+    data[data.index(values.ravel()[50:52].tobytes())] ^= 1
+    assert "checksum" in refusal(bytes(data))
+
+
+def test_a_range_of_rows_reads_only_its_row_groups(read, refusal):
+    path = make(who=list("abcdefg"), emb=[None, [1.0], *([row] for row in range(2, 7))])
+    result = read(path, start=3, stop=6)
+    assert (result.values.tolist(), result.labels) == ([[3], [4], [5]], ["d", "e", "f"])
+    assert (result.source.seekable, result.source.grain_rows) == (True, 2)
+    assert "missing value at row 0" in refusal(path)
+
+
+def test_dropped_rows_take_their_names_along(read):
+    path = make(emb=[[1.0], [np.nan], None, [4.0]], id=[5, 6, 7, 8])
+    result = read(path, drop_incomplete=True, labels=True)
+    assert (result.values.tolist(), result.labels) == ([[1], [4]], ["5", "8"])
+    assert "Skipped 2 incomplete rows" in result.said
+
+
+def test_the_vectors_of_spark_are_named(refusal):
+    dense = {"type": 1, "size": None, "indices": [0], "values": [1.0]}
+    assert "vector_to_array" in refusal(make(features=[dense]))
+
+
+@pytest.mark.parametrize("dtype", list("?bhiqBHIQefd"))
+def test_a_wide_table_is_what_pyarrow_would_have_written(write, monkeypatch, dtype):
+    matrix = np.random.default_rng(0).integers(-3, 3, (45, 17)).astype(dtype)
+    table = {"naïve": [f"é{row}" for row in range(45)]}
+    source = make(**table, **{f"c{index}": column for index, column in enumerate(matrix.T)})
+    expected = parquet.read_table(write(source, "narrow.parquet"))
+    monkeypatch.setattr("jlcli.io.formats.parquet.writer.MOST_NARROW_COLUMNS", 16)
+    for name, value in {"GROUP_ROWS": 21, "_BAND_BYTES": 100, "_LEAST_PAGE_ROWS": 9}.items():
+        monkeypatch.setattr(f"jlcli.io.formats.parquet.wide_writer.{name}", value)
+    wide = parquet.ParquetFile(write(source, "wide.parquet", counted=False))
+    assert wide.metadata.created_by.startswith("jl") and wide.metadata.num_row_groups == 3
+    assert wide.read().equals(expected)
+    assert_array_equal(np.column_stack(expected.columns[1:]), matrix)

@@ -1,1 +1,1 @@
-"""Parquet."""
+"""Parquet. Whatever it shares with Arrow is in the package `arrow`."""

@@ -1,0 +1,106 @@
+"""Between Arrow's arrays and NumPy's, through their buffers: Arrow's own way imports pandas."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from jlcli.blocks import Array, DType
+
+# pyarrow ships no types.
+ArrowArray: TypeAlias = Any
+ArrowType: TypeAlias = Any
+ArrowTable: TypeAlias = Any
+Batch: TypeAlias = Any  # a RecordBatch
+Buffer: TypeAlias = Any
+Schema: TypeAlias = Any
+
+
+def is_number(kind: ArrowType) -> bool:
+    tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal
+    return any(test(kind) for test in tests)
+
+
+def is_list(kind: ArrowType) -> bool:
+    return isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType)
+
+
+def is_flat_list(kind: ArrowType) -> bool:
+    """Whether it is a plain list of numbers."""
+    return is_list(kind) and is_number(kind.value_type)
+
+
+def is_vector(kind: ArrowType) -> bool:
+    """Whether it is a tensor, or lists of numbers nested to any depth."""
+    *lists, item = nesting(kind)
+    return bool(lists) and is_number(item)
+
+
+def nesting(kind: ArrowType) -> list[ArrowType]:
+    """The types of list from the outside in, and then the type of their items."""
+    if isinstance(kind, pa.BaseExtensionType) and is_list(kind.storage_type):
+        kind = kind.storage_type
+    return [kind, *nesting(kind.value_type)] if is_list(kind) else [kind]
+
+
+def storage(array: ArrowArray) -> ArrowArray:
+    """The plain array behind one of an extension type, such as a tensor."""
+    return array.storage if isinstance(array, pa.ExtensionArray) else array
+
+
+def numpy_dtype(kind: ArrowType) -> DType:
+    """The type in which numbers of this kind are read."""
+    if pa.types.is_integer(kind):
+        return np.dtype(str(kind))
+    if pa.types.is_floating(kind):
+        return np.dtype(f"f{kind.bit_width // 8}")
+    return np.dtype(bool if pa.types.is_boolean(kind) else float)
+
+
+def to_numpy(array: ArrowArray) -> Array:
+    """Numbers, without a copy where possible. A null becomes an arbitrary value."""
+    dtype = numpy_dtype(array.type)
+    if not len(array) or pa.types.is_decimal(array.type):
+        return np.array([number or 0 for number in array.to_pylist()], dtype)
+    _, values = array.buffers()
+    if pa.types.is_boolean(array.type):
+        return _bits(values, array.offset, len(array))
+    return np.frombuffer(values, dtype, len(array), array.offset * dtype.itemsize)
+
+
+def are_null(array: ArrowArray) -> Array:
+    """A mask of the nulls, for an array that has some."""
+    return ~_bits(array.buffers()[0], array.offset, len(array))
+
+
+def _bits(bitmap: Buffer, start: int, count: int) -> Array:
+    first_byte, skipped = divmod(start, 8)
+    packed = np.frombuffer(bitmap, np.uint8)[first_byte:]
+    return np.unpackbits(packed, count=skipped + count, bitorder="little")[skipped:].view(bool)
+
+
+def to_texts(array: ArrowArray) -> list[str]:
+    """Values of any type as labels."""
+    return ["" if value is None else str(value) for value in array.to_pylist()]
+
+
+def from_numpy(values: Array) -> ArrowArray:
+    """A contiguous vector, without a copy unless it is boolean."""
+    stored = np.packbits(values, bitorder="little") if values.dtype == bool else values
+    kind = pa.from_numpy_dtype(values.dtype)
+    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(stored)])
+
+
+def from_rows(rows: Array) -> ArrowArray:
+    """A contiguous matrix, as one list of a fixed size for each row."""
+    return pa.FixedSizeListArray.from_arrays(from_numpy(rows.reshape(-1)), rows.shape[1])
+
+
+def from_texts(texts: Sequence[str]) -> ArrowArray:
+    encoded = [text.encode(errors="backslashreplace") for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(texts), buffers)

@@ -1,0 +1,217 @@
+"""The matrix in a Parquet or Arrow table: one column of vectors, or columns of numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import compress, islice
+
+import numpy as np
+import pyarrow as pa
+
+from jlcli.blocks import Array
+from jlcli.errors import JLError
+from jlcli.io.adapters.complete_rows import DROP_HINT, dropped_notice
+from jlcli.io.adapters.spool import replayable
+from jlcli.io.bytes.streams import Input
+from jlcli.io.checks import AGAIN, library_errors, matrix_shape, printable, require_rows
+from jlcli.io.formats.arrow import arrays
+from jlcli.io.formats.arrow.arrays import Batch
+from jlcli.io.formats.arrow.other_columns import OtherColumns, Rows
+from jlcli.io.formats.arrow.pandas_index import UNNAMED_INDEX, range_index
+from jlcli.io.formats.arrow.roles import Roles, assign_roles
+from jlcli.io.formats.arrow.table_file import TableFile
+from jlcli.io.formats.arrow.vectors import Vectors
+from jlcli.io.layouts.frames import common_dtype, joined_columns
+from jlcli.io.names import BATCH_NAMES, NameList, Names
+from jlcli.io.options import OpenSettings, ReadOptions
+from jlcli.io.source import Chunk, Source, row_range, rows_per, split
+
+_BATCH_BYTES = 32 << 20  # as float64
+_OTHER_BYTES = 8 << 20
+_PROBED_ROWS = 64
+
+
+def open_matrix(
+    table: TableFile, data: Input, key: str | None, options: ReadOptions, settings: OpenSettings
+) -> Source:
+    """Closing the source closes the table and its input."""
+    try:
+        with library_errors(table.name, table.kind):
+            require_rows(table.name, table.rows)
+            source = _Matrix(
+                table, assign_roles(table, key, options), data.close, options, settings
+            )
+        if key is not None or source.roles.holds_vectors:
+            source.details["column"] = source.roles.matrix[0]
+        return replayable(source)
+    except BaseException:
+        table.close()
+        raise
+
+
+class _Matrix(Source):
+    def __init__(
+        self,
+        table: TableFile,
+        roles: Roles,
+        close: Callable[[], None],
+        options: ReadOptions,
+        settings: OpenSettings,
+    ) -> None:
+        self._table, self.roles, self._close = table, roles, close
+        self._drops = options.drop_incomplete
+        self._as_nan = settings.missing_as_nan and not self._drops
+        types = [table.schema.field(name).type for name in roles.matrix]
+        notices = [*table.notices, *roles.notices]
+        self._vectors: Vectors | None = None
+        row_shape = [len(roles.matrix)]
+        if roles.holds_vectors:
+            first_arrays = (batch.column(0) for batch in table.batches(roles.matrix, _PROBED_ROWS))
+            self._vectors = Vectors(table.name, types[0], first_arrays)
+            row_shape = self._vectors.shape
+        rows, cols = matrix_shape(table.name, [table.rows, *row_shape], notices)
+        stored = common_dtype([arrays.numpy_dtype(arrays.nesting(kind)[-1]) for kind in types])
+        self._labels, stored_rows = self._row_names(options.wants_labels)
+        header = None if roles.holds_vectors else roles.matrix
+        names = Names.of_table(header, self._labels.heading if self._labels else None)
+        super().__init__(
+            name=table.name,
+            format=table.format,
+            rows=None if self._drops else rows,
+            cols=cols,
+            dtype=np.dtype(np.float64) if self._as_nan else stored,
+            seekable=not self._drops,
+            grain_rows=max(table.group_rows),
+            names=names if self._drops else replace(names, stored_rows=stored_rows),
+            other_columns=self._other_columns,
+            applied=frozenset({"exclude", "label_column", "drop_incomplete"}),
+            notices=notices,
+        )
+
+    def _row_names(self, wants_labels: bool) -> tuple[NameList | None, NameList | None]:
+        """The names that are carried with the rows, and those that are only stored."""
+        roles = self.roles
+        if roles.label is not None:
+            return self._column_of_names(roles.label), None
+        stored = roles.index.names() if roles.index else None
+        if roles.identifier is not None:
+            stored = self._column_of_names(roles.identifier)
+        return (stored, None) if wants_labels else (None, stored)
+
+    def _column_of_names(self, column: str) -> NameList:
+        def batches(start: int, stop: int) -> Iterator[list[str]]:
+            for _, batch in self._batches([column], BATCH_NAMES, start, stop):
+                with library_errors(self.name, self._table.kind):
+                    texts = arrays.to_texts(batch.column(0))
+                yield texts
+
+        heading = "" if UNNAMED_INDEX.fullmatch(column) else column
+        return NameList(batches, self._table.rows, heading)
+
+    def _batches(
+        self, columns: Sequence[str], size: int, start: int, stop: int
+    ) -> Iterator[tuple[int, Batch]]:
+        """A range of the file's rows, each batch with the number of its first row."""
+        if start >= stop:
+            return
+        row = start
+        with library_errors(self.name, self._table.kind):
+            for batch in self._table.batches(columns, size, start):
+                if row < stop:
+                    yield row, batch.slice(0, stop - row)
+                row += len(batch)
+                if stop <= row and stop < self._table.rows:
+                    return
+        if row != self._table.rows:
+            raise JLError(
+                f"{self.name} is damaged: it promises {self._table.rows} rows, but holds {row}.\n"
+                f"{AGAIN}"
+            )
+
+    def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
+        # Once rows are dropped, their numbers here are no longer those in the file.
+        first, last = (0, self._table.rows) if self._drops else row_range(self.rows, start, stop)
+        batch_rows = rows_per(_BATCH_BYTES, 8 * self.cols)
+        if self._vectors:  # a batch of one column costs little, however small
+            batch_rows = min(batch_rows, size)
+        all_labels = self._labels.stream(first, last) if self._labels else None
+        position = first
+        for row, batch in self._batches(self.roles.matrix, batch_rows, first, last):
+            values, kept = self._decode(batch, row)
+            labels = None
+            if all_labels:
+                labels = list(compress(islice(all_labels, len(batch)), kept.tolist()))
+            yield from split(Chunk(position, values, labels), size, start, stop)
+            position += len(values)
+        if position < last:
+            self.notice(dropped_notice(self.name, last - position))
+
+    def _decode(self, batch: Batch, first_row: int) -> tuple[Array, Array]:
+        """The values of a batch, and a mask of the rows that they are."""
+        with library_errors(self.name, self._table.kind):
+            if self._vectors:
+                values, missing = self._vectors.decode(batch.column(0), first_row)
+            else:
+                values, missing = self._decode_numbers(batch)
+        if self._as_nan:
+            filled = np.full((len(batch), self.cols), np.nan)
+            filled[~missing] = values
+            return filled, np.ones(len(batch), bool)
+        if self._drops:
+            has_nan = np.isnan(values).any(axis=1)
+            missing[~missing] = has_nan
+            values = values[~has_nan]
+        elif missing.any():
+            raise self._missing_value(batch, first_row, int(missing.argmax()))
+        return values, ~missing
+
+    def _decode_numbers(self, batch: Batch) -> tuple[Array, Array]:
+        columns = batch.columns
+        missing = np.zeros(len(batch), bool)
+        for column in columns:
+            if column.null_count:
+                missing |= arrays.are_null(column)
+        rows = ~missing if missing.any() else slice(None)
+        parts = [arrays.to_numpy(column)[rows][:, None] for column in columns]
+        return joined_columns(self, parts), missing
+
+    def _missing_value(self, batch: Batch, first_row: int, row: int) -> JLError:
+        null_columns = (name for name in self.roles.matrix if not batch[name][row].is_valid)
+        column = next(null_columns, self.roles.matrix[0])
+        return JLError(
+            f"{self.name} has a missing value at row {first_row + row} (counting from 0), "
+            f"column '{printable(column)}'.\nFill it in, or {DROP_HINT}."
+        )
+
+    def _other_columns(self) -> Iterator[OtherColumns]:
+        schema, others = self._table.schema, set(self.roles.others)
+        names = schema.names
+        yield OtherColumns(
+            file_name=self.name,
+            schema=pa.schema([field for field in schema if field.name in others], schema.metadata),
+            removed=[name for name in names if name not in others],
+            position=len(others.intersection(names[: names.index(self.roles.matrix[0])])),
+            index=range_index(schema, self._table.rows),
+            rows=self._other_rows,
+        )
+
+    def _other_rows(self) -> Iterator[Rows]:
+        others, matrix, height = self.roles.others, self.roles.matrix, self._table.rows
+        if not others and not self._drops:
+            for first in range(0, height, BATCH_NAMES):
+                yield Rows(np.arange(first, min(first + BATCH_NAMES, height)), {})
+            return
+        columns = others + matrix if self._drops else others
+        with library_errors(self.name, self._table.kind):
+            size = rows_per(_OTHER_BYTES, self._table.row_bytes(columns))
+        for first, batch in self._batches(columns, size, 0, height):
+            numbers = np.arange(first, first + len(batch))
+            if self._drops:
+                _, kept = self._decode(batch.select(matrix), first)
+                batch, numbers = batch.filter(arrays.from_numpy(kept)), numbers[kept]
+            yield Rows(numbers, {name: batch[name] for name in others})
+
+    def close(self) -> None:
+        self._table.close()
+        self._close()

@@ -1,0 +1,183 @@
+"""A folder of Parquet or Arrow parts, as Spark, Dask, Hive and Hugging Face write them."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from urllib.parse import unquote
+
+from jlcli.errors import JLError, import_extra
+from jlcli.io.bytes.streams import Input
+from jlcli.io.checks import AGAIN, library_errors, printable, require_rows
+from jlcli.io.opening import open_parts
+from jlcli.io.options import OpenSettings, ReadOptions
+from jlcli.io.registry import recognise
+from jlcli.io.source import Source
+from jlcli.io.spec import natural_order
+
+_PARQUET_EXTENSIONS = (".parquet", ".parq", ".pq")
+_ARROW_EXTENSIONS = (".arrow", ".arrows", ".feather", ".ipc")
+_STATE, _SPLITS = "state.json", "dataset_dict.json"  # of Hugging Face's save_to_disk
+_NUMBERED = re.compile(r"(?P<split>.*)-(?P<number>\d{5})-of-(?P<count>\d{5})(-\w+)?\.\w+")
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+
+
+def holds(folder: str) -> bool:
+    return os.path.isfile(os.path.join(folder, _SPLITS)) or any(_find_parts(folder))
+
+
+def read_folder(
+    folder: str, key: str | None, options: ReadOptions, settings: OpenSettings
+) -> Source:
+    import_extra("pyarrow", "parquet", "Reading Parquet or Arrow")
+    _require_one_finished_table(folder)
+    state = os.path.join(folder, _STATE)
+    listed = _listed_parts(folder, state)
+    paths = listed or sorted(_find_parts(folder), key=natural_order)
+    if not listed:
+        _require_one_series(folder, paths)
+    # Spark writes a part even for a task that had no rows.
+    filled = [path for path in paths if _count_rows(path)]
+    require_rows(folder, len(filled))
+
+    source = open_parts(folder, filled, key, options, settings)
+    for subfolder in _subfolders(folder):
+        if "=" not in os.path.basename(subfolder) and holds(subfolder):
+            source.notice(f"The parts in {subfolder} are not read: it is not named KEY=VALUE.")
+    all_paths = (*paths, state) if listed else tuple(paths)
+    source = source.changed(paths=all_paths)
+    partitions = [_partition_of(os.path.relpath(path, folder)) for path in filled]
+    return _with_partition_columns(source, partitions) if any(partitions) else source
+
+
+def _entries(folder: str) -> list[os.DirEntry[str]]:
+    """Names that start with a dot or an underscore are a writer's own notes."""
+    try:
+        with os.scandir(folder) as entries:
+            return [entry for entry in entries if "=" in entry.name or entry.name[0] not in "._"]
+    except OSError as error:
+        raise JLError(f"Cannot read {folder}: {error.strerror}.\nCheck the path.") from error
+
+
+def _subfolders(folder: str) -> list[str]:
+    return sorted(entry.path for entry in _entries(folder) if entry.is_dir())
+
+
+def _find_parts(folder: str) -> Iterator[str]:
+    for entry in _entries(folder):
+        if not entry.is_dir():
+            if _is_part(entry):
+                yield entry.path
+        elif "=" in entry.name:
+            yield from _find_parts(entry.path)
+
+
+def _is_part(entry: os.DirEntry[str]) -> bool:
+    extension = os.path.splitext(entry.name)[1].lower()
+    if extension or not entry.is_file():
+        return extension in _PARQUET_EXTENSIONS + _ARROW_EXTENSIONS
+    with closing(Input(entry.path)) as data:  # Hive and Athena give their files no extension
+        return data.peek(4) == b"PAR1"
+
+
+def _require_one_finished_table(folder: str) -> None:
+    if os.path.isfile(os.path.join(folder, _SPLITS)):
+        splits = _subfolders(folder) or [os.path.join(folder, "train")]
+        raise JLError(
+            f"{folder} is a Hugging Face dataset of splits: "
+            f"{', '.join(printable(os.path.basename(split)) for split in splits)}.\n"
+            f"Name one, as in {splits[-1]}"
+        )
+    if os.path.isdir(os.path.join(folder, "_temporary")):
+        raise JLError(
+            f"{folder} holds a folder _temporary, so the job that writes it has not finished.\n"
+            "Wait for it or run it again, or name the parts with a quoted pattern."
+        )
+
+
+def _listed_parts(folder: str, state: str) -> list[str]:
+    """The files of a Hugging Face dataset, in order. Others in its folder are caches."""
+    if not os.path.isfile(state) or not os.path.isfile(os.path.join(folder, "dataset_info.json")):
+        return []
+    with library_errors(state, "JSON"), open(state, "rb") as file:
+        content = json.load(file)
+        if content.get("_indices_data_files"):
+            raise JLError(
+                f"{folder} selects its rows through a separate file of indices.\n"
+                "Save it again: load_from_disk(path).flatten_indices().save_to_disk(new_path)"
+            )
+        return [os.path.join(folder, entry["filename"]) for entry in content["_data_files"]]
+
+
+def _require_one_series(folder: str, paths: list[str]) -> None:
+    """Refuse parts that are not of one table, or that say by their names that some are missing."""
+    extensions = {os.path.splitext(path)[1].lower() for path in paths}
+    if extensions & set(_PARQUET_EXTENSIONS) and extensions & set(_ARROW_EXTENSIONS):
+        raise JLError(
+            f"{folder} holds both Parquet and Arrow files.\n"
+            f"Name some with a quoted pattern, such as '{os.path.join(folder, '*.parquet')}'."
+        )
+    numbered = [found for path in paths if (found := _NUMBERED.fullmatch(os.path.basename(path)))]
+    splits = sorted({found["split"] for found in numbered})
+    if len(splits) > 1:
+        pattern = os.path.join(folder, f"{printable(splits[-1])}-*")
+        raise JLError(
+            f"{folder} holds several splits: {', '.join(map(printable, splits))}.\n"
+            f"Name one with a quoted pattern, such as '{pattern}'."
+        )
+    promised = max((int(found["count"]) for found in numbered), default=0)
+    if len(numbered) < promised:
+        raise JLError(
+            f"{folder} holds only {len(numbered):,} of the {promised:,} parts that their names "
+            "promise.\nFetch the rest, or name these with a quoted pattern."
+        )
+
+
+def _count_rows(path: str) -> int:
+    from jlcli.io.formats.arrow import reader as arrow_reader
+    from jlcli.io.formats.parquet import reader as parquet_reader
+
+    openers = {"parquet": parquet_reader.open_table, "arrow": arrow_reader.open_table}
+    with closing(Input(path)) as data:
+        opener = openers.get(recognise(data).name) if data.peek(1) else None
+        if opener is None:
+            raise JLError(f"{path} is empty, or is neither Parquet nor Arrow.\n{AGAIN}")
+        with closing(opener(data)) as table:
+            return table.rows
+
+
+def _partition_of(relative_path: str) -> dict[str, str | None]:
+    """The values that the folders above a part give to all of its rows."""
+    pairs = [name.split("=", 1) for name in relative_path.split(os.sep)[:-1] if "=" in name]
+    return {
+        unquote(key): None if value == _NULL_PARTITION else unquote(value) for key, value in pairs
+    }
+
+
+def _with_partition_columns(source: Source, partitions: list[dict[str, str | None]]) -> Source:
+    """Each key becomes one of the other columns: of integers if all its values are, else text."""
+    import pyarrow as pa
+
+    from jlcli.io.formats.arrow.other_columns import files_of
+
+    text_keys = {
+        key
+        for partition in partitions
+        for key, value in partition.items()
+        if value is not None and not re.fullmatch(r"0|-?[1-9][0-9]{0,8}", value)
+    }
+
+    def constant(key: str, value: str | None) -> object:
+        text = pa.array([value], pa.string())
+        return text if key in text_keys else text.cast(pa.int32())
+
+    def other_columns() -> Iterator[object]:
+        for file, partition in zip(files_of(source), partitions, strict=True):
+            yield file.with_constants({key: constant(key, partition[key]) for key in partition})
+
+    keys = dict.fromkeys(key for partition in partitions for key in partition)
+    source.details["partitioned by"] = ", ".join(map(printable, keys))
+    return source.changed(other_columns=other_columns)
