@@ -1,11 +1,15 @@
 """The estimate is unbiased, and its interval fails at the stated rate. Both need the rotation."""
 
+from dataclasses import astuple
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pytest
+from awkward_inputs import awkward
+from hypothesis import given, settings, strategies
 from neighbors import scores
+from paths import each_path
 from reference import FALSE_ALARM, fewest_failures, most_failures, normal
 from scipy import stats
 
@@ -89,7 +93,7 @@ def holds(outside, chance=CHANCE):
     return (outside.sum(axis=0) <= most_failures(SEEDS, chance)).all()
 
 
-ROTATED = [(Orthogonal, 24, 1), (Fjlt, 96, 1), (Fjlt, 128, 4)]
+ROTATED = [(Orthogonal, 24, 4), (Fjlt, 96, 1)]
 
 
 @pytest.mark.parametrize("case", ROTATED)
@@ -115,6 +119,55 @@ def test_all_of_that_fails_without_the_rotation():
     for metric in METRICS:
         assert not is_unbiased(found[metric].errors)
         assert not holds(found[metric].outside, 2 * CHANCE)
+
+
+def seeds_with_any_failure(family, d, seeds, chance):
+    """Of all pairs of spiky, clustered and flat points at once, which probes tails near 10⁻⁶."""
+    axes = np.eye(d)
+    clusters = np.repeat(normal(0, 4, d), 16, axis=0) + normal(1, 64, d) / 10
+    spikes = np.vstack([axes[:32], axes[:32] + axes[32:64]])
+    points = np.vstack([spikes, clusters, np.ones(d)])
+    pairs = Pairs(*np.indices((len(points), len(points))).reshape(2, -1))
+    truth = scores(points, points).ravel()
+    t, failures = largest_cosine(d, chance * len(STEPS), len(truth)), 0
+    for seed in range(seeds):
+        codec = Codec(family(d, d, seed), np.zeros(d), 2, np.dtype(np.float32))
+        records = codec.encode(points.astype(np.float32)).records
+        lower, upper = code_scorer(points, "l2", codec).tile(records).intervals(pairs, t)
+        if ((truth < lower) | (truth > upper)).any():
+            failures += 1
+    return failures
+
+
+@pytest.mark.parametrize("d", [64, 200])
+def test_all_pairs_hold_together_but_not_without_the_rotation(d):
+    seeds, chance = 20, 0.02
+    assert seeds_with_any_failure(Fjlt, d, seeds, chance) <= most_failures(seeds, chance)
+    assert seeds_with_any_failure(Unrotated, d, 1, chance) == 1  # every seed is the same
+
+
+@each_path
+@settings(max_examples=12)
+@given(awkward(rows=(5, 30), cols=(1, 130)), strategies.integers(1, 8))
+def test_the_screens_margins_hold_the_estimates_and_the_true_scores(case, bits):
+    points = np.vstack([case.exact, np.zeros(case.cols)])
+    family = Fjlt if case.cols >= 64 else Orthogonal
+    centre = points[:-1].mean(axis=0).astype(np.float32).astype(float)
+    codec = Codec(family(case.cols, case.cols, case.seed), centre, bits, np.dtype(float))
+    queries = np.vstack([points, -points[:2], points[:2] / 1000, centre])
+    pairs = Pairs(*np.indices((len(points), len(queries))).reshape(2, -1))
+    t = largest_cosine(case.cols, FALSE_ALARM, len(points) * (len(queries) + 1))
+    for metric in METRICS:
+        scorer = code_scorer(queries, metric, codec)
+        tile, query = scorer.tile(codec.encode(points).records), scorer.terms
+        truth = scores(points, queries, metric).T.ravel()
+        for row, wanted in ((tile.terms, tile.scores(pairs)), (tile.true_terms(t), truth)):
+            offset, slack, scale, error = (np.reshape(term, (-1, 1)) for term in astuple(row))
+            middle = offset + query.offset - query.length * scale * tile.products
+            margin = slack + query.slack + query.length * error
+            assert (abs(middle - wanted.reshape(middle.shape)) <= margin).all()
+        lower, upper = tile.intervals(pairs, t)
+        assert ((lower <= truth) & (truth <= upper)).all()
 
 
 @pytest.mark.parametrize("d", [3, 4, 64, 768, 100_000])
