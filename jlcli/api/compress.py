@@ -6,7 +6,7 @@ from jlcli.api.compress_plan import RECALL_NEIGHBORS, Plan, Request, load_saved,
 from jlcli.api.conventions import input_conventions
 from jlcli.api.delivery import Delivery
 from jlcli.api.run import Run
-from jlcli.blocks import Array, dense
+from jlcli.blocks import Array, dense, float_dtype
 from jlcli.bounds.goal import DEFAULT_EPS
 from jlcli.compression.encoding import Encoding, measure_recall
 from jlcli.compression.sizing import Size, size_for_eps, size_for_recall, tally_pairs
@@ -24,7 +24,6 @@ from jlcli.records.distortion import Distortion, Metric
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.reader import ReportSource
 from jlcli.records.report import Findings, Report
-from jlcli.streaming import float_dtype
 
 
 def compress(

@@ -125,8 +125,8 @@ class RuleOut:
         tile, heaps = scorer.tile(rows.values), shortlist.uppers.heaps
         pairs = screen(tile.products, tile.true_terms(self.t), scorer.terms, heaps)
         if not shortlist.overflowed or len(pairs.rows) <= _CROWDED * len(rows):
-            found = self._narrowed(tile, pairs, heaps)
-            return _Found(*(hits.renumbered(rows.numbers) for hits in found))
+            uppers, lowers = self._narrowed(tile, pairs, heaps)
+            return _Found(uppers.renumbered(rows.numbers), lowers.renumbered(rows.numbers))
         # Narrowing so many intervals would take longer than measuring the rows. Only the best
         # estimates go on, to tighten the limits.
         per_query = np.bincount(pairs.queries, minlength=len(heaps))

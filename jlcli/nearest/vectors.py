@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, as_dtype, dense
+from jlcli.blocks import Array, Block, Csr, as_dtype, dense, float_dtype
 from jlcli.kernels import numeric
 from jlcli.kernels.raw import raw
-from jlcli.streaming import float_dtype
 
 # Within this range a length can be squared, and the square keeps its digits.
 SHORTEST, LONGEST = 1e-140, 1e140

@@ -133,8 +133,11 @@ def seeds_with_any_failure(family, d, seeds, chance):
     for seed in range(seeds):
         codec = Codec(family(d, d, seed), np.zeros(d), 2, np.dtype(np.float32))
         records = codec.encode(points.astype(np.float32)).records
-        lower, upper = code_scorer(points, "l2", codec).tile(records).intervals(pairs, t)
-        if ((truth < lower) | (truth > upper)).any():
+        tile = code_scorer(points, "l2", codec).tile(records)
+        lower, upper = tile.intervals(pairs, t)
+        limits = 2 * t * error_lengths(Codes.unpack(codec, records))[pairs.rows] * np.sqrt(truth)
+        beyond = (abs(tile.scores(pairs) - truth) > limits) & (truth > 0)
+        if (beyond | (truth < lower) | (truth > upper)).any():
             failures += 1
     return failures
 
