@@ -25,7 +25,9 @@ VALUE_TYPES = {"f": np.float64, "p": np.float64, "i": np.int64, "u": np.uint64}
 class Loops(Protocol):
     """What the C extension and `text_twin` both provide. The functions below wrap them."""
 
-    def count_lines(self, text: Text, /) -> int: ...
+    def count_byte(self, text: Text, byte: bytes, /) -> int: ...
+
+    def decode_spans(self, text: Text, spans: Array, /) -> list[str]: ...
 
     def read_entries(
         self,
@@ -49,6 +51,34 @@ class Loops(Protocol):
         values: Array,
         spans: Array,
         /,
+    ) -> tuple[int, int, bool]: ...
+
+    def read_vector_cells(
+        self,
+        text: Text,
+        delimiter: bytes,
+        width: int,
+        vector_column: int,
+        label_column: int,
+        length: int,
+        values: Array,
+        spans: Array,
+        /,
+    ) -> tuple[int, int, bool]: ...
+
+    def read_json_lines(
+        self,
+        text: Text,
+        vector_key: bytes,
+        label_key: bytes,
+        length: int,
+        values: Array,
+        spans: Array,
+        /,
+    ) -> tuple[int, int, bool]: ...
+
+    def read_pairs(
+        self, text: Text, row_ends: Array, spans: Array, indices: Array, values: Array, /
     ) -> tuple[int, int, bool]: ...
 
     def write_rows(
@@ -87,8 +117,35 @@ class ParsedRows(NamedTuple):
     used: int  # bytes
 
 
+class ParsedPairs(NamedTuple):
+    indptr: Array
+    indices: Array  # as they are written, in any order
+    values: Array
+    label_spans: Array
+    used: int  # bytes
+    lines: int  # in the whole text
+
+
+class CellLayout(NamedTuple):
+    """Of a table with a vector in one cell of each row."""
+
+    delimiter: str
+    width: int
+    vector_column: int
+    label_column: int | None
+
+
+def count_byte(text: Text, byte: bytes) -> int:
+    return backend.count_byte(text, byte)
+
+
 def count_lines(text: Text) -> int:
-    return backend.count_lines(text)
+    return count_byte(text, b"\n")
+
+
+def decode_spans(text: Text, spans: Array) -> list[str]:
+    """The text between each pair of offsets. Bytes that are not UTF-8 become surrogates."""
+    return backend.decode_spans(text, spans)
 
 
 def parse_entries(
@@ -115,20 +172,71 @@ def parse_rows(text: Text, roles: bytes, delimiter: str, mark: str, limit: int) 
     A space as the delimiter means any run of blanks. An empty `mark` admits no fractions. It stops
     at a comment, at NaN, and at a quote that does not close on its line.
     """
-    numbers = roles.count(NUMBER)
-    capacity = min(limit, len(text) // (2 * numbers))
-    values = np.empty((capacity, numbers))
-    spans = np.zeros((capacity, 2), np.int64)
+    values, spans = _room_for_rows(text, roles.count(NUMBER), limit)
     count, used, rounded = backend.read_rows(
         text, roles, delimiter.encode(), mark.encode() or b"\0", values, spans
     )
     return ParsedRows(values[:count], spans[:count], rounded, used)
 
 
+def parse_vector_cells(text: Text, layout: CellLayout, length: int, limit: int) -> ParsedRows:
+    """At most `limit` CSV records, each with a list of `length` numbers in one of its cells.
+
+    A list is in brackets or braces, with commas or spaces between its numbers, which may be
+    written as np.float32(1.5). A quoted cell may span lines. It stops at a blank line, at a
+    comment, at NaN and at a number from 2**53 on.
+    """
+    values, spans = _room_for_rows(text, length, limit)
+    label_column = -1 if layout.label_column is None else layout.label_column
+    delimiter = layout.delimiter.encode()
+    count, used, rounded = backend.read_vector_cells(
+        text, delimiter, layout.width, layout.vector_column, label_column, length, values, spans
+    )
+    return ParsedRows(values[:count], spans[:count], rounded, used)
+
+
+def parse_json_lines(
+    text: Text, vector_key: bytes, label_key: bytes, length: int, limit: int
+) -> ParsedRows:
+    """At most `limit` objects, one a line, each with a list of `length` numbers under a key.
+
+    The keys are given as they are written, with their quotes. A label is its field's JSON text, or
+    empty without one. It stops at a blank line, at NaN and at a number from 2**53 on.
+    """
+    values, spans = _room_for_rows(text, length, limit)
+    count, used, rounded = backend.read_json_lines(
+        text, vector_key, label_key, length, values, spans
+    )
+    return ParsedRows(values[:count], spans[:count], rounded, used)
+
+
+def _room_for_rows(text: Text, numbers: int, limit: int) -> tuple[Array, Array]:
+    """For the values and the label spans. Each number takes two bytes of the text at least."""
+    capacity = min(limit, len(text) // (2 * numbers))
+    return np.empty((capacity, numbers)), np.zeros((capacity, 2), np.int64)
+
+
+def parse_pairs(text: Text) -> ParsedPairs:
+    """Lines of a label, perhaps qid:N, and pairs INDEX:VALUE; `#` starts a comment.
+
+    The label is a number, several with commas between them, or absent.
+    """
+    lines = count_lines(text)
+    indptr = np.zeros(min(lines, len(text) // 2) + 1, np.int64)
+    spans = np.empty((len(indptr) - 1, 2), np.int64)
+    indices = np.empty(min(count_byte(text, b":"), len(text) // 4), np.int64)
+    values = np.empty(len(indices))
+    rows, used, _ = backend.read_pairs(text, indptr[1:], spans, indices, values)
+    pairs = indptr[rows]
+    return ParsedPairs(
+        indptr[: rows + 1], indices[:pairs], values[:pairs], spans[:rows], used, lines
+    )
+
+
 def format_rows(values: Array, delimiter: str, places: tuple[Array, Array] | None = None) -> bytes:
     """A line for each row, after its two `places` counted from 1, if given.
 
-    Floats are written as float64, with the digits that it takes to read back the same.
+    Floats are written as float64, with the fewest digits that read back the same.
     """
     kind = "u" if values.dtype.kind == "b" else values.dtype.kind
     with np.errstate(invalid="ignore"):

@@ -27,19 +27,19 @@ INLINE const char *parse_signed(const char *p, const char *end, uint64_t *bits) 
     return magnitude <= largest ? p : NULL;
 }
 
-INLINE const char *parse_value(const char *p, const char *end, ValueKind kind, uint64_t *bits) {
-    if (kind == SIGNED) return end_field(parse_signed(p, end, bits));
-    if (kind == UNSIGNED) return end_field(parse_unsigned(skip_plus(p), end, bits));
+INLINE const char *parse_value(const char *p, Text text, ValueKind kind, uint64_t *bits) {
+    if (kind == SIGNED) return end_field(parse_signed(p, text.end, bits));
+    if (kind == UNSIGNED) return end_field(parse_unsigned(skip_plus(p), text.end, bits));
     double value = 1;
-    if (kind == FLOAT) p = end_field(parse_double(p, end, '.', &value));
+    if (kind == FLOAT) p = end_field(parse_double(p, text, '.', &value));
     *bits = bits_of(value);
     return p;
 }
 
-INLINE const char *parse_entry(const char *p, const char *end, const EntryJob *job, Entry *entry) {
-    if (job->indices >= 1) p = parse_index(p, end, job->height, &entry->row);
-    if (p && job->indices == 2) p = parse_index(p, end, job->width, &entry->col);
-    if (p) p = parse_value(p, end, job->kind, &entry->value_bits);
+INLINE const char *parse_entry(const char *p, Text text, const EntryJob *job, Entry *entry) {
+    if (job->indices >= 1) p = parse_index(p, text.end, job->height, &entry->row);
+    if (p && job->indices == 2) p = parse_index(p, text.end, job->width, &entry->col);
+    if (p) p = parse_value(p, text, job->kind, &entry->value_bits);
     return p && ends_entry(*p) ? p : NULL;
 }
 
@@ -54,7 +54,7 @@ ParsedEntries parse_entries(Text text, EntryJob job) {
         const char *p = skip_blanks(parsed.stop);
         if (!ends_entry(*p)) {
             Entry entry = {0};
-            p = parse_entry(p, text.end, &job, &entry);
+            p = parse_entry(p, text, &job, &entry);
             if (!p || parsed.count == job.capacity) break;
             if (job.indices) {
                 store_item(job.rows, parsed.count, entry.row);

@@ -1,65 +1,118 @@
-/* Writing numbers, without the locale. */
+/* Writing numbers, without the locale.
+ *
+ * Each function returns the end of its text. To copy in fixed sizes, it may scribble on up to
+ * SLACK_BYTES beyond that. */
 #include <math.h>
 #include <stdlib.h>
 
+#include "shortest.h"
 #include "text.h"
 
+#define DOUBLE_DIGITS 17
+#define EIGHT_DIGITS UINT64_C(100000000)
+#define SIXTEEN_DIGITS (EIGHT_DIGITS * EIGHT_DIGITS)
+
+INLINE char *put(char *out, const char *text) {
+    memcpy(out, text, strlen(text));
+    return out + strlen(text);
+}
+
 static char *write_unsigned(char *out, uint64_t value) {
-    char digits[20], *p = digits + 20;
-    for (; value >= 100; value /= 100) {
-        unsigned pair = (unsigned)(value % 100);
-        *--p = (char)('0' + pair % 10);
-        *--p = (char)('0' + pair / 10);
-    }
-    *--p = (char)('0' + value % 10);
-    if (value >= 10) *--p = (char)('0' + value / 10);
-    memcpy(out, p, (size_t)(digits + 20 - p));
-    return out + (digits + 20 - p);
-}
-
-/* Find digits * 10^q that reads back as this positive, finite value: 15 digits, else 16 or 17. */
-static uint64_t decimal_of(double value, int *q) {
-    int exponent;
-    uint64_t significand = (uint64_t)(frexp(value, &exponent) * 0x1p53) << 11;
-    *q = (int)floor((exponent - 1) * 0.30102999566398120) - 17;
-    const Power *power = &powers_of_ten[-*q - MIN_POWER];
-    int shift = -(exponent + power->exponent + 64); /* leaves 18 or 19 digits */
-    uint64_t digits = multiply_wide(significand, power->significand).high >> shift;
-    if (digits >= UINT64_C(1000000000000000000)) digits /= 10, ++*q;
-    double back;
-    uint64_t shorter = (digits + 500) / 1000;
-    if (round_decimal(shorter, *q + 3, &back) && back == value) return *q += 3, shorter;
-    shorter = (digits + 50) / 100;
-    if (round_decimal(shorter, *q + 2, &back) && back == value) return *q += 2, shorter;
-    return *q += 1, (digits + 5) / 10;
-}
-
-static char *put(char *out, const char *text, int count) {
-    memcpy(out, text, (size_t)count);
+    int count = 1;
+    for (uint64_t rest = value; rest >= 10; rest /= 10) count++;
+    for (int place = count - 1; place >= 0; place--, value /= 10) out[place] = (char)('0' + value % 10);
     return out + count;
 }
 
-/* Laid out as Python's repr does it. */
-static char *write_double(char *out, double value) {
-    static const char zeros[] = "0000000000000000";
-    if (isnan(value)) return put(out, "nan", 3);
-    if (signbit(value)) *out++ = '-', value = -value;
-    if (isinf(value)) return put(out, "inf", 3);
-    if (value < 1e15 && value == (double)(int64_t)value)
-        return put(write_unsigned(out, (uint64_t)value), ".0", 2);
-    char text[20];
-    int q, count = (int)(write_unsigned(text, decimal_of(value, &q)) - text);
-    int point = count + q; /* digits before the decimal point */
-    while (text[count - 1] == '0') count--;
-    if (point > 16 || point < -3) {
-        *out++ = text[0];
-        if (count > 1) out = put(put(out, ".", 1), text + 1, count - 1);
-        out = put(out, point > 0 ? "e+0" : "e-0", abs(point - 1) < 10 ? 3 : 2);
-        return write_unsigned(out, (uint64_t)abs(point - 1));
+/* The eight digits of a number below 10^8, one in each byte, the first lowest. Each step splits
+   all the fields at once, dividing by a multiplication and a shift. */
+INLINE uint64_t eight_digits(uint32_t value) {
+    const uint64_t fours = value / 10000 | (uint64_t)(value % 10000) << 32;
+    const uint64_t hundreds = (fours * 10486 >> 20) & UINT64_C(0x0000007F0000007F);
+    const uint64_t pairs = hundreds | (fours - 100 * hundreds) << 16;
+    const uint64_t tens = (pairs * 103 >> 10) & UINT64_C(0x000F000F000F000F);
+    return tens | (pairs - 10 * tens) << 8;
+}
+
+INLINE void put_eight_digits(char *out, uint64_t digits) {
+    digits += '0' * EACH_BYTE;
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+    digits = __builtin_bswap64(digits);
+#endif
+    memcpy(out, &digits, 8);
+}
+
+/* A positive number, as exactly DOUBLE_DIGITS digits of which the first is not 0. */
+typedef struct {
+    char first;
+    uint64_t middle, last; /* eight digits each */
+    int count;             /* without the zeros at the end */
+    int point;             /* how many digits stand before the decimal point; may be negative */
+} Digits;
+
+INLINE Digits digits_of(Decimal decimal) {
+    while (decimal.digits < SIXTEEN_DIGITS / 10) { /* only a subnormal number has so few */
+        decimal.digits *= 10;
+        decimal.exponent--;
     }
-    if (point <= 0) return put(put(put(out, "0.", 2), zeros, -point), text, count);
-    if (point >= count) return put(put(put(out, text, count), zeros, point - count), ".0", 2);
-    return put(put(put(out, text, point), ".", 1), text + point, count - point);
+    const uint64_t missing = (decimal.digits - SIXTEEN_DIGITS) >> 63; /* 1 if it has only 16 */
+    const uint64_t padded = decimal.digits * (1 + 9 * missing);
+    const uint32_t leading = (uint32_t)(padded / EIGHT_DIGITS);
+    Digits digits = {
+        .first = (char)('0' + leading / EIGHT_DIGITS),
+        .middle = eight_digits(leading % EIGHT_DIGITS),
+        .last = eight_digits((uint32_t)(padded % EIGHT_DIGITS)),
+        .count = 1,
+        .point = DOUBLE_DIGITS + decimal.exponent - (int)missing,
+    };
+    if (digits.last) digits.count = DOUBLE_DIGITS - leading_zeros(digits.last) / 8;
+    else if (digits.middle) digits.count = DOUBLE_DIGITS - 8 - leading_zeros(digits.middle) / 8;
+    return digits;
+}
+
+INLINE void put_digits(char *out, Digits digits) {
+    out[0] = digits.first;
+    put_eight_digits(out + 1, digits.middle);
+    put_eight_digits(out + 9, digits.last);
+}
+
+static char *write_scientific(char *out, Digits digits) {
+    put_digits(out + 1, digits);
+    out[0] = digits.first;
+    out[1] = '.';
+    out += digits.count > 1 ? digits.count + 1 : 1;
+    const int exponent = digits.point - 1;
+    out = put(out, exponent < 0 ? "e-" : "e+");
+    if (abs(exponent) < 10) *out++ = '0';
+    return write_unsigned(out, (uint64_t)abs(exponent));
+}
+
+INLINE char *write_below_one(char *out, Digits digits) {
+    put(out, "0.000000");
+    out += 2 - digits.point;
+    put_digits(out, digits);
+    return out + digits.count;
+}
+
+INLINE char *write_from_one(char *out, Digits digits) {
+    put_digits(out + 1, digits);
+    for (int place = 0; place < digits.point; place++) out[place] = out[place + 1];
+    out[digits.point] = '.';
+    return out + 1 + (digits.count > digits.point ? digits.count : digits.point + 1);
+}
+
+/* As Python's repr writes it. */
+INLINE char *write_double(char *out, double value) {
+    if (isnan(value)) return put(out, "nan");
+    *out = '-'; /* signs are unpredictable, so write one, and keep it only if it is due */
+    out += bits_of(value) >> 63;
+    value = fabs(value);
+    if (isinf(value)) return put(out, "inf");
+    if (value < 1e15 && value == (double)(int64_t)value)
+        return put(write_unsigned(out, (uint64_t)(int64_t)value), ".0");
+    const Digits digits = digits_of(shortest_decimal(value));
+    if (digits.point > 16 || digits.point < -3) return write_scientific(out, digits);
+    return digits.point <= 0 ? write_below_one(out, digits) : write_from_one(out, digits);
 }
 
 INLINE char *write_value(char *out, ValueKind kind, uint64_t bits) {

@@ -1,14 +1,15 @@
 /* The bindings: check every buffer's size, then work without the GIL.
- * text_twin.py defines what each function computes. */
+ * text_twin/ defines what each function computes. */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
 #include "text.h"
 
+#define INVALID "invalid arguments to a text kernel"
+
 /* Each binding lists its buffers, and leaves through one of these two. */
 #define FINISH(result, ...) finish(result, (Py_buffer *[]){__VA_ARGS__, NULL})
-#define REFUSE(...) \
-    FINISH(PyErr_Format(PyExc_ValueError, "invalid arguments to a text kernel"), __VA_ARGS__)
+#define REFUSE(...) FINISH(PyErr_Format(PyExc_ValueError, INVALID), __VA_ARGS__)
 
 static PyObject *finish(PyObject *result, Py_buffer **buffers) {
     for (; *buffers; buffers++) PyBuffer_Release(*buffers);
@@ -34,12 +35,18 @@ static Py_ssize_t count_role(Py_buffer roles, Role role) {
 
 static Py_ssize_t offset_in(Py_buffer text, const char *p) { return p - text_of(text).start; }
 
-static PyObject *count_lines(PyObject *self, PyObject *args) {
+static PyObject *rows_result(Py_buffer text, ParsedRows parsed) {
+    return Py_BuildValue("LnN", (long long)parsed.count, offset_in(text, parsed.stop),
+                         PyBool_FromLong(parsed.rounded));
+}
+
+static PyObject *count_byte(PyObject *self, PyObject *args) {
     Py_buffer text;
-    if (!PyArg_ParseTuple(args, "y*", &text)) return NULL;
+    char byte;
+    if (!PyArg_ParseTuple(args, "y*c", &text, &byte)) return NULL;
     int64_t count;
     Py_BEGIN_ALLOW_THREADS
-    count = count_newlines(text_of(text));
+    count = count_bytes(text_of(text), byte);
     Py_END_ALLOW_THREADS
     return FINISH(PyLong_FromLongLong(count), &text);
 }
@@ -89,14 +96,95 @@ static PyObject *read_rows(PyObject *self, PyObject *args) {
     Py_BEGIN_ALLOW_THREADS
     parsed = parse_rows(text_of(text), job);
     Py_END_ALLOW_THREADS
-    PyObject *result = Py_BuildValue("LnN", (long long)parsed.count, offset_in(text, parsed.stop),
-                                     PyBool_FromLong(parsed.rounded));
-    return FINISH(result, &text, &roles, &values, &spans);
+    return FINISH(rows_result(text, parsed), &text, &roles, &values, &spans);
+}
+
+static bool has_room_for_vectors(Py_ssize_t length, Py_buffer values, Py_buffer spans) {
+    return length > 0 && items(spans) / 2 >= items(values) / length;
+}
+
+static Vectors vectors_in(Py_ssize_t length, Py_buffer values, Py_buffer spans) {
+    return (Vectors){.length = length, .values = values.buf, .label_spans = spans.buf,
+                     .capacity = items(values) / length};
+}
+
+static PyObject *read_vector_cells(PyObject *self, PyObject *args) {
+    Py_buffer text, values, spans;
+    char delimiter;
+    Py_ssize_t width, vector_column, label_column, length;
+    if (!PyArg_ParseTuple(args, "y*cnnnnw*w*", &text, &delimiter, &width, &vector_column,
+                          &label_column, &length, &values, &spans))
+        return NULL;
+    if (!is_whole_lines(text) || is_among(delimiter, "\n\r\" ") || vector_column < 0 ||
+        vector_column >= width || !has_room_for_vectors(length, values, spans))
+        return REFUSE(&text, &values, &spans);
+
+    const CellLayout layout = {.delimiter = delimiter, .width = width,
+                               .vector_column = vector_column, .label_column = label_column};
+    ParsedRows parsed;
+    Py_BEGIN_ALLOW_THREADS
+    parsed = parse_vector_cells(text_of(text), layout, vectors_in(length, values, spans));
+    Py_END_ALLOW_THREADS
+    return FINISH(rows_result(text, parsed), &text, &values, &spans);
+}
+
+static PyObject *read_json_lines(PyObject *self, PyObject *args) {
+    Py_buffer text, vector_key, label_key, values, spans;
+    Py_ssize_t length;
+    if (!PyArg_ParseTuple(args, "y*y*y*nw*w*", &text, &vector_key, &label_key, &length, &values,
+                          &spans))
+        return NULL;
+    if (!is_whole_lines(text) || !has_room_for_vectors(length, values, spans))
+        return REFUSE(&text, &vector_key, &label_key, &values, &spans);
+
+    const JsonKeys keys = {.vector = text_of(vector_key), .label = text_of(label_key)};
+    ParsedRows parsed;
+    Py_BEGIN_ALLOW_THREADS
+    parsed = parse_json_lines(text_of(text), keys, vectors_in(length, values, spans));
+    Py_END_ALLOW_THREADS
+    return FINISH(rows_result(text, parsed), &text, &vector_key, &label_key, &values, &spans);
+}
+
+static PyObject *read_pairs(PyObject *self, PyObject *args) {
+    Py_buffer text, row_ends, spans, indices, values;
+    if (!PyArg_ParseTuple(args, "y*w*w*w*w*", &text, &row_ends, &spans, &indices, &values))
+        return NULL;
+    if (!is_whole_lines(text) || items(spans) / 2 < items(row_ends) || indices.len < values.len)
+        return REFUSE(&text, &row_ends, &spans, &indices, &values);
+
+    const PairJob job = {
+        .row_ends = row_ends.buf, .label_spans = spans.buf, .row_capacity = items(row_ends),
+        .indices = indices.buf, .values = values.buf, .pair_capacity = items(values),
+    };
+    ParsedRows parsed;
+    Py_BEGIN_ALLOW_THREADS
+    parsed = parse_pairs(text_of(text), job);
+    Py_END_ALLOW_THREADS
+    return FINISH(rows_result(text, parsed), &text, &row_ends, &spans, &indices, &values);
+}
+
+static PyObject *decoded_span(Py_buffer text, Py_buffer spans, Py_ssize_t index) {
+    const uint64_t start = load_item(spans.buf, 2 * index), stop = load_item(spans.buf, 2 * index + 1);
+    if (start > stop || stop > (uint64_t)text.len) return PyErr_Format(PyExc_ValueError, INVALID);
+    return PyUnicode_DecodeUTF8(text_of(text).start + start, (Py_ssize_t)(stop - start),
+                                "surrogateescape");
+}
+
+static PyObject *decode_spans(PyObject *self, PyObject *args) {
+    Py_buffer text, spans;
+    if (!PyArg_ParseTuple(args, "y*y*", &text, &spans)) return NULL;
+    PyObject *list = PyList_New(items(spans) / 2);
+    for (Py_ssize_t index = 0; list && index < items(spans) / 2; index++) {
+        PyObject *item = decoded_span(text, spans, index);
+        if (item) PyList_SetItem(list, index, item);
+        else Py_CLEAR(list);
+    }
+    return FINISH(list, &text, &spans);
 }
 
 static PyObject *formatted(FormatJob job) {
     const uint64_t per_line = (uint64_t)job.width + (job.rows ? 2 : 0);
-    const uint64_t size = ((uint64_t)job.height * per_line + 2) * NUMBER_BYTES;
+    const uint64_t size = (uint64_t)job.height * per_line * NUMBER_BYTES + SLACK_BYTES;
     char *text = size < PY_SSIZE_T_MAX ? PyMem_Malloc((size_t)size) : NULL;
     if (!text) return PyErr_NoMemory();
     char *stop;
@@ -130,9 +218,13 @@ static PyObject *write_rows(PyObject *self, PyObject *args) {
 #define BINDING(name) {#name, name, METH_VARARGS, NULL}
 
 static PyMethodDef FUNCTIONS[] = {
-    BINDING(count_lines),
+    BINDING(count_byte),
     BINDING(read_entries),
     BINDING(read_rows),
+    BINDING(read_vector_cells),
+    BINDING(read_json_lines),
+    BINDING(read_pairs),
+    BINDING(decode_spans),
     BINDING(write_rows),
     {0},
 };

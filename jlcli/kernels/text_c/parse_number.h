@@ -1,15 +1,14 @@
 /* Reading one number, without the locale.
  *
  * Each function returns the end of what it read, or NULL. All rely on the text ending with a
- * newline; `end` only says how far it is safe to look ahead. */
+ * newline; `end` or `text` only says how far it is safe to look. */
 #ifndef JL_PARSE_NUMBER_H
 #define JL_PARSE_NUMBER_H
 
 #include <math.h>
 
-#include "decimal.h"
+#include "plain_decimal.h"
 
-#define EACH_BYTE UINT64_C(0x0101010101010101)
 #define SIGN_BIT (UINT64_C(1) << 63)
 
 /* The number that eight digits spell, given one in each byte, the first lowest. */
@@ -125,9 +124,11 @@ INLINE const char *parse_magnitude(const char *first, const char *end, char mark
 
 /* [+-] digits [mark digits] [eEdD [+-] digits], nan, inf or infinity, correctly rounded.
    A mark of 0 admits no fraction. A finite number too large for a double is no number. */
-INLINE const char *parse_double(const char *p, const char *end, char mark, double *value) {
+INLINE const char *parse_double(const char *p, Text text, char mark, double *value) {
     double magnitude = 0;
-    const char *stop = parse_magnitude(skip_sign(p), end, mark, &magnitude);
+    const char *first = skip_sign(p);
+    const char *stop = parse_plain_decimal(first, text, mark, &magnitude);
+    if (!stop || starts_exponent(*stop)) stop = parse_magnitude(first, text.end, mark, &magnitude);
     *value = with_sign(magnitude, *p);
     return stop;
 }

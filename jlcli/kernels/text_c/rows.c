@@ -4,16 +4,16 @@
 
 #define BLOCK_BYTES 240 /* few enough for a byte-wide count, which vectorises */
 
-int64_t count_newlines(Text text) {
+int64_t count_bytes(Text text, char byte) {
     int64_t count = 0;
     const char *p = text.start;
     for (; text.end - p >= BLOCK_BYTES; p += BLOCK_BYTES) {
         unsigned char in_block = 0;
-        for (int i = 0; i < BLOCK_BYTES; i++) in_block += p[i] == '\n' ? 1 : 0;
+        for (int i = 0; i < BLOCK_BYTES; i++) in_block += p[i] == byte ? 1 : 0;
         count += in_block;
     }
     for (; p < text.end; p++)
-        if (*p == '\n') count++;
+        if (*p == byte) count++;
     return count;
 }
 
@@ -48,15 +48,32 @@ static bool is_whole_number(const char *first, const char *stop) {
 }
 
 /* A number, perhaps in quotes, but not NaN. */
-INLINE const char *parse_number_cell(const char *p, const char *end, char mark, double *value,
+INLINE const char *parse_number_cell(const char *p, Text text, char mark, double *value,
                                      bool *rounded) {
     const bool quoted = *p == '"';
     const char *first = quoted ? p + 1 : p;
-    p = parse_double(first, end, mark, value);
+    p = parse_double(first, text, mark, value);
     if (!p || isnan(*value)) return NULL;
     if (fabs(*value) >= 0x1p53 && is_whole_number(first, p)) *rounded = true;
     if (!quoted) return p;
     return *p == '"' ? p + 1 : NULL;
+}
+
+/* Cells that are a modest number and then the delimiter, as nearly all are. It takes as many as
+   there are from `*column` on, but never the last, and returns where the next starts. */
+INLINE const char *parse_plain_cells(const char *p, Text text, const RowJob *job, ptrdiff_t *column,
+                                     int64_t *next_value) {
+    for (; *column < job->width - 1 && job->roles[*column] == NUMBER && *p != '\n'; ++*column) {
+        double value = *p - '0'; /* counts are mostly one digit */
+        const char *stop = p + 1;
+        if (*stop != job->delimiter || !is_digit(*p)) {
+            stop = parse_double(p, text, job->mark, &value);
+            if (!stop || *stop != job->delimiter || !(fabs(value) < 0x1p53)) break;
+        }
+        store_item(job->values, (*next_value)++, bits_of(value));
+        p = stop + 1;
+    }
+    return skip_padding(p, job->delimiter);
 }
 
 /* Returns the start of the next line, or NULL if this one is not an ordinary row. */
@@ -66,13 +83,14 @@ INLINE const char *parse_row(const char *p, Text text, const RowJob *job, int64_
     for (ptrdiff_t column = 0; column < job->width; column++) {
         if (column > 0 && delimiter != ' ') {
             if (*p != delimiter) return NULL;
-            p = skip_padding(p + 1, delimiter);
+            p++;
         }
+        p = parse_plain_cells(p, text, job, &column, &next_value);
         const char *first = p;
         const Role role = job->roles[column];
         if (role == NUMBER) {
             double value;
-            p = parse_number_cell(p, text.end, job->mark, &value, rounded);
+            p = parse_number_cell(p, text, job->mark, &value, rounded);
             if (!p) return NULL;
             store_item(job->values, next_value++, bits_of(value));
         } else if (role != EMPTY) {

@@ -6,7 +6,9 @@
 
 #include "decimal.h"
 
-#define NUMBER_BYTES 32 /* more than any number that is written */
+#define NUMBER_BYTES 25 /* the longest number that is written, with its delimiter */
+#define SLACK_BYTES 32  /* how far past its end the writing may reach */
+#define EACH_BYTE UINT64_C(0x0101010101010101)
 
 typedef enum { NUMBER = 'n', LABEL = 'l', SKIPPED = 's', EMPTY = 'e' } Role;
 
@@ -44,15 +46,39 @@ typedef struct {
     bool rounded; /* whether a whole number may have been */
 } ParsedRows;
 
+/* Records with one vector each: the rows of a CSV file, or JSON objects. */
+typedef struct {
+    ptrdiff_t length; /* of every vector */
+    void *values, *label_spans;
+    int64_t capacity;
+} Vectors;
+
+typedef struct {
+    char delimiter;
+    ptrdiff_t width, vector_column, label_column; /* the last is -1 if there is none */
+} CellLayout;
+
+typedef struct {
+    Text vector, label; /* as they are written, with their quotes; the label's may be empty */
+} JsonKeys;
+
+typedef struct {
+    void *row_ends, *label_spans, *indices, *values;
+    int64_t row_capacity, pair_capacity;
+} PairJob;
+
 typedef struct {
     char kind, delimiter;
     const void *values, *rows, *cols; /* the last two may be NULL */
     int64_t height, width;
 } FormatJob;
 
-int64_t count_newlines(Text text);
+int64_t count_bytes(Text text, char byte);
 ParsedEntries parse_entries(Text text, EntryJob job);
 ParsedRows parse_rows(Text text, RowJob job);
+ParsedRows parse_vector_cells(Text text, CellLayout layout, Vectors out);
+ParsedRows parse_json_lines(Text text, JsonKeys keys, Vectors out);
+ParsedRows parse_pairs(Text text, PairJob job);
 char *format_rows(char *out, FormatJob job);
 
 INLINE uint64_t load_item(const void *array, int64_t index) {

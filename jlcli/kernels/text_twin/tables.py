@@ -1,58 +1,27 @@
-"""The text kernels in plain Python. They define what the C ones do, and run without a compiler.
-
-Only the last digits of a written float may differ, and both spellings read back the same.
-"""
+"""Tables and Matrix Market entries."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from jlcli.blocks import Array
-
-Text: TypeAlias = bytes | memoryview
-
-_TO_PYTHON_FLOAT = bytes.maketrans(b"dD,", b"ee.")
-_QUOTED = rb'"(?:[^"]|"")*+"'
-_INTEGER_RANGES = {b"i": range(-(2**63), 2**63), b"u": range(2**64)}
-
-
-def _number_pattern(mark: bytes) -> bytes:
-    digits = rb"\d++"
-    if mark != b"\0":
-        digits = rb"\d++(?:%b\d*+)?+|%b\d++" % (re.escape(mark), re.escape(mark))
-    return rb"[+-]?(?>(?:%b)(?:[eEdD][+-]?\d++)?+|(?i:nan|infinity|inf))" % digits
-
-
-def _float(token: bytes) -> float | None:
-    """None for a finite number that is too large."""
-    value = float(token.translate(_TO_PYTHON_FLOAT))
-    spelled_out = token[-1:].isalpha()
-    return None if math.isinf(value) and not spelled_out else value
-
-
-def _integer(token: bytes, allowed: range) -> int | None:
-    # 21 digits are past every range, and Python refuses to convert thousands.
-    magnitude = int(token.lstrip(b"+-").lstrip(b"0")[:21] or b"0")
-    value = -magnitude if token.startswith(b"-") else magnitude
-    return value if value in allowed else None
-
-
-def _lines(text: Text) -> Iterator[tuple[int, bytes]]:
-    """Each line with its offset, lazily, because callers resume often."""
-    return ((match.start(), match[0][:-1]) for match in re.finditer(rb"[^\n]*+\n", text))
-
-
-def count_lines(text: Text) -> int:
-    return bytes(text).count(b"\n")
+from jlcli.kernels.text_twin.tokens import (
+    INTEGER_RANGES,
+    QUOTED,
+    Text,
+    each_line,
+    number_pattern,
+    to_float,
+    to_integer,
+)
 
 
 def _entry_pattern(indices: int, kind: bytes) -> re.Pattern[bytes]:
     fields = [rb"(?P<row>\+?\d++)", rb"(?P<col>\+?\d++)"][:indices]
     if kind != b"p":
-        values = {b"f": _number_pattern(b"."), b"i": rb"[+-]?\d++", b"u": rb"\+?\d++"}
+        values = {b"f": number_pattern(b"."), b"i": rb"[+-]?\d++", b"u": rb"\+?\d++"}
         fields.append(rb"(?P<value>%b)" % values[kind])
     return re.compile(rb"[ \t\r]++".join(fields) + rb"(?:[ \t\r]++(?:%.*)?)?")
 
@@ -69,7 +38,7 @@ def read_entries(
 ) -> tuple[int, int, bool]:
     pattern = _entry_pattern(indices, kind)
     count, ordered, previous = 0, True, (0, 0)
-    for offset, line in _lines(text):
+    for offset, line in each_line(text):
         line = line.lstrip(b" \t\r")
         if not line or line.startswith(b"%"):
             continue
@@ -77,10 +46,10 @@ def read_entries(
         if not match or count == len(values):
             return count, offset, ordered
         fields = match.groupdict()
-        row = _integer(fields.get("row", b"1"), range(1, height + 1))
-        col = _integer(fields.get("col", b"1"), range(1, width + 1))
+        row = to_integer(fields.get("row", b"1"), range(1, height + 1))
+        col = to_integer(fields.get("col", b"1"), range(1, width + 1))
         token = fields.get("value", b"1")
-        value = _integer(token, _INTEGER_RANGES[kind]) if kind in b"iu" else _float(token)
+        value = to_integer(token, INTEGER_RANGES[kind]) if kind in b"iu" else to_float(token)
         if row is None or col is None or value is None:
             return count, offset, ordered
         if indices:
@@ -109,7 +78,7 @@ class _RowParser:
             self.padding = b" \t\r".replace(delimiter, b"")
             plain, empty = rb"[^\r%b]*+" % escaped, b""
             ending = rb"[%b]*+(?:(?P<more>%b)|\Z)" % (self.padding, escaped)
-        number, words = _number_pattern(mark), _QUOTED + rb'|(?!")' + plain
+        number, words = number_pattern(mark), QUOTED + rb'|(?!")' + plain
         cells = {"n": rb'"%b"|%b' % (number, number), "e": empty, "l": words, "s": words}
         self._patterns = {
             role: re.compile(rb"[%b]*+(?P<cell>(?>%b))%b" % (self.padding, cell, ending))
@@ -128,7 +97,7 @@ class _RowParser:
                 label_span = match.span("cell")
             elif role == "n":
                 token = match["cell"].strip(b'"')
-                value = _float(token)
+                value = to_float(token)
                 if value is None or math.isnan(value):
                     return None
                 rounded = rounded or (abs(value) >= 2**53 and token.lstrip(b"+-").isdigit())
@@ -143,7 +112,7 @@ def read_rows(
 ) -> tuple[int, int, bool]:
     parser = _RowParser(roles, delimiter, mark)
     count, rounded = 0, False
-    for offset, line in _lines(text):
+    for offset, line in each_line(text):
         content = line.lstrip(parser.padding)
         if count == len(values) or content.startswith(b"#"):
             return count, offset, rounded
