@@ -8,4 +8,6 @@ def input_conventions(source: Source) -> Findings:
     findings = Findings()
     if columns := column_digest(source):
         findings["columns"] = columns
+    if source.index_base is not None:
+        findings["index_base"] = source.index_base
     return findings

@@ -121,7 +121,7 @@ def project(
     )
     saved = None if transform is None else load_saved_map(transform)
     with Run("project", threads) as run:
-        settings = OpenSettings(expected_cols=saved.point_map.input_dim if saved else None)
+        settings = saved.expectations if saved else OpenSettings()
         source = run.open(points, reading, settings)
         also_read = saved.paths if saved else []
         delivery = run.deliver_to(output, to=to, report=report, html=html, also_read=also_read)

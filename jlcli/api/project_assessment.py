@@ -61,6 +61,8 @@ def _conventions(plan: ProjectionPlan) -> Findings:
     findings = input_conventions(plan.source)
     if plan.saved and plan.saved.columns:
         findings["columns"] = plan.saved.columns
+    if plan.saved and plan.saved.index_base is not None:
+        findings["index_base"] = plan.saved.index_base
     return findings
 
 

@@ -11,7 +11,7 @@ from jlcli.blocks import DType
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
 from jlcli.distortion.watch import usual_pairs
 from jlcli.errors import JLError
-from jlcli.io import Path, Source, match_saved_columns
+from jlcli.io import OpenSettings, Path, Source, match_saved_columns
 from jlcli.records.guarantee import DistanceKind, Guarantee
 from jlcli.records.reader import ReportSource, SavedReport, read_report
 from jlcli.records.recipe import ColumnDigest
@@ -66,6 +66,12 @@ class SavedMap:
     report: SavedReport | None
     columns: ColumnDigest | None
     paths: list[Path]  # the file that it came from, if any
+
+    @property
+    def expectations(self) -> OpenSettings:
+        """How to read an input that does not itself say how wide it is."""
+        index_base = self.report.index_base if self.report else None
+        return OpenSettings(expected_cols=self.point_map.input_dim, expected_index_base=index_base)
 
 
 @dataclass(frozen=True)

@@ -196,13 +196,15 @@ FORMATS = (
         writer="mtx.writer.MtxWriter",
         text=True,
     ),
+    Format(name="cellranger", folder_reader="cell_ranger", container=True),
     Format(name="parts", folder_reader="parts_folder", container=True),
     Format(name="tsv", extensions=(".tsv",), writer="table.writer.TsvWriter", text=True),
     Format(
         name="csv",
         extensions=(".csv",),
-        reader="table.reader",
+        reader="text",  # which tells tables from JSON Lines and libsvm by their first lines
         writer="table.writer.CsvWriter",
+        container=True,
         text=True,
     ),
 )

@@ -48,6 +48,7 @@ class SavedReport:
     command: str | None
     recipe: Recipe | None
     columns: ColumnDigest | None
+    index_base: int | None
     guarantee: SavedGuarantee
     verification: Verification | None
     compression: SavedCompression | None
@@ -65,6 +66,7 @@ def read_report(source: ReportSource) -> SavedReport:
         command=report.text("command"),
         recipe=_recipe(report.section("transform")),
         columns=_columns(report.section("columns")),
+        index_base=report.choice("index_base", (0, 1)),
         guarantee=guarantee,
         verification=_verification(report.section("guarantee")),
         compression=_compression(report.section("compression")),
@@ -198,6 +200,12 @@ class _Section:
             return None
         if isinstance(value, Integral) and not isinstance(value, bool):
             return int(value)
+        raise self._damaged(name)
+
+    def choice(self, name: str, choices: tuple[int, ...]) -> int | None:
+        value = self.integer(name)
+        if value is None or value in choices:
+            return value
         raise self._damaged(name)
 
     def count(self, name: str) -> int | None:

@@ -59,6 +59,7 @@ class Findings(TypedDict, total=False):
     output: OutputRecord
     transform: Recipe
     columns: ColumnDigest
+    index_base: int  # of a libsvm input, whose later files need not show it
     reason: str
     guarantee: Guarantee
     rounding: Rounding

@@ -122,3 +122,24 @@ def test_scipy_and_jl_read_each_other(read, write):
             np.testing.assert_array_equal(read("theirs.mtx").values, matrix)
             ours = scipy.sparse.coo_array(scipy.io.mmread(write(stored, "ours.mtx")))
             np.testing.assert_array_equal(ours.toarray(), matrix)
+
+
+@pytest.mark.parametrize(("form", "body"), [("coordinate", "1 1 1/1 1 0.2"), ("array", "1 1/0.2")])
+def test_a_last_value_without_its_newline_gets_a_notice(read, form, body):
+    assert "cut short" in read(mtx(f"matrix {form} real general", body)).said
+    assert not read(mtx(f"matrix {form} real general", f"{body}/")).said
+
+
+@pytest.mark.parametrize("entries", [3, 60])
+@pytest.mark.parametrize("name", ["m.mtx", "m.txt"])
+def test_a_file_without_its_banner_is_no_table(read, refusal, name, entries):
+    body = "".join(f"{1 + entry % 9} {1 + entry // 9} 2\n" for entry in range(entries))
+    Path(name).write_text(f"9 8 {entries}\n{body}")
+    assert "banner" in refusal(name)
+    assert len(read(name, header=False).values) == entries + 1
+
+
+def test_a_table_that_only_starts_like_one_is_a_table(read, write):
+    assert len(read(b"9 8 50\n" + b"1 1 2\n" * 30).values) == 31
+    own = write(np.array([[2, 3, 1], [1, 1, 5]]), "own.mtx", to="tsv")
+    assert read(own).values.tolist() == [[2, 3, 1], [1, 1, 5]]

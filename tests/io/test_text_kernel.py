@@ -1,5 +1,6 @@
 """The text kernels against Python's own conversions, and the C ones against their twin."""
 
+import itertools
 import math
 import random
 from decimal import Decimal, localcontext
@@ -48,6 +49,14 @@ def test_every_spelling_is_rounded_correctly(style):
     assert_rounds_like_python([style.format(value) for value in values])
 
 
+def test_plain_decimals_of_every_length_are_rounded_correctly():
+    generator, tokens = random.Random(2), []
+    for whole, fraction, zeros in itertools.product(range(1, 22), range(36), (0, 0, 1, 4, 20)):
+        digits = ("0" * zeros + "".join(generator.choices("0123456789", k=57)))[: whole + fraction]
+        tokens += [f"{digits[:whole]}.{digits[whole:]}", f"-{digits}"]
+    assert_rounds_like_python(tokens)
+
+
 def test_ties_and_their_neighbours_are_rounded_correctly():
     tokens = [f"{2**53 + 1}", f"{2**53 + 3}", f"{2**63 + 2**10}", "1e23", "2.4703282292062327e-324"]
     tokens += ["0." + "0" * 5000 + "1e5001", "0" * 50 + ".5", "1e-" + "9" * 30, "0e" + "9" * 30]
@@ -85,6 +94,7 @@ def test_written_floats_read_back_exactly(any_backend):
     values = np.concatenate([random_doubles(20000), singles, EDGES, np.nextafter(EDGES, 0)])
     written = text.format_rows(values[:, None], ",").split()
     assert np.array([*map(float, written)]).tobytes() == values.tobytes()
+    assert written == [repr(value).encode() for value in values.tolist()]
 
 
 def test_short_floats_are_written_as_python_does(any_backend):
@@ -142,6 +152,11 @@ def test_buffers_that_do_not_fit_are_refused():
         lambda: text.backend.read_entries(b"1 1 1\n", 2, b"f", 1, 1, one, one, two),
         lambda: text.backend.read_rows(b"a,1\n", b"ln", b",", b".", two, two),
         lambda: text.backend.read_rows(b"1\n", b"n", b"\n", b".", one, two),
+        lambda: text.backend.read_vector_cells(b"[1]\n", b",", 1, 0, -1, 1, two, two),
+        lambda: text.backend.read_vector_cells(b"[1]\n", b",", 1, 1, -1, 1, one, two),
+        lambda: text.backend.read_json_lines(b"{}\n", b'"v"', b"", 0, one, two),
+        lambda: text.backend.read_pairs(b"1 1:1\n", one, two, one, two),
+        lambda: text.backend.decode_spans(b"ab", np.array([1, 3])),
         lambda: text.backend.write_rows(two, b"f", 1, b",", one, one),
         lambda: text.backend.write_rows(two, b"f", 0, b",", b"", b""),
     ]

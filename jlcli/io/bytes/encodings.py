@@ -24,7 +24,7 @@ _READ_BYTES = 1 << 18
 
 
 class ByteStream(Protocol):
-    def readinto(self, buffer: memoryview, /) -> int: ...
+    def readinto(self, buffer: memoryview, /) -> int | None: ...
 
 
 def find_encoding(head: bytes, requested: str | None) -> str:
@@ -94,7 +94,7 @@ class TranscodedStream:
 
     def readinto(self, buffer: memoryview) -> int:
         while not (count := self._ready.readinto(buffer)) and not self._ended:
-            data = bytes(self._raw[: self._stream.readinto(self._raw)])
+            data = bytes(self._raw[: self._stream.readinto(self._raw) or 0])
             self._ended = not data
             self._ready = io.BytesIO(self._transcoder.convert(data, self._ended))
         return count

@@ -10,7 +10,9 @@ from typing import TypeVar, cast
 from jlcli.errors import JLError
 from jlcli.io.bytes.encodings import ByteStream, TranscodedStream, Transcoder, find_encoding
 from jlcli.io.bytes.streams import Input
+from jlcli.io.foreign import unknown_format
 from jlcli.io.options import OpenSettings, ReadOptions
+from jlcli.kernels.text import count_byte
 from jlcli.parallel import ordered_map, thread_count
 
 Result = TypeVar("Result")
@@ -36,6 +38,7 @@ class Lines:
         self.encoding = find_encoding(data.peek(16), options.encoding)
         # More threads would hold back rows that a pipe has already delivered.
         self._threads = min(thread_count(settings.threads), _MAX_THREADS) if data.rereadable else 1
+        self.ends_within_word = False  # known once the last piece has been read
         self._returns_end_lines = False  # as on the classic Mac OS
         first_lines = b"".join(islice(self.peek(), 2))
         if _LONE_RETURN.search(_QUOTED.sub(b"x", first_lines)):
@@ -52,7 +55,7 @@ class Lines:
                 yield from self.peek()
                 return
             if seen == 0 and b"\0" in fresh[:64]:
-                raise unknown_format(self._data.name, self._data.head)
+                raise unknown_format(self._data.name)
             seen = len(self._data.head)
             *lines, rest = (rest + fresh).split(b"\n")
             self._require_short(len(rest))
@@ -60,25 +63,28 @@ class Lines:
         if rest:
             yield rest + b"\n"
 
-    def map(self, parse: Callable[[memoryview], Result], skip: int) -> Iterator[Result]:
+    def map(
+        self, parse: Callable[[memoryview], Result], skip: int, quoted: bool = False
+    ) -> Iterator[Result]:
         """Parse every piece after the first `skip` lines, in order.
 
-        A piece's text is valid only until the next result is asked for.
+        A piece's text is valid only until the next result is asked for. With `quoted`, a piece
+        ends outside double quotes wherever it can.
         """
         # Fresh memory costs more than the read, so a buffer comes back once its result is used.
         spare: list[bytearray] = []
-        pieces = _without_first_lines(self._pieces(spare), skip)
+        pieces = _without_first_lines(self._pieces(spare, quoted), skip)
         for result, piece in ordered_map(lambda text: (parse(text), text), pieces, self._threads):
             yield result
             spare.append(cast(bytearray, piece.obj))
 
     def parsed(
-        self, parse: Callable[[memoryview], Result], skip: int
+        self, parse: Callable[[memoryview], Result], skip: int, quoted: bool = False
     ) -> Iterator[tuple[memoryview, Result]]:
         """Like `map`, with each piece's text beside its result."""
-        return self.map(lambda text: (text, parse(text)), skip)
+        return self.map(lambda text: (text, parse(text)), skip, quoted)
 
-    def _pieces(self, spare: list[bytearray]) -> Iterator[memoryview]:
+    def _pieces(self, spare: list[bytearray], quoted: bool) -> Iterator[memoryview]:
         stream: ByteStream = self._data.stream()
         if self.encoding != "utf-8" or self._returns_end_lines:
             stream = TranscodedStream(stream, self._transcoder())
@@ -91,9 +97,12 @@ class Lines:
             buffer[: len(rest)] = rest
             size, ended = self._fill(buffer, len(rest), stream)
             if ended and size and buffer[size - 1] != ord("\n"):
+                self.ends_within_word = not buffer[size - 1 : size].isspace()
                 buffer[size] = ord("\n")
                 size += 1
             cut = buffer.rfind(b"\n", 0, size) + 1
+            if quoted and not ended:
+                cut = _last_cut_outside_quotes(buffer, cut) or cut
             rest = bytes(buffer[cut:size])
             if cut:
                 yield memoryview(buffer)[:cut]
@@ -120,6 +129,16 @@ class Lines:
             )
 
 
+def _last_cut_outside_quotes(buffer: bytearray, cut: int) -> int:
+    """The last line start up to `cut` with an even number of quotes before it."""
+    quotes = count_byte(memoryview(buffer)[:cut], b'"')
+    while quotes % 2 == 1:
+        earlier = buffer.rfind(b"\n", 0, buffer.rfind(b'"', 0, cut)) + 1
+        quotes -= buffer.count(b'"', earlier, cut)
+        cut = earlier
+    return cut
+
+
 def _without_first_lines(pieces: Iterable[memoryview], count: int) -> Iterator[memoryview]:
     for piece in pieces:
         start = 0
@@ -128,30 +147,3 @@ def _without_first_lines(pieces: Iterable[memoryview], count: int) -> Iterator[m
             count -= 1
         if start < len(piece):
             yield piece[start:]
-
-
-_FOREIGN = {
-    rb"\x80[\2-\5]": "a Python pickle, which jl never loads",
-    rb"\x28\xb5\x2f\xfd": "compressed with zstd; pipe it through zstd -dc",
-    rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ": "compressed twice",
-    rb"ARROW1\0|FEA1[^\n]*\0": "an Arrow or Feather file",
-    rb"CDF[\1\2\5]": "a classic netCDF file",
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook",
-    rb"RDA\d\nA\n|(RD[XB]\d\n)?[XB]\n\0\0": "R data",
-    rb"(?s).{257}ustar(\0|  \0)": "a tar archive",
-    rb"version https://git-lfs": "a Git LFS pointer; fetch the data with git lfs pull",
-    rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML",
-    rb"\s*(\[\s*[\[{]|\{\s*\")": "JSON",
-}
-
-
-def foreign_format(head: bytes) -> str | None:
-    return next((what for mark, what in _FOREIGN.items() if re.match(mark, head)), None)
-
-
-def unknown_format(name: str, head: bytes) -> JLError:
-    what = foreign_format(head) or "damaged, or in a format that jl does not know"
-    return JLError(
-        f"{name} is {what}.\njl reads .npy, .npz, HDF5, .mat, Matrix Market, Parquet and tables "
-        "of text such as CSV."
-    )

@@ -15,6 +15,7 @@ from jlcli.io.adapters.transpose import transpose
 from jlcli.io.bytes.lines import Lines
 from jlcli.io.bytes.scratch import RandomAccess, Scratch, raw_bytes
 from jlcli.io.formats.mtx.header import Header, count_error, entry_error
+from jlcli.io.formats.text_input import cut_short_notice
 from jlcli.io.layouts.entries import Entries, EntrySorter
 from jlcli.io.layouts.raw import RawFile
 from jlcli.io.source import Source
@@ -129,6 +130,8 @@ class Body:
                 yield part
         if found != promised:
             raise count_error(self._name, self._header, str(found))
+        if found and self._lines.ends_within_word:
+            self._notice(cut_short_notice(self._name))
 
     def _parts(self) -> Iterator[ParsedEntries]:
         line_number = self._header.lines + 1

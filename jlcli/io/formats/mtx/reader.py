@@ -31,7 +31,8 @@ def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSetti
     if not options.transpose and (barcodes := _barcodes_beside(data)):
         source.notice(
             f"{data.name} lies beside {barcodes}, so its rows are probably genes, as 10x Genomics "
-            "writes them. Add --transpose to make the cells the points."
+            "writes them. Add --transpose to make the cells the points, or name the folder, which "
+            "also keeps their names."
         )
     return source
 

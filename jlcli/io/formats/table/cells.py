@@ -7,8 +7,11 @@ from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
+from jlcli.io.bytes.encodings import readable
 from jlcli.io.formats.table.quoting import QUOTED, is_quoted, unquote
-from jlcli.io.formats.table.values import SPREADSHEET_ERROR, is_number
+from jlcli.io.formats.table.values import SPREADSHEET_ERROR, cell_text, is_number
+
+_NOT_AS_WRITTEN = re.compile(r"""["'\udc80-\udcff]|[ \t]\n|\n[ \t]""")
 
 
 class Record(NamedTuple):
@@ -58,6 +61,13 @@ def complete_record(line: str, following: Iterable[str], delimiter: str) -> Reco
         if '"' in more and not opens_quote(line, delimiter):
             return Record(line, count)
     return None
+
+
+def label_texts(cells: list[str], name: str, notices: list[str]) -> list[str]:
+    """The text of each cell of the file `name`. Usually that is the cell itself."""
+    if not _NOT_AS_WRITTEN.search("\n".join(["", *cells, ""])):
+        return cells
+    return [readable(cell_text(cell.strip(" \t")), name, notices) for cell in cells]
 
 
 def is_comment(line: str) -> bool:

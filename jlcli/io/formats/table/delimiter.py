@@ -14,6 +14,7 @@ from jlcli.io.options import ReadOptions
 CANDIDATES = "\t;|,"  # in the order in which they are tried
 
 _QUOTED_CELL = re.compile(rf"(?<![^\n,;|\t ]){QUOTED}(?![^\r\n,;|\t ])")
+_STATED = re.compile(r'"?sep=(.)"?\r*')
 _BY_NAME = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 _NAMES = {" ": "whitespace", "\t": "tab"}
 _ALLOWED = re.compile(r"[\x01-\x09\x1f !$-*,/:-@\[-`{-~]")
@@ -27,11 +28,14 @@ def format_name(delimiter: str) -> str:
     return {"\t": "tsv", " ": "text"}.get(delimiter, "csv")
 
 
-def take_stated_delimiter(name: str, sample: list[str], options: ReadOptions) -> str | None:
-    """The delimiter that the user gives, or else Excel's `sep=;` line, which is then blanked."""
-    stated = re.fullmatch(r'"?sep=(.)"?\r*', sample[0]) if sample else None
-    if stated:
-        sample[0] = ""
+def without_stated_delimiter(sample: list[str]) -> list[str]:
+    """With Excel's `sep=;` line left blank."""
+    return ["", *sample[1:]] if sample and _STATED.fullmatch(sample[0]) else sample
+
+
+def stated_delimiter(name: str, sample: list[str], options: ReadOptions) -> str | None:
+    """The delimiter that the user gives, or else Excel's `sep=;` line."""
+    stated = _STATED.fullmatch(sample[0]) if sample else None
     given = options.delimiter or (stated[1] if stated else None)
     if not given:
         return None

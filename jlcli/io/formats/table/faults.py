@@ -46,6 +46,8 @@ class Faults:
             steps.append("give --header if this line names the columns")
         elif column == 0:
             steps.append("give --labels if this column names the rows")
+        elif line == self.first_line and self.columns.label is None:
+            steps.append(f"give --label-column {exclude} if it names the rows")
         fault = f"'{printable(text)}' is not a number" if text else "the cell is empty"
         place = f"{self.name}, line {line}, {self.columns.describe(column)}"
         return JLError(f"{place}: {fault}.\n{', or '.join(steps)}.")

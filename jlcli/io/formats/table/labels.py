@@ -5,18 +5,43 @@ from __future__ import annotations
 import re
 
 from jlcli.io.adapters.columns import INDEX_NAME
-from jlcli.io.checks import printable
 from jlcli.io.formats.table.quoting import is_quoted
 from jlcli.io.formats.table.sample import Row
-from jlcli.io.formats.table.values import counts_up, is_missing, is_quantity
+from jlcli.io.formats.table.values import (
+    counts_up,
+    is_missing,
+    is_number,
+    is_quantity,
+    whole_numbers,
+)
 
 _LABEL_NAME = re.compile(r"(?i)(name|label|sample|gene|country|region|city|word|date|item)s?")
+_TEXT_NAME = re.compile(
+    r"(?i)(.*[_ .])?(name|label|sample|gene|country|region|city|word|date|item|code|class|category"
+    r"|target|type|group|species|symbol|description|state|county|province|area|site|station|subject"
+    r"|patient|specimen|spectrum|spectra|wavelength|wavenumber|time|year|file|filename|title|text"
+    r"|indicator|series|unit|probe|cell|barcode|variable|entity|location)s?( ?[(\[].*[)\]])?"
+)
+_IDENTIFIER_NAME = re.compile(
+    r"(?i).*ids?|(.*[_ .-])?(id|entrez|probe|gene|accession|barcode|identifier|key|idx|rownames?).*"
+    r"|(.*[_ .-])?(code|no|nr|number)\.?"
+)
 _TELLING_ROWS = 8  # a shorter count may well be chance
 
 
-def heads_labels(text: str) -> bool:
-    """Whether a column of labels is often called so."""
-    return bool(INDEX_NAME.fullmatch(text) or _LABEL_NAME.fullmatch(text))
+def needs_header_above(first_label: str) -> bool:
+    """Whether jl writes a header, lest a first row with this label be taken for one.
+
+    Reading relies on that to know jl's own files, old ones too. So these labels are fixed for good.
+    """
+    if is_number(first_label) or is_missing(first_label):
+        return True
+    return bool(INDEX_NAME.fullmatch(first_label) or _LABEL_NAME.fullmatch(first_label))
+
+
+def is_usual_heading(word: str) -> bool:
+    """Whether a column of labels, or of other text, is often called so."""
+    return bool(INDEX_NAME.fullmatch(word) or _TEXT_NAME.fullmatch(word)) or word == "ID_REF"
 
 
 def holds_labels(data: list[Row], column: int, heading: str | None, promised: bool) -> bool:
@@ -39,14 +64,21 @@ def holds_labels(data: list[Row], column: int, heading: str | None, promised: bo
     return identifiers and not all(map(is_missing, cells))
 
 
-def index_notices(name: str, data: list[Row], column: int, heading: str | None) -> list[str]:
-    """For a first feature that looks like an index, such as a second one from pandas."""
-    cells = [row.cells[column] for row in data if column < len(row.cells)]
-    counting = len(cells) >= _TELLING_ROWS and counts_up(cells)
-    if not counting and heading not in ("", "Unnamed: 0"):
-        return []
-    called = f" ('{printable(heading)}')" if heading else ""
-    return [
-        f"In {name}, column {column + 1}{called} looks like an index, but is read as a feature; "
-        f"--exclude {column} leaves it out."
-    ]
+def looks_like_index(cells: list[str], heading: str | None) -> bool:
+    """For a first feature, which may be a second index from pandas."""
+    return heading in ("", "Unnamed: 0") or (len(cells) >= _TELLING_ROWS and counts_up(cells))
+
+
+def names_identifiers(heading: str) -> bool:
+    """Such as ENTREZID or ID_REF. It may be a feature all the same, such as lipid."""
+    return bool(_IDENTIFIER_NAME.fullmatch(heading) or _LABEL_NAME.fullmatch(heading))
+
+
+def could_be_identifiers(cells: list[str]) -> bool:
+    return whole_numbers(cells) is not None and len(set(cells)) == len(cells) > 1
+
+
+def lead_fractions(data: list[Row], column: int) -> bool:
+    """Whether this column has the only whole numbers, in enough rows to tell."""
+    others = [cell for row in data for cell in row.cells[column + 1 : row.filled]]
+    return len(data) >= _TELLING_ROWS and len(others) > len(data) and all("." in x for x in others)

@@ -6,11 +6,17 @@ from dataclasses import dataclass
 
 from jlcli.io.checks import require_rows
 from jlcli.io.formats.table.cells import is_comment, split_cells
-from jlcli.io.formats.table.header import HeaderFinder, find_shape
+from jlcli.io.formats.table.delimiter import (
+    find_delimiter,
+    stated_delimiter,
+    without_stated_delimiter,
+)
+from jlcli.io.formats.table.header import HeaderFinder
 from jlcli.io.formats.table.quoting import is_quoted
-from jlcli.io.formats.table.sample import Row, sample_rows
+from jlcli.io.formats.table.sample import Row, commonest, sample_rows
+from jlcli.io.formats.table.shape import find_shape
 from jlcli.io.formats.table.values import cell_text, is_missing_marker, is_number, whole_numbers
-from jlcli.io.options import ReadOptions
+from jlcli.io.formats.text_input import TextInput
 
 
 @dataclass(frozen=True)
@@ -21,22 +27,23 @@ class TableLayout:
     header: Row | None
     names: list[str] | None  # of every column, the labels' too
     data: list[Row]  # among the first lines
-    promised_rows: int | None  # by word2vec's count line
+    promised_rows: int | None  # by a count line
     notices: list[str]
 
 
-def find_layout(name: str, sample: list[str], delimiter: str, options: ReadOptions) -> TableLayout:
+def find_layout(text: TextInput) -> TableLayout:
+    name, options = text.name, text.options
+    sample = without_stated_delimiter(text.sample)
+    delimiter = stated_delimiter(name, text.sample, options)
+    delimiter = delimiter or find_delimiter(sample, options.decimal)
     rows = sample_rows(sample, delimiter)
     skip = 1 if sample[:1] == [""] else 0  # where Excel's sep= line stood
     promised_rows = _rows_promised_by_count_line(rows, delimiter)
     if promised_rows is not None:
         skip = rows.pop(0).line
     _read_quoted_numbers_as_text(rows)
-    shape = find_shape(name, sample, rows)
-    finder = HeaderFinder(
-        name, sample, delimiter, rows, shape, options, counted=promised_rows is not None
-    )
-    parts = finder.divide()
+    shape = find_shape(name, sample, delimiter, rows)
+    parts = HeaderFinder(text, shape, counted=promised_rows is not None).divide()
     require_rows(name, len(parts.data))
 
     names = None
@@ -55,21 +62,18 @@ def find_layout(name: str, sample: list[str], delimiter: str, options: ReadOptio
         names=names,
         data=parts.data,
         promised_rows=promised_rows,
-        notices=finder.notices,
+        notices=parts.notices,
     )
 
 
 def _rows_promised_by_count_line(rows: list[Row], delimiter: str) -> int | None:
-    """word2vec's first line counts the rows, and the numbers that follow each row's word."""
+    """word2vec and node2vec start with the number of rows, and of values after each one's label."""
     sizes = whole_numbers(rows[0].cells) if len(rows) > 1 else None
-    if delimiter != " " or not sizes or len(sizes) != 2:
+    if delimiter not in " \t" or not sizes or len(sizes) != 2:
         return None
     height, width = sizes
-    if width < 2 or len(rows[1].cells) != width + 1:
-        return None
-    if all(row.kinds[0] == "number" for row in rows[1:]):
-        return None
-    return height
+    lengths = (rows[1].filled, commonest(row.filled for row in rows[1:]))
+    return height if width > 1 and width + 1 in lengths else None
 
 
 def _read_quoted_numbers_as_text(rows: list[Row]) -> None:

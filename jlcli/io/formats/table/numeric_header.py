@@ -1,17 +1,33 @@
-"""Whether a first line of numbers names the columns, as years or pandas' 0, 1, 2 do."""
+"""Whether a first line of numbers names the columns, as years, wavelengths or 0, 1, 2 do.
+
+The whole line is weighed against the rows below it, whichever columns are excluded: what its words
+say (`Words`), and in how many ways its numbers stand out (`_count_oddities`).
+"""
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Callable
+from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import pairwise
+from statistics import median
 
-from jlcli.io.formats.table.labels import heads_labels
+from jlcli.io.formats.table.labels import is_usual_heading, needs_header_above
 from jlcli.io.formats.table.quoting import unquote
 from jlcli.io.formats.table.sample import Row
-from jlcli.io.formats.table.values import counts_from, counts_up, whole_numbers
+from jlcli.io.formats.table.values import counts_from, counts_up, readings, whole_numbers
 
-_TELLING_CELLS = 12  # so many fractions below whole numbers are unlikely to be chance
+# Below these counts, a pattern may well be chance.
+_TELLING_FRACTIONS = 12
+_TELLING_ORDER = 10
+_TELLING_LINE = 4
+
+_FAR_FACTOR = 10
+_INTEGER = re.compile(r'"?[+-]?\d+"?')
+_OWN_INTEGER = re.compile(r"0|-?[1-9]\d*")
+_OWN_FLOAT = re.compile(r"-?((0|[1-9]\d*)\.(0|\d*[1-9])|\d(\.\d*[1-9])?e[+-]\d\d+|inf)|nan")
 
 
 class Verdict(Enum):
@@ -24,49 +40,208 @@ class Verdict(Enum):
     HEADER = auto()
 
 
-def judge_numbers(row: Row, rows_below: list[Row], labelled: bool) -> Verdict:
+class Words(Enum):
+    """What the line has besides its numbers, from the least telling to the most."""
+
+    NONE = auto()
+    ORDINARY = auto()  # like the text below them
+    ODD = auto()  # unlike what is below them
+    HEADING = auto()  # such as id, label or Country Name
+
+
+@dataclass(frozen=True)
+class _Numbers:
+    """The line's numbers, and those in the same columns of each row below."""
+
+    cells: list[str]
+    below: list[list[str]]
+
+    @property
+    def values(self) -> list[float]:
+        return numbers_in(self.cells)
+
+    @property
+    def cells_below(self) -> list[str]:
+        return [cell for cells in self.below for cell in cells]
+
+    @property
+    def fractions_below(self) -> int:
+        return len([cell for cell in self.cells_below if not _INTEGER.fullmatch(cell)])
+
+    @property
+    def whole(self) -> bool:
+        return whole_numbers(self.cells) is not None
+
+    @property
+    def whole_above_fractions(self) -> bool:
+        return self.whole and 2 * self.fractions_below > len(self.cells_below)
+
+    @property
+    def distinct(self) -> bool:
+        return len(set(self.cells)) == len(self.cells)
+
+    @property
+    def counting(self) -> bool:
+        """As the default names of pandas do."""
+        return len(self.cells) > 1 and counts_from(0, self.cells)
+
+
+def judge_numbers(row: Row, rows_below: list[Row], own_style: bool) -> Verdict:
+    """`own_style` says that the delimiter and line ends are those that jl writes."""
     below = [other for other in rows_below if len(other.cells) == len(row.cells)]
-    columns = slice(0 if row.kinds[0] == "number" else 1, row.filled)
-    if not below or set(row.kinds[columns]) != {"number"}:
+    columns = [column for column, kind in enumerate(row.kinds) if kind == "number"]
+    if not below or not columns:
         return Verdict.DATA
-    cells = row.cells[columns]
-    if row.kinds[0] != "number":
-        first_column = [other.cells[0] for other in below]
-        verdict = _by_corner(unquote(row.cells[0]), cells, first_column, labelled)
-        if verdict:
-            return verdict
-    values = [cell for other in below for cell in other.cells[columns]]
-    fractions = len([value for value in values if not re.fullmatch(r"[+-]?\d+", value)])
-    if row.cells == ["0"] and fractions == len(values):
-        return Verdict.LIKELY_DATA
-    return _by_values_below(cells, fractions, len(values))
-
-
-def _ascends(numbers: list[int]) -> bool:
-    return all(a < b for a, b in pairwise(numbers))
-
-
-def _by_corner(
-    corner: str, cells: list[str], first_column: list[str], labelled: bool
-) -> Verdict | None:
-    labelled = labelled or counts_up(first_column)
-    if not corner and any(first_column) and (labelled or counts_from(0, cells)):
+    numbers = _Numbers(
+        cells=row.numbers,
+        below=[
+            [other.cells[column] for column in columns if other.kinds[column] == "number"]
+            for other in below
+        ],
+    )
+    if _has_empty_corner(row, below, numbers):
         return Verdict.HEADER
-    numbers = whole_numbers(cells)
-    in_order = numbers and (_ascends(numbers) or _ascends(numbers[::-1]))
-    if corner and heads_labels(corner) and in_order and labelled:
-        return Verdict.LIKELY_HEADER
-    return None
-
-
-def _by_values_below(cells: list[str], fractions: int, values: int) -> Verdict:
-    numbers = whole_numbers(cells) or []
-    if len(numbers) < 2 or not _ascends(numbers):
+    if "missing" in row.kinds[1 : row.filled]:
         return Verdict.DATA
-    counting = counts_from(0, cells)
-    if counting and 2 * fractions > values:
+    verdict = _weigh(_judge_words(row, below), numbers)
+    # jl writes no header above such rows, and what it has written must read back whole.
+    if verdict is not Verdict.DATA and own_style and _could_be_own_rows([row, *below]):
+        return Verdict.LIKELY_DATA
+    return verdict
+
+
+def _has_empty_corner(row: Row, below: list[Row], numbers: _Numbers) -> bool:
+    """pandas and R give the column of row names no name."""
+    first_column = [other.cells[0] for other in below]
+    if unquote(row.cells[0]) or not any(first_column) or len(numbers.cells) != row.filled - 1:
+        return False
+    has_words = any(other.kinds[0] == "text" for other in below)
+    return has_words or counts_up(first_column) or counts_from(0, numbers.cells)
+
+
+def _weigh(words: Words, numbers: _Numbers) -> Verdict:
+    count, oddities = len(numbers.cells), _count_oddities(numbers)
+    ordered = is_ordered(numbers.values)
+    if words is Words.HEADING:
+        if oddities or (numbers.whole and (ordered or count == 1)):
+            return Verdict.LIKELY_HEADER
+        if numbers.whole and numbers.distinct:
+            return Verdict.AMBIGUOUS
+    if words is Words.ODD and ((numbers.counting and count > 2) or (ordered and oddities > 1)):
+        return Verdict.LIKELY_HEADER
+    if numbers.counting and numbers.whole_above_fractions:
         # A curve may well start at the point 0, 1; a longer count is no accident.
-        return Verdict.LIKELY_HEADER if len(cells) > 2 else Verdict.AMBIGUOUS
-    if fractions == values >= _TELLING_CELLS:
+        return Verdict.LIKELY_HEADER if count > 2 else Verdict.AMBIGUOUS
+    if ordered and _is_ambiguous(words, numbers, oddities):
         return Verdict.AMBIGUOUS
-    return Verdict.LIKELY_DATA if counting else Verdict.DATA
+    if numbers.counting or (numbers.cells == ["0"] and words is Words.NONE and oddities):
+        return Verdict.LIKELY_DATA
+    notable = count >= _TELLING_LINE or (ordered and (oddities > 1 or words is Words.ODD))
+    return Verdict.LIKELY_DATA if oddities and notable and numbers.distinct else Verdict.DATA
+
+
+def _is_ambiguous(words: Words, numbers: _Numbers, oddities: int) -> bool:
+    """For numbers in order that nothing has shown to be names."""
+    only_fractions = numbers.fractions_below == len(numbers.cells_below) >= _TELLING_FRACTIONS
+    is_falling_pair = len(numbers.values) == 2 and numbers.values[0] > numbers.values[1]
+    if numbers.whole and only_fractions and not is_falling_pair:  # a circle starts at 1, 0
+        return True
+    if words is not Words.NONE:
+        return oddities > 1
+    return oddities > 1 and _is_far(numbers) and min(len(numbers.cells), len(numbers.below)) > 2
+
+
+def _count_oddities(numbers: _Numbers) -> int:
+    """In how many of three ways the numbers differ from those below."""
+    signs = [numbers.whole_above_fractions, _is_axis(numbers), _is_far(numbers)]
+    return signs.count(True)
+
+
+def _is_axis(numbers: _Numbers) -> bool:
+    """Evenly spaced, or a long run in order, as no row below is."""
+    if len(numbers.below) < 2:
+        return False
+
+    def only_here(test: Callable[[list[float]], bool]) -> bool:
+        return test(numbers.values) and not any(test(numbers_in(row)) for row in numbers.below)
+
+    is_long = len(numbers.cells) >= _TELLING_ORDER
+    return only_here(_is_evenly_spaced) or (is_long and only_here(is_ordered))
+
+
+def _is_far(numbers: _Numbers) -> bool:
+    """Outside the range of the numbers below, and of another order of magnitude."""
+    values, below = numbers.values, numbers_in(numbers.cells_below)
+    if len(values) < 2 or len(numbers.below) < 2 or not below:
+        return False
+    if min(values) <= max(below) and max(values) >= min(below):
+        return False
+    smaller, larger = sorted([median(map(abs, values)), median(map(abs, below))])
+    return larger > _FAR_FACTOR * smaller
+
+
+def numbers_in(cells: list[str]) -> list[float]:
+    """The decimal mark is not yet known, so either serves."""
+    values = []
+    for point, comma in map(readings, cells):
+        value = comma if point is None else point
+        if value is not None and math.isfinite(value):
+            values.append(value)
+    return values
+
+
+def is_ordered(values: list[float]) -> bool:
+    rising = all(a < b for a, b in pairwise(values))
+    falling = all(a > b for a, b in pairwise(values))
+    return len(values) > 1 and (rising or falling)
+
+
+def _is_evenly_spaced(values: list[float]) -> bool:
+    steps = [b - a for a, b in pairwise(values)]
+    if len(steps) < 2 or steps[0] == 0:
+        return False
+    return all(math.isclose(step, steps[0], rel_tol=1e-4) for step in steps)
+
+
+def _judge_words(row: Row, below: list[Row]) -> Words:
+    found = [_judge_cell(row, below, column) for column in range(row.filled)]
+    return max(found, key=lambda words: words.value)
+
+
+def _judge_cell(row: Row, below: list[Row], column: int) -> Words:
+    if row.kinds[column] == "number" and _is_text(below, column):
+        return Words.ODD
+    if row.kinds[column] != "text":
+        return Words.NONE
+    word = unquote(row.cells[column])
+    cells = [unquote(other.cells[column]) for other in below]
+    if word in cells:
+        return Words.ORDINARY
+    if word and is_usual_heading(word):
+        return Words.HEADING
+    if not _is_text(below, column):
+        return Words.ODD
+    are_categories = len(set(cells)) < len(cells)
+    forms = set(map(_form, cells))
+    share_a_form = len(forms) == 1 and len(cells) > 1 and _form(word) not in forms
+    return Words.ODD if are_categories or share_a_form else Words.ORDINARY
+
+
+def _is_text(rows: list[Row], column: int) -> bool:
+    kinds = [row.kinds[column] for row in rows]
+    return kinds.count("text") > kinds.count("number")
+
+
+def _form(text: str) -> str:
+    """The same for S1 and S27, or for AL and BL."""
+    return re.sub(r"[a-z]+", "a", re.sub(r"[A-Z]+", "A", re.sub(r"[0-9]+", "0", text)))
+
+
+def _could_be_own_rows(rows: list[Row]) -> bool:
+    """Whether they are numbers of one type as jl spells them, perhaps after a label."""
+    first = rows[0]
+    labelled = first.kinds[0] == "text"
+    if labelled and needs_header_above(unquote(first.cells[0])):
+        return False
+    cells = [cell for row in rows for cell in (row.cells[1:] if labelled else row.cells)]
+    return all(map(_OWN_FLOAT.fullmatch, cells)) or all(map(_OWN_INTEGER.fullmatch, cells))

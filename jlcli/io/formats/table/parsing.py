@@ -22,6 +22,7 @@ from jlcli.io.formats.table.cells import (
     Record,
     complete_record,
     is_comment,
+    label_texts,
     opens_quote,
     split_cells,
     without_remark,
@@ -33,10 +34,18 @@ from jlcli.io.formats.table.faults import Faults
 from jlcli.io.formats.table.layout import TableLayout
 from jlcli.io.formats.table.quoting import unquote
 from jlcli.io.formats.table.values import cell_text, is_number, readings
-from jlcli.io.formats.text_rows import IncompleteRows
+from jlcli.io.formats.text_input import IncompleteRows
 from jlcli.io.layouts.frames import rounding_notice
 from jlcli.io.source import Chunk, Source
-from jlcli.kernels.text import EMPTY, LABEL, SKIPPED, ParsedRows, count_lines, parse_rows
+from jlcli.kernels.text import (
+    EMPTY,
+    LABEL,
+    SKIPPED,
+    ParsedRows,
+    count_lines,
+    decode_spans,
+    parse_rows,
+)
 
 _MAX_RECORD_LINES = 1000  # beyond which an open quote is taken for a stray one
 _BLANK_LINE = re.compile(rb"(?m)^[ \t\r]*\n")
@@ -135,8 +144,8 @@ class TablePass:
         else:
             self._add(parsed.values)
         if self._source.names.labelled:
-            for first, last in parsed.label_spans.tolist():
-                self._add_label(str(text[first:last], "utf-8", "surrogateescape").rstrip(" \t"))
+            cells = decode_spans(text, parsed.label_spans)
+            self._labels += label_texts(cells, self._source.name, self._source.notices)
 
     def _add_around_blank_lines(self, text: memoryview, values: Array) -> None:
         """With one column, a blank line is how a spreadsheet writes an empty cell."""

@@ -8,70 +8,46 @@ from collections.abc import Iterator
 import numpy as np
 
 from jlcli.errors import JLError
-from jlcli.io.bytes.encodings import readable
-from jlcli.io.bytes.lines import Lines, foreign_format, unknown_format
-from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import AGAIN
 from jlcli.io.formats.table.columns import choose_columns
 from jlcli.io.formats.table.decimal_mark import Cell, DecimalMark
-from jlcli.io.formats.table.delimiter import (
-    delimiter_name,
-    find_delimiter,
-    format_name,
-    take_stated_delimiter,
-)
+from jlcli.io.formats.table.delimiter import delimiter_name, format_name
 from jlcli.io.formats.table.layout import find_layout
 from jlcli.io.formats.table.parsing import Table, TablePass, describe_decimal_mark
-from jlcli.io.formats.table.sample import take_sample
-from jlcli.io.formats.text_rows import IncompleteRows, rows_between
-from jlcli.io.options import OpenSettings, ReadOptions
+from jlcli.io.formats.text_input import TextInput, rows_between
 from jlcli.io.source import Chunk, Source
 
 _TOTAL = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
 
 
-def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
-    if foreign_format(data.head):
-        raise unknown_format(data.name, data.head)
-    lines = Lines(data, options, settings)
-    sample = take_sample(lines.peek())
-    if any("\0" in line for line in sample):
-        raise unknown_format(data.name, data.head)
-
-    name = data.name
-    if options.decimal not in (None, ".", ","):
-        raise JLError(f"The decimal mark cannot be {options.decimal!r}.\nUse a point or a comma.")
-    delimiter = take_stated_delimiter(name, sample, options)
-    delimiter = delimiter or find_delimiter(sample, options.decimal)
-    layout = find_layout(name, sample, delimiter, options)
-    notices = layout.notices
-    names = [readable(text, name, notices) for text in layout.names] if layout.names else None
-    columns = choose_columns(name, layout, names, options, notices)
-    decimal = DecimalMark(name, delimiter, options.decimal)
+def read_table(text: TextInput) -> Source:
+    requested_mark = text.options.decimal
+    if requested_mark not in (None, ".", ","):
+        raise JLError(f"The decimal mark cannot be {requested_mark!r}.\nUse a point or a comma.")
+    layout = find_layout(text)
+    columns = choose_columns(text, layout, layout.notices)
+    decimal = DecimalMark(text.name, layout.delimiter, requested_mark)
     decimal.observe(
         Cell(row.line, row.cell(column)) for row in layout.data for column in columns.features
     )
-    return _TableSource(data, Table(lines, layout, columns, decimal), options, settings)
+    return _TableSource(text, Table(text.lines, layout, columns, decimal))
 
 
 class _TableSource(Source):
-    def __init__(
-        self, data: Input, table: Table, options: ReadOptions, settings: OpenSettings
-    ) -> None:
+    def __init__(self, text: TextInput, table: Table) -> None:
         layout = table.layout
         super().__init__(
-            name=data.name,
+            name=text.name,
             format=format_name(layout.delimiter),
             rows=None,
             cols=len(table.columns.features),
             dtype=np.dtype("f8"),
-            rereadable=data.rereadable,
+            rereadable=text.data.rereadable,
             names=table.columns.source_names(),
-            applied=frozenset({"exclude", "drop_incomplete"}),
+            applied=frozenset({"exclude", "label_column", "drop_incomplete"}),
             notices=layout.notices,
         )
-        self._data, self._table = data, table
-        self._drop, self._as_nan = options.drop_incomplete, settings.missing_as_nan
+        self._text, self._table = text, table
         describe_decimal_mark(self, table.decimal)
         self.details["encoding"] = table.lines.encoding
         self.details["delimiter"] = delimiter_name(layout.delimiter)
@@ -81,7 +57,7 @@ class _TableSource(Source):
         return rows_between(self._pieces(), size, start, stop)
 
     def _pieces(self) -> Iterator[Chunk]:
-        incomplete = IncompleteRows(self._drop, self._as_nan)
+        incomplete = self._text.incomplete_rows()
         rows, last_label = 0, ""
         for piece in TablePass(self, self._table, incomplete):
             rows = piece.stop
@@ -95,4 +71,4 @@ class _TableSource(Source):
             raise JLError(f"{self.name} promises {promised} rows, but holds {rows}.\n{AGAIN}")
 
     def close(self) -> None:
-        self._data.close()
+        self._text.data.close()

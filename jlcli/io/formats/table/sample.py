@@ -63,10 +63,14 @@ def take_sample(lines: Iterator[bytes]) -> list[str]:
         if not is_comment(line) and re.search("[0-9]", line):
             rows += 1
             size += len(line)
-        wide = rows >= _WIDE_SAMPLE_ROWS and size > _WIDE_BYTES
-        if rows >= SAMPLE_ROWS or wide or len(sample) >= _MAX_LINES:
+        if is_enough(rows, size) or len(sample) >= _MAX_LINES:
             break
     return sample
+
+
+def is_enough(rows: int, size: int) -> bool:
+    """Whether so many rows, of so many bytes in all, make a sample."""
+    return rows >= SAMPLE_ROWS or (rows >= _WIDE_SAMPLE_ROWS and size > _WIDE_BYTES)
 
 
 def commonest(numbers: Iterable[int]) -> int:

@@ -6,7 +6,7 @@ import re
 
 from jlcli.blocks import dense
 from jlcli.io.adapters.columns import INDEX_NAME
-from jlcli.io.formats.table.labels import heads_labels
+from jlcli.io.formats.table.labels import needs_header_above
 from jlcli.io.formats.table.quoting import quote
 from jlcli.io.formats.table.values import (
     FORMULA,
@@ -21,6 +21,11 @@ from jlcli.kernels.text import format_rows
 
 _BATCH = 1 << 17  # values formatted at once
 _PLAIN_NUMBER = re.compile(r"[+-]?[0-9.]+([eE][+-]?[0-9]+)?")
+# The commonest labels, which are spared the other tests. No number or marker starts so.
+_PLAIN_WORD = re.compile(
+    r"(?ai)(?!(n/?a|nan|null|none|nil|inf|infinity|true|false)\Z)[a-z][\w.:/-]*"
+)
+_DIGITS = re.compile(r"[0-9]{1,20}")
 _LEADING_INTEGER = re.compile(rb"(?m)^-?[0-9]++(?!\.)")
 _NEEDS_QUOTES = re.compile(r'["\n\r\t,;|#]|^[\s\[{<%\ufeff]|\s$')
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
@@ -28,6 +33,10 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 
 def text_cell(text: str, on_terminal: bool) -> bytes:
     """A cell that stays text: no formula in a spreadsheet, and no number when read back."""
+    if _PLAIN_WORD.fullmatch(text):
+        return text.encode()
+    if _DIGITS.fullmatch(text):
+        return b'"%b"' % text.encode()
     if on_terminal:
         text = _CONTROLS.sub("\ufffd", text)
     if (FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text)) or passes_for_value(text):
@@ -59,8 +68,7 @@ class CsvWriter(Writer):
         require_float64(self.sink.name, values)
         text = format_rows(values, self.delimiter)
         if labels := self._labels(batch):
-            cells = (text_cell(label, self._on_terminal) for label in labels)
-            pairs = zip(cells, text.splitlines(keepends=True), strict=True)
+            pairs = zip(self._cells(labels), text.splitlines(keepends=True), strict=True)
             return b"".join(map(self.delimiter.encode().join, pairs))
         names = self.layout.column_names
         if names and names[0] and INDEX_NAME.fullmatch(names[0]):
@@ -74,15 +82,17 @@ class CsvWriter(Writer):
         names = self.layout.names()
         if labels:
             names = [self.layout.label_name or "", *names]
-        cells = (text_cell(name, self._on_terminal) for name in names)
-        self.sink.write(self.delimiter.encode().join(cells) + b"\n")
+        self.sink.write(self.delimiter.encode().join(self._cells(names)) + b"\n")
+
+    def _cells(self, texts: list[str]) -> list[bytes]:
+        return [text_cell(text, self._on_terminal) for text in texts]
 
     def _labels_need_header(self, first_label: str) -> bool:
         """They do if the input had one, or if the first line could be misread without one."""
         origin = self.layout.origin
         if self.layout.label_name or (origin and origin.names.header):
             return True
-        return is_number(first_label) or is_missing(first_label) or heads_labels(first_label)
+        return needs_header_above(first_label)
 
 
 class TsvWriter(CsvWriter):

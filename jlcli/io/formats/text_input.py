@@ -1,16 +1,53 @@
-"""What the readers of text share: they learn the rows, and which are incomplete, as they go."""
+"""What the readers of text share."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from jlcli.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io.adapters.complete_rows import dropped_notice
-from jlcli.io.checks import require_rows
+from jlcli.io.bytes.lines import Lines
+from jlcli.io.bytes.streams import Input
+from jlcli.io.checks import STANDARD_INPUT, printable, require_rows
+from jlcli.io.options import OpenSettings, ReadOptions
+from jlcli.io.registry import extension_of
 from jlcli.io.source import Chunk, Source, split
+
+
+@dataclass(frozen=True, kw_only=True)
+class TextInput:
+    """An input that has turned out to be text, and how it is to be read."""
+
+    data: Input
+    lines: Lines
+    sample: list[str]  # its first lines
+    key: str | None
+    options: ReadOptions
+    settings: OpenSettings
+
+    @property
+    def name(self) -> str:
+        return self.data.name
+
+    @property
+    def extension(self) -> str:
+        return extension_of(self.name)
+
+    def incomplete_rows(self) -> IncompleteRows:
+        return IncompleteRows(self.options.drop_incomplete, self.settings.missing_as_nan)
+
+
+def keyed_spec(name: str, key: str) -> str:
+    """How to name one column of the input, for a message."""
+    return f"{'-' if name == STANDARD_INPUT else name}:{printable(key)}"
+
+
+def cut_short_notice(name: str) -> str:
+    return f"{name} ends without a newline. If it was cut short, its last value has lost digits."
 
 
 class IncompleteRows:

@@ -1,0 +1,140 @@
+"""Text formats that jl recognises but does not read. Each refusal says how to convert the file."""
+
+from __future__ import annotations
+
+import re
+from itertools import islice
+from typing import NamedTuple
+
+from jlcli.errors import JLError
+from jlcli.io.bytes.streams import Input
+from jlcli.io.checks import STANDARD_INPUT
+from jlcli.io.formats.text_input import TextInput
+
+_LONGEST_JSON_LINE = 128 << 20
+_MAX_COMMENT_LINES = 10_000
+_DECOMPRESSORS = {"gzip": "gzip -dc", "bzip2": "bzip2 -dc", "xz": "xz -dc"}
+
+
+class _Unread(NamedTuple):
+    start: str  # a regular expression for the first lines
+    what: str
+    step: str
+    filter: str | None = None  # a shell command that makes the file readable
+
+
+_JSON = _Unread(
+    start=r"\s*\[\s*[\[{]",
+    what="one JSON document, but jl reads JSON Lines, with one point a line",
+    step="If it is a list of points, convert it with",
+    filter="jq -c '.[]'",
+)
+# These may be one huge line, so they are recognised before any line is read.
+_DOCUMENTS = (
+    _JSON,
+    _Unread(r"version https://git-lfs", "a Git LFS pointer", "Fetch the data with git lfs pull."),
+    _Unread(
+        start=r"(?i)\s*<(!doctype|html|\?xml)",
+        what="a web page or XML",
+        step="If it was downloaded, use the link to the raw file. Otherwise export it as CSV.",
+    ),
+)
+_OTHERS = (
+    _Unread(
+        start=r'!Series_\w+\t"',
+        what="a GEO series matrix",
+        step="Its samples are the columns, which --transpose makes the points. Take its table with",
+        filter="grep -v '^!'",
+    ),
+    _Unread(
+        start=r"\^(DATABASE|SERIES|DATASET|PLATFORM|SAMPLE) ?= ",
+        what="a GEO SOFT file",
+        step="Download the series matrix instead. A file with one table converts with",
+        filter="grep -v '^[!^#]'",
+    ),
+    _Unread(
+        start=r"\d+\r?\n\d+\r?\n\d+\r?\n\d+ \d+ \d+\r?(\n|$)",
+        what="a UCI bag of words",
+        step="Make it a Matrix Market file with",
+        filter="""awk 'NR == 1 {print "%%MatrixMarket matrix coordinate integer general"} """
+        """NR < 3 {printf "%d ", $1; next} {print}'""",
+    ),
+    _Unread(
+        start=r"##fileformat=VCF",
+        what="a VCF file of variants",
+        step="Export the genotypes as counts, for example with plink2 --export A.",
+    ),
+    _Unread(
+        start=r"(?s)##TITLE=.*\n##XYDATA= ?\(X\+\+",
+        what="a JCAMP-DX spectrum, whose lines are not points",
+        step="Export the spectra as one table, with a row for each.",
+    ),
+    _Unread(
+        start=r">.*\n[A-Za-z*-]{10,}\r?(\n|$)|@.*\n[A-Za-z]{10,}\r?\n\+",
+        what="a FASTA or FASTQ file of sequences",
+        step="Turn them into numbers first, such as k-mer counts or embeddings.",
+    ),
+)
+_ARFF = _Unread(
+    start=r"(?i)\s*@relation\s",
+    what="a Weka ARFF file",
+    step="Unless it is sparse, take its table with",
+    filter="grep -v '^[@%]'",
+)
+_GCT = re.compile(r"#1\.[23]\s*\n\d{1,18}\t\d{1,18}(\t(?P<rows>\d{1,9})\t(?P<cols>\d{1,9}))?\s*\n")
+
+
+def refuse_documents(data: Input) -> None:
+    head = data.head[:1024].removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+    for unread in _DOCUMENTS:
+        if re.match(unread.start, head):
+            raise _refusal(data, unread)
+    if head.startswith("{"):
+        while b"\n" not in data.head and b"\r" not in data.head and data.peek_more():
+            if len(data.head) > _LONGEST_JSON_LINE:
+                raise json_document_error(data)
+
+
+def refuse_by_first_lines(text: TextInput, start: str) -> None:
+    for unread in (*_DOCUMENTS, *_OTHERS):
+        if re.match(unread.start, start):
+            raise _refusal(text.data, unread)
+    if sizes := _GCT.match(start):
+        raise _refusal(text.data, _gct(sizes))
+    # A short preamble above dense data passes for titles, and such a file is read as a table.
+    if not re.search(r"(?im)^@data\s+[^\s{]", start):
+        refuse_arff(text)
+
+
+def refuse_arff(text: TextInput) -> None:
+    lines = (line.decode("latin-1") for line in islice(text.lines.peek(), _MAX_COMMENT_LINES))
+    first = next((line for line in lines if line.strip() and not line.startswith("%")), "")
+    if re.match(_ARFF.start, first):
+        raise _refusal(text.data, _ARFF) from None
+
+
+def json_document_error(data: Input) -> JLError:
+    return _refusal(data, _JSON)
+
+
+def _gct(sizes: re.Match[str]) -> _Unread:
+    """Version 1.2 has one column of descriptions. Version 1.3 counts its annotations."""
+    row_annotations, column_annotations = int(sizes["rows"] or 1), int(sizes["cols"] or 0)
+    unwanted_lines = f"1,2d;4,{3 + column_annotations}d" if column_annotations else "1,2d"
+    return _Unread(
+        start=_GCT.pattern,
+        what="a GCT file of gene expression",
+        step="Its samples are the columns, which --transpose makes the points. Take its table with",
+        filter=f"sed '{unwanted_lines}' | cut -f 1,{row_annotations + 2}-",
+    )
+
+
+def _refusal(data: Input, unread: _Unread) -> JLError:
+    import shlex
+
+    step = unread.step
+    if unread.filter:
+        path = "FILE" if data.name == STANDARD_INPUT else shlex.quote(data.name)
+        show = _DECOMPRESSORS.get(data.compression or "", "cat")
+        step += f": {show} {path} | {unread.filter} > converted.txt"
+    return JLError(f"{data.name} is {unread.what}.\n{step}")

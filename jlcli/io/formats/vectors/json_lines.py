@@ -1,0 +1,177 @@
+"""Reading JSON Lines: an object on each line, with a list of numbers or with numeric fields.
+
+A field within another is named by its path, such as data.0.embedding.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+from jlcli.errors import JLError
+from jlcli.io.bytes.encodings import readable
+from jlcli.io.checks import printable
+from jlcli.io.formats.text_input import TextInput
+from jlcli.io.formats.unread_text import json_document_error
+from jlcli.io.formats.vectors.fields import Choice, Field, Value, choose_fields
+from jlcli.io.formats.vectors.lists import are_numbers, list_items
+from jlcli.io.formats.vectors.source import Record, VectorSource
+from jlcli.io.source import Source
+from jlcli.kernels.text import ParsedRows, parse_json_lines
+
+Json: TypeAlias = Any  # as parsed here, with numbers left as their text
+
+_LINE = re.compile(rb"[^\n]*+\n")
+# Keeping the text keeps a long id exact, and lets one rule read the numbers of every format.
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
+
+
+def read_json_lines(text: TextInput) -> Source:
+    objects = _first_objects(text)
+    records = [_flat_fields(item) for item in objects]
+    names = dict.fromkeys(name for record in records for name in record)
+    fields = [Field.of(name, [record.get(name, "") for record in records]) for name in names]
+    if not fields or (len(objects) == 1 and text.key is None and _holds_many_points(objects[0])):
+        raise json_document_error(text.data)
+    choice = choose_fields(text, fields)
+    top_level = {key for item in objects for key in item}
+    return VectorSource(text, choice, _JsonSyntax(text, choice, top_level))
+
+
+def _first_objects(text: TextInput) -> list[dict[str, Json]]:
+    lines = [
+        (number, line) for number, line in enumerate(text.sample, 1) if line.strip("\x1a \t\r")
+    ]
+    if lines[0][1].strip() == "{":  # set out over many lines
+        raise json_document_error(text.data)
+    return [_parse_object(text.name, number, readable(line, "", [])) for number, line in lines]
+
+
+def _holds_many_points(item: dict[str, Json]) -> bool:
+    """As a whole data set on one line does: a list of lists or objects, or a column of pandas."""
+    for value in item.values():
+        if isinstance(value, list) and len(value) > 1 and isinstance(value[0], list | dict):
+            return True
+    return all(isinstance(value, dict) for value in item.values())
+
+
+def _parse_object(name: str, line: int, text: str) -> dict[str, Json]:
+    try:
+        item = _DECODER.decode(text)
+    except json.JSONDecodeError as error:
+        fault = f"is not valid JSON at character {error.pos + 1}"
+    except RecursionError:
+        fault = "is nested too deeply"
+    else:
+        if isinstance(item, dict):
+            return item
+        fault = "is not an object like the first"
+    raise JLError(
+        f"{name}, line {line}: '{printable(text.strip())}' {fault}.\n"
+        "Mend the line, or see if the file is truncated."
+    )
+
+
+def _flat_fields(item: dict[str, Json]) -> dict[str, Value]:
+    """By their paths. A list of a single object is entered too, as APIs wrap their results so."""
+    fields = {}
+    waiting = list(reversed(item.items()))
+    while waiting:
+        path, value = waiting.pop()
+        if isinstance(value, list) and len(value) == 1 and isinstance(value[0], dict):
+            value = {"0": value[0]}
+        if isinstance(value, dict):
+            waiting += [(f"{path}.{key}", inner) for key, inner in reversed(value.items())]
+        else:
+            fields[_encodable(path)] = _value(value)
+    return fields
+
+
+def _value(value: Json) -> Value:
+    if isinstance(value, list):
+        return list(_flat_items(value))
+    text = _text(value)
+    items = list_items(text) if text.startswith("[") else None  # as pgvector's exports have it
+    return items if items and are_numbers(items) else text
+
+
+def _flat_items(items: list[Json]) -> Iterator[str]:
+    waiting = items[::-1]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, list):
+            waiting += reversed(item)
+        else:
+            yield _text(item) or "null"
+
+
+def _text(value: Json) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return json.dumps(value)
+    return "" if value is None else "{...}"
+
+
+def _encodable(text: str) -> str:
+    """JSON can spell half of a surrogate pair, which no output can hold."""
+    return text if text.isascii() else text.encode(errors="replace").decode()
+
+
+class _JsonSyntax:
+    format = "jsonl"
+    skip = 0
+    spans_lines = False
+
+    def __init__(self, text: TextInput, choice: Choice, top_level: set[str]) -> None:
+        self._name, self._choice = text.name, choice
+        self._features = [choice.fields[index].name for index in choice.features]
+        self._label = None if choice.label is None else choice.fields[choice.label].name
+        self._known = {item.name for item in choice.fields}
+        self._takes_every_number = choice.vector is None and text.key is None
+        # The kernel compares keys as they are written, and only those at the top.
+        keys = self._features if self._label is None else [*self._features, self._label]
+        plain = all(key in top_level and re.fullmatch(r"[ !#-.0-\[\]-~]+", key) for key in keys)
+        self._uses_kernel = plain and choice.vector is not None
+
+    def parse(self, text: memoryview, limit: int) -> ParsedRows | None:
+        if not self._uses_kernel:
+            return None
+        vector_key = f'"{self._features[0]}"'.encode()
+        label_key = b"" if self._label is None else f'"{self._label}"'.encode()
+        return parse_json_lines(text, vector_key, label_key, self._choice.cols, limit)
+
+    def label_texts(self, written: list[str]) -> list[str]:
+        return [self._label_text(label.rstrip()) for label in written]
+
+    def _label_text(self, written: str) -> str:
+        if written.isascii() and "\\" not in written and written.startswith('"'):
+            return written[1:-1]
+        written = readable(written, self._name, self._choice.notices)
+        try:
+            return _encodable(_text(_DECODER.decode(written)))
+        except (ValueError, RecursionError):
+            return written
+
+    def first_record(self, text: memoryview, line: int) -> Record | None:
+        match = _LINE.match(text)
+        assert match, "a piece is whole lines"
+        content = match[0].decode(errors="surrogateescape")
+        if not content.strip("\x1a \t\r\n"):
+            return Record(match.end(), features=None)
+        content = readable(content, self._name, self._choice.notices)
+        fields = _flat_fields(_parse_object(self._name, line, content))
+        if self._takes_every_number and not self._known.issuperset(fields):
+            raise self._late_field(line, next(name for name in fields if name not in self._known))
+        label = fields.get(self._label or "", "")
+        label = label if isinstance(label, str) else f"[{', '.join(label)}]"
+        features = [fields.get(name, "") for name in self._features]
+        return Record(match.end(), features, _encodable(label))
+
+    def _late_field(self, line: int, field: str) -> JLError:
+        return JLError(
+            f"{self._name}, line {line} has the field '{printable(field)}', which the first lines "
+            "lack.\nGive every line the same fields."
+        )
