@@ -32,7 +32,7 @@ class SparseRows:
         self._shift = shift if shift.any() else None
         self._dtype = float_dtype(source.dtype) if self._shift is None else np.dtype(np.float64)
         self._copy: _Copy | None = None
-        if _is_worth_copying(source, self._dtype, np.count_nonzero(shift)):
+        if _is_worth_copying(source, self._dtype, int(np.count_nonzero(shift))):
             self._copy = _Copy(source.cols, self._dtype)
 
     def chunks(self) -> Iterator[Chunk]:
