@@ -6,15 +6,17 @@
 #define TILE_BYTES (384 << 10)
 /* With fewer entries than this in a row of a tile, visiting each row again costs more than it saves. */
 #define LEAST_TILE_ENTRIES 16
-/* The vectors of one dense row that are held in registers at once. */
-#define MOST_VECTORS (VECTOR_BYTES == 64 ? 16 : 12)
+/* How many cache lines of one dense row are held in registers at once. */
+#define MOST_LINES (VECTOR_BYTES == 64 ? 10 : VECTOR_BYTES == 32 ? 5 : 3)
+#define LINE_VALUES (CACHE_LINE / REAL_BYTES)
+#define LINE_VECTORS (CACHE_LINE / VECTOR_BYTES)
 
 /* Works through a row's entries for as long as their columns are in the tile, on `vectors` vectors
  * of the dense rows. Returns the first entry that is left. The next row's entries are `ahead`. */
 INLINE int64_t TYPED(visit_entries)(SparseRows a, Span entries, int64_t ahead, Span tile,
                                     REAL *panel, ptrdiff_t width, REAL *product_row,
                                     const Direction direction, const int vectors) {
-    VECTOR held[16];
+    VECTOR held[MOST_LINES * LINE_VECTORS];
     UNROLL for (int v = 0; v < vectors; v++) held[v] = AT(product_row + v * LANES);
     int64_t entry = entries.start;
     for (; entry < entries.stop; entry++) {
@@ -36,19 +38,24 @@ INLINE int64_t TYPED(visit_entries)(SparseRows a, Span entries, int64_t ahead, S
     return entry;
 }
 
-/* The same over the whole width. Each count of vectors gets its own copy of the loop. */
+/* The same over the whole width. Each count of lines gets its own copy of the loop. */
 INLINE int64_t TYPED(visit_row)(SparseRows a, Span entries, int64_t ahead, Span tile, REAL *panel,
                                 ptrdiff_t width, REAL *product_row, const Direction direction) {
     int64_t next = entries.start;
-    for (ptrdiff_t done = 0; done < width; done += MOST_VECTORS * LANES) {
-#define CASE(vectors)                                                                          \
-    case vectors:                                                                              \
-        next = TYPED(visit_entries)(a, entries, ahead, tile, panel + done, width,              \
-                                    product_row + done, direction, vectors);                   \
+    for (ptrdiff_t done = 0; done < width; done += MOST_LINES * LINE_VALUES) {
+#define CASE(lines)                                                                       \
+    case lines:                                                                           \
+        next = TYPED(visit_entries)(a, entries, ahead, tile, panel + done, width,         \
+                                    product_row + done, direction, lines * LINE_VECTORS); \
         break;
-        switch (smaller((width - done) / LANES, MOST_VECTORS)) {
-            CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8)
-            CASE(9) CASE(10) CASE(11) CASE(12) CASE(13) CASE(14) CASE(15) CASE(16)
+        switch (smaller((width - done) / LINE_VALUES, MOST_LINES)) {
+            CASE(1) CASE(2) CASE(3)
+#if MOST_LINES > 3
+            CASE(4) CASE(5)
+#endif
+#if MOST_LINES > 5
+            CASE(6) CASE(7) CASE(8) CASE(9) CASE(10)
+#endif
         }
 #undef CASE
     }
@@ -106,5 +113,3 @@ static int TYPED(add_transposed_product)(SparseRows a, ptrdiff_t cols, ptrdiff_t
                                          void *product, void *image) {
     return TYPED(visit_tiles)(a, cols, width, columns, image, product, SCATTER);
 }
-
-#undef MOST_VECTORS

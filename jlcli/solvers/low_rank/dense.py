@@ -6,12 +6,11 @@ from itertools import chain
 
 import numpy as np
 
-from jlcli.blocks import Array, DType, dense
+from jlcli.blocks import Array, DType, dense, float_dtype
 from jlcli.io import Chunk, Source, require_finite
 from jlcli.io.source import rows_per
 from jlcli.solvers.low_rank import centred
 from jlcli.solvers.low_rank.moments import BlockMoments, Moments, exact_squares
-from jlcli.streaming import float_dtype
 
 # Outside this range of a block's squares, its Gram matrix would leave the range of float32.
 _FLOAT32_GRAM_SQUARES = 1e-15, 1e36

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.blocks import Array, DType
+from jlcli.blocks import Array, DType, float_dtype
 from jlcli.io.adapters.spool import Spool
 from jlcli.solvers.low_rank.centred import Centred
 from jlcli.solvers.low_rank.tall_qr import SpooledQr, factor_spool
-from jlcli.streaming import float_dtype
 
 _ROUNDING_UNITS = 16  # the rounding error of a product, in units of ε·‖A‖_F, with room to spare
 _PRECISE = {"float32": 1e-5, "float64": 1e-12}  # a share of σ² that is not worth refining

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jlcli.blocks import Array, Csr, dense
+from jlcli.blocks import Array, Csr, dense, float_dtype
 from jlcli.io import Chunk, Source, require_finite
 from jlcli.io.source import rows_per
 from jlcli.kernels import sparse_products
@@ -14,7 +14,6 @@ from jlcli.parallel import run_lanes
 from jlcli.solvers.low_rank import centred
 from jlcli.solvers.low_rank.moments import BlockMoments, Moments, exact_squares
 from jlcli.solvers.low_rank.sparse_rows import SparseRows, sparse_values
-from jlcli.streaming import float_dtype
 
 # Shifting fills columns in, so it waits until the mean has this many times the rest's squares.
 _DOMINANT_MEAN = 9

@@ -10,11 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from jlcli.blocks import Array, Csr, DType, as_dtype, dense, minus_row
+from jlcli.blocks import Array, Csr, DType, as_dtype, dense, float_dtype, minus_row
 from jlcli.io import Chunk, Source
 from jlcli.io.adapters.spool import Spool
 from jlcli.io.bytes.scratch import RandomAccess, raw_bytes
-from jlcli.streaming import float_dtype
 
 LEAST_COPIED_ENTRIES = 1 << 20
 _LARGEST_COPY_BYTES = 8 << 30
