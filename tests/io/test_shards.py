@@ -92,3 +92,11 @@ def test_a_pattern_may_lie_in_a_folder_with_brackets(read):
     for index in range(2):
         np.save(f"run[1]/part{index}.npy", MATRIX)
     assert len(read("run[1]/part*.npy").values) == 2 * len(MATRIX)
+
+
+def test_a_notice_that_every_shard_has_hides_no_other(read):
+    for index in range(12):
+        Path(f"p{index}.csv").write_text(f"who,x\nann,1\n{'total' if index == 11 else 'bob'},2\n")
+    about_labels, about_total = read("p*.csv").source.notices
+    assert "row labels" in about_labels and "12 shards" in about_labels
+    assert "p11.csv" in about_total

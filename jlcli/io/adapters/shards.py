@@ -77,8 +77,7 @@ def join_shards(
             advance(1)
     joined = _Shards(name, first, shards, open_shard)
     if mismatches:
-        others = f" So it is for {len(mismatches):,} shards." if len(mismatches) > 1 else ""
-        joined.notice(mismatches[0] + others)
+        joined.notice(_for_all(mismatches))
     return joined
 
 
@@ -129,6 +128,20 @@ def _counts_from_zero(names: NameList) -> bool:
     return next(names.stream(0, 1)) == "0" and only_numbers(names)
 
 
+def _without_repeats(notices: Sequence[tuple[str, str]]) -> list[str]:
+    """Of the (path, notice) pairs that differ only in their path, the first speaks for all."""
+    alike: dict[str, list[str]] = {}
+    for path, notice in notices:
+        alike.setdefault(notice.replace(path, ""), []).append(notice)
+    return [_for_all(group) for group in alike.values()]
+
+
+def _for_all(notices: Sequence[str]) -> str:
+    if len(notices) == 1:
+        return notices[0]
+    return f"{notices[0]} The same goes for {len(notices):,} shards in all."
+
+
 def _total(counts: Sequence[int | None]) -> int | None:
     known = [count for count in counts if count is not None]
     return sum(known) if len(known) == len(counts) else None
@@ -159,8 +172,7 @@ class _Shards(Source):
             applied=first.applied,
             details=first.details | {"shards": str(len(shards))},
         )
-        for shard in shards:
-            self._adopt(shard.notices)
+        self._adopt(_without_repeats([(s.path, notice) for s in shards for notice in s.notices]))
 
     def _adopt(self, notices: list[str]) -> None:
         for notice in notices:
@@ -192,7 +204,7 @@ class _Shards(Source):
                     moved = Chunk(offset + chunk.start, self._alike(chunk.values), chunk.labels)
                     yield from split(moved, size, start)
                     reached = chunk.stop
-                self._adopt(source.notices)
+                self._adopt([notice for notice in source.notices if notice not in shard.notices])
             offset += reached
 
     def _row_names(self, start: int, stop: int) -> Iterator[list[str]]:
