@@ -12,6 +12,15 @@ def random_bytes(*shape):
 
 
 @each_c_path
+def test_offset_sums():
+    for dtype in (np.float32, np.float64):
+        for shape in ((1, 1), (7, 33), (40, 768)):
+            rows = (random_bytes(*shape) + 1e6).astype(dtype)
+            assert_matches_twin(scan.loops, scan_twin, "offset_sums", (rows,), [np.ones(shape[1])])
+    assert_refused(scan.loops, "offset_sums", (np.zeros((2, 3)), np.zeros(2)))
+
+
+@each_c_path
 def test_unpack():
     for bits in range(1, 9):
         for dim in (1, 7, 8, 9, 100, 768, 40_001):

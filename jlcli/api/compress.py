@@ -2,7 +2,14 @@
 
 from dataclasses import dataclass
 
-from jlcli.api.compress_plan import RECALL_NEIGHBORS, Plan, Request, load_saved, make_plan
+from jlcli.api.compress_plan import (
+    RECALL_NEIGHBORS,
+    Plan,
+    Request,
+    load_saved,
+    make_plan,
+    settings_for,
+)
 from jlcli.api.conventions import input_conventions
 from jlcli.api.delivery import Delivery
 from jlcli.api.run import Run
@@ -13,7 +20,7 @@ from jlcli.compression.sizing import Size, size_for_eps, size_for_recall, tally_
 from jlcli.compression.survey import Survey, choose_centre, store_names, survey, typical_rows
 from jlcli.distortion.all_pairs import pair_count
 from jlcli.errors import JLError
-from jlcli.io import Data, OpenSettings, Path, ReadOptions
+from jlcli.io import Data, Path, ReadOptions
 from jlcli.io.formats.compressed import FORMAT_NAME
 from jlcli.io.formats.compressed.writer import CompressedArrays, LabelStore
 from jlcli.io.output.destinations import Destination
@@ -101,8 +108,7 @@ def compress(
     request = Request.checked(bits, recall, eps, metric, method, seed, queries, pairs)
     saved = None if transform is None else load_saved(transform)
     with Run("compress", threads) as run:
-        expected_cols = saved.transform.input_dim if saved else None
-        run.open(points, reading, OpenSettings(expected_cols=expected_cols))
+        run.open(points, reading, settings_for(saved))
         to, also_read = _container(output), saved.paths if saved else ()
         delivery = run.deliver_to(output, to=to, report=report, html=html, also_read=also_read)
 

@@ -99,6 +99,15 @@ class Saved:
     centre: Array
     bits: int
     columns: ColumnDigest | None
+    index_base: int | None = None  # of its input, if that was a libsvm file
+
+
+def settings_for(saved: Saved | None) -> OpenSettings:
+    """How to open points so that they are read as the saved compression's were."""
+    if saved is None:
+        return OpenSettings()
+    dim = saved.transform.input_dim
+    return OpenSettings(expected_cols=dim, expected_index_base=saved.index_base)
 
 
 def load_saved(given: ReportSource) -> Saved:
@@ -125,7 +134,9 @@ def _saved_in_report(given: ReportSource, name: str, paths: tuple[str, ...]) -> 
         raise JLError("The report's compression is damaged.\nUse it as jl wrote it.")
     transform = _rotation(recipe["method"], dim, recipe["seed"])
     centre = np.array(compression.centre)
-    return Saved(name, paths, transform, centre, compression.bits, report.columns)
+    return Saved(
+        name, paths, transform, centre, compression.bits, report.columns, report.index_base
+    )
 
 
 def _not_a_compression(name: str) -> JLError:

@@ -168,7 +168,7 @@ def _bound(run: Run, codec: Codec, rows: int, question: Question, delta: float) 
 
 def _check_original(run: Run, original: Original, question: Question, base_name: str) -> None:
     """Every row where that costs little more, or where there is cause for doubt."""
-    if original.is_small or question.own_rows or not original.source.seekable:
+    if original.is_small or question.own_rows or not original.can_skip:
         original.check_every_row()
     elif original.is_newer:
         original.check_every_row()

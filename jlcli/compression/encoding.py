@@ -9,9 +9,8 @@ import numpy as np
 from jlcli.blocks import Array, dense
 from jlcli.compression.survey import chunk_rows, too_long
 from jlcli.io import Chunk, Source, require_finite
-from jlcli.nearest.estimates import code_scorer
 from jlcli.nearest.reading import Rows
-from jlcli.nearest.recall import Observed, RecallMeter, Truth
+from jlcli.nearest.recall import CodeRecallMeter, Observed, Truth
 from jlcli.nearest.scan import tile_rows
 from jlcli.parallel import ordered_map
 from jlcli.progress import stage
@@ -35,8 +34,7 @@ class Encoding:
         self._size = chunk_rows(source)
         self._meter = None
         if truth:
-            scorer = code_scorer(dense(truth.queries.values, np.float64), truth.metric, codec)
-            self._meter = RecallMeter(truth, source.name, scorer)
+            self._meter = CodeRecallMeter(truth, codec, source.rows or 0)
             self._size = min(self._size, tile_rows(source, len(truth.queries)))
         self._squared_error = self._squared_length = 0.0
 

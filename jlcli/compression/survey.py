@@ -12,6 +12,7 @@ from jlcli.io import Chunk, Source, require_finite
 from jlcli.io.formats.compressed.writer import LabelStore
 from jlcli.io.names import BATCH_NAMES
 from jlcli.io.source import rows_per
+from jlcli.kernels import scan
 from jlcli.kernels.bits import distinct_draws, stream_key
 from jlcli.nearest.reading import Rows, among
 from jlcli.nearest.vectors import as_floats, row_lengths
@@ -77,10 +78,9 @@ def survey(
 
 
 def _mean(values: Array) -> Array:
-    if values.itemsize < 8:
-        return np.asarray(values.mean(axis=0, dtype=np.float64))
-    first = values[0].astype(np.float64)  # so that an offset costs the sum no digits
-    return np.asarray(first + (values - first).mean(axis=0, dtype=np.float64))
+    sums = np.empty(values.shape[1])
+    scan.loops.offset_sums(values, sums)
+    return np.asarray(values[0] + sums / len(values))
 
 
 def store_names(source: Source, labels: LabelStore) -> None:
@@ -102,7 +102,7 @@ def choose_centre(name: str, mean: Array, typical: Array, dtype: DType) -> Centr
 
     A row's error grows with its distance from the centre, so such a mean would spoil them all.
     """
-    typical = typical.astype(np.float64)
+    typical = dense(typical, np.float64)
     if 0 < np.abs(typical - mean).max() < _SMALLEST_SPREAD:
         raise JLError(
             f"The rows of {name} differ by less than {_SMALLEST_SPREAD:g}, too little for the "

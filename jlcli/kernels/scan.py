@@ -1,4 +1,4 @@
-"""The loops of a neighbour search. `scan_twin` defines each."""
+"""The loops that scan rows and their codes. `scan_twin` defines each."""
 
 from typing import Protocol
 
@@ -7,6 +7,8 @@ from jlcli.kernels import dispatch, scan_twin
 
 
 class Loops(Protocol):
+    def offset_sums(self, rows: Array, out: Array, /) -> None: ...
+
     def unpack(
         self, records: Array, dim: int, bits: int, codes: Array, squares: Array, /
     ) -> None: ...

@@ -1,4 +1,4 @@
-"""The loops of a neighbour search, in NumPy. They define what the C loops compute."""
+"""The loops that scan rows and their codes, in NumPy. They define what the C loops compute."""
 
 import numpy as np
 
@@ -9,6 +9,11 @@ GROUP = 4  # coordinates of one query that lie side by side in a panel
 WIDEST_ROW = 1 << 16  # that `integer_products` takes
 
 _STRIP_ENTRIES = 1 << 17
+
+
+def offset_sums(rows: Array, out: Array) -> None:
+    """The sum of the rows, each less the first, in float64."""
+    out[:] = np.subtract(rows, rows[:1], dtype=np.float64).sum(axis=0)
 
 
 def unpack(records: Array, dim: int, bits: int, codes: Array, squares: Array) -> None:

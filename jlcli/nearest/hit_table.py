@@ -77,10 +77,10 @@ def _write_text(sink: Sink, columns: list[str], batches: Iterable[_Lines], delim
 
 
 def _write_parquet(sink: Sink, columns: list[str], batches: Iterable[_Lines]) -> None:
-    from jlcli.io.formats.parquet.writer import PendingWrites
-
     arrow = import_extra("pyarrow", "parquet", "Writing Parquet")
     parquet = import_extra("pyarrow.parquet", "parquet", "Writing Parquet")
+    from jlcli.io.formats.arrow.table_writer import PendingWrites  # needs pyarrow
+
     types = {"distance": arrow.float64(), **dict.fromkeys(_WHOLE_NUMBERS, arrow.int64())}
     schema = arrow.schema([(name, types.get(name, arrow.string())) for name in columns])
     pending = PendingWrites()
@@ -92,11 +92,10 @@ def _write_parquet(sink: Sink, columns: list[str], batches: Iterable[_Lines]) ->
             )
             with signals_deferred():
                 writer.write_table(table)
-            sink.write(b"".join(pending.parts))
-            pending.parts.clear()
+            sink.write(b"".join(pending.take()))
         with signals_deferred():
             writer.close()
-        sink.write(b"".join(pending.parts))
+        sink.write(b"".join(pending.take()))
     finally:
         with suppress(Exception):
             writer.close()

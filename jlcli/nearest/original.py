@@ -36,6 +36,11 @@ class Original:
         return self._rows * self.source.row_bytes <= _SMALL_BYTES
 
     @property
+    def can_skip(self) -> bool:
+        """Whether reading a few scattered rows is much less work than reading them all."""
+        return self.source.seekable and _SPOT_CHECKS * self.source.grain_rows < self._rows
+
+    @property
     def is_newer(self) -> bool:
         """Whether it was written after the compressed file, and so may have been edited."""
         if not (self.source.paths and self._base.paths):

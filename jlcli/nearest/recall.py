@@ -1,20 +1,26 @@
 """How many of the true neighbours another form of the rows still finds."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from jlcli.blocks import Array, Block
+from jlcli.blocks import Array, Block, dense
 from jlcli.io import Source
 from jlcli.kernels.bits import distinct_draws, stream_key
+from jlcli.nearest.estimates import CodeTile, code_scorer
 from jlcli.nearest.exact import ExactScorer, like_rows_of
 from jlcli.nearest.hits import Hits, Ranking
 from jlcli.nearest.reading import Rows
 from jlcli.nearest.scan import checked_tile
-from jlcli.nearest.screening import Pairs, Scorer, best_hits
+from jlcli.nearest.screening import Pairs, Scorer, Tile, best_hits, screen
+from jlcli.quantization.bound import largest_cosine
+from jlcli.quantization.codec import Codec
 from jlcli.records.distortion import Metric, Neighbors
 
 _TIE = 2e-9  # scores this close, relatively, count as equal
+_CHANCE_OF_A_MISS = 1e-9  # that the bound rules out any true neighbour
+_SPARSE_SHARE = 0.03  # of a block's pairs; measuring more one by one is slower than multiplying
 
 
 def query_rows(rows: int, queries: int, seed: int) -> Array:
@@ -51,17 +57,22 @@ class RecallMeter:
 
     def observe(self, original: Rows, other: Block) -> Observed:
         """Search one block in both forms. Threads may do so at once; pass the result to `add`."""
-        truth, true = self.truth, Hits.none()
-        if truth.limits is None:
-            tile = checked_tile(truth.scorer, original, truth.name)
-            true = best_hits(truth.scorer, tile, self._true.heaps)
-        other_tile = checked_tile(self._scorer, Rows(original.numbers, other), self._name)
-        found = best_hits(self._scorer, other_tile, self._found.heaps)
-        if len(found):
-            used, places = np.unique(found.rows, return_inverse=True)
-            rows = truth.scorer.rows(original.values[used])
-            found = replace(found, true_scores=rows.scores(Pairs(places, found.queries)))
+        tile = checked_tile(self._scorer, Rows(original.numbers, other), self._name)
+        found = best_hits(self._scorer, tile, self._found.heaps)
+        true_scores = self._true_scores(original, Pairs(found.rows, found.queries))
+        found = replace(found, true_scores=true_scores)
+        true = self._true_hits(original, tile) if self.truth.limits is None else Hits.none()
         return Observed(true.renumbered(original.numbers), found.renumbered(original.numbers))
+
+    def _true_hits(self, original: Rows, other: Tile) -> Hits:
+        tile = checked_tile(self.truth.scorer, original, self.truth.name)
+        return best_hits(self.truth.scorer, tile, self._true.heaps)
+
+    def _true_scores(self, original: Rows, pairs: Pairs) -> Array:
+        if not len(pairs.rows):
+            return np.zeros(0)
+        used, places = np.unique(pairs.rows, return_inverse=True)
+        return self.truth.scorer.rows(original.values[used]).scores(Pairs(places, pairs.queries))
 
     def add(self, observed: Observed) -> None:
         self._true.add(observed.true)
@@ -80,3 +91,19 @@ class RecallMeter:
 
     def _others(self, ranking: Ranking) -> Hits:
         return ranking.best().without(self.truth.queries.numbers).best(self.truth.k)
+
+
+class CodeRecallMeter(RecallMeter):
+    """For records. As in re-ranking, the error bound spares most rows their exact product."""
+
+    def __init__(self, truth: Truth, codec: Codec, rows: int) -> None:
+        queries = dense(truth.queries.values, np.float64)
+        super().__init__(truth, truth.name, code_scorer(queries, truth.metric, codec))
+        self._t = largest_cosine(codec.dim, _CHANCE_OF_A_MISS, rows * (len(queries) + 1))
+
+    def _true_hits(self, original: Rows, other: Tile) -> Hits:
+        terms = cast(CodeTile, other).true_terms(self._t)
+        pairs = screen(other.products, terms, self._scorer.terms, self._true.heaps)
+        if len(pairs.rows) > _SPARSE_SHARE * other.products.size:
+            return super()._true_hits(original, other)
+        return Hits(pairs.queries, pairs.rows, self._true_scores(original, pairs))

@@ -60,7 +60,10 @@ def test_the_report_is_true_of_awkward_rows(tmp_path_factory, case, bits):
 
 
 @pytest.mark.parametrize("metric", ["l2", "cosine", "dot"])
-def test_the_recall_is_what_a_search_gets(out, metric):
+@pytest.mark.parametrize("sparse_share", [0, 1])  # the truth by products, or through the bound
+def test_the_recall_is_what_a_search_gets(out, metric, sparse_share, monkeypatch):
+    monkeypatch.setattr("jlcli.nearest.recall._SPARSE_SHARE", sparse_share)
+    monkeypatch.setattr("jlcli.nearest.scan._MOST_TILE_ROWS", 150)
     measured = jlcli.compress(POINTS, out, bits=2, metric=metric)["neighbors"]
     found = jlcli.search(out, POINTS, neighbors=11, metric=metric).values["neighbors"]
     others = [[row for row in line if row != own][:10] for own, line in enumerate(found)]

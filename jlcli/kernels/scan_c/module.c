@@ -21,6 +21,16 @@ typedef struct {
 #include "integer_products.h"
 #include "kernel.h"
 
+static PyObject *offset_sums(PyObject *self, PyObject *args) {
+    PyObject *rows, *out;
+    if (!PyArg_ParseTuple(args, "OO", &rows, &out)) return NULL;
+    Arguments arguments = {0};
+    const Block x = take_dense(&arguments, rows);
+    double *sums = take_shaped(&arguments, out, DOUBLES, WRITE, 1, x.cols);
+    RUN(LOOP(offset_sums)(x, sums));
+    return finish(&arguments, 0);
+}
+
 static PyObject *unpack(PyObject *self, PyObject *args) {
     PyObject *records, *codes, *squares;
     Py_ssize_t dim;
@@ -101,5 +111,5 @@ static PyObject *screen(PyObject *self, PyObject *args) {
     return PyLong_FromSsize_t(found);
 }
 
-DEFINE_MODULE(scan, BINDING(unpack), BINDING(has_integer_products), BINDING(integer_products),
-              BINDING(pair_products), BINDING(screen))
+DEFINE_MODULE(scan, BINDING(offset_sums), BINDING(unpack), BINDING(has_integer_products),
+              BINDING(integer_products), BINDING(pair_products), BINDING(screen))

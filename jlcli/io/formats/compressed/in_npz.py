@@ -1,7 +1,6 @@
 """The arrays of a compressed .npz file, read in place so that any row is quick to reach."""
 
 import math
-import struct
 import zipfile
 
 import numpy as np
@@ -13,11 +12,10 @@ from jlcli.io.checks import library_errors
 from jlcli.io.formats.compressed.header import damaged
 from jlcli.io.formats.compressed.reader import open_compressed_file
 from jlcli.io.formats.npy import parse_header
+from jlcli.io.formats.npz.members import data_offset
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Source
 
-# A member's local header: 26 bytes, then the lengths of the two fields before its data.
-_LOCAL_HEADER = struct.Struct("<26xHH")
 _COPY_BYTES = 4 << 20
 
 
@@ -35,7 +33,7 @@ def read_archive(
     def member(entry: zipfile.ZipInfo) -> _Member:
         if entry.compress_type == zipfile.ZIP_STORED:
             file = data.random_access()
-            return _Member(data.name, file, _data_offset(file, entry), entry.file_size)
+            return _Member(data.name, file, data_offset(file, entry), entry.file_size)
         # Another program has deflated the archive, and a deflated stream cannot seek.
         unpacked.append(file := RandomAccess.temporary())
         with archive.open(entry) as stream:
@@ -51,12 +49,6 @@ def read_archive(
     except BaseException:
         close()
         raise
-
-
-def _data_offset(file: RandomAccess, entry: zipfile.ZipInfo) -> int:
-    local_header = bytearray(_LOCAL_HEADER.size)
-    file.read_into(memoryview(local_header), entry.header_offset)
-    return int(entry.header_offset + _LOCAL_HEADER.size + sum(_LOCAL_HEADER.unpack(local_header)))
 
 
 class _Member:
