@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from paths import assert_matches_twin, assert_refused, each_c_path
 from reference import normal
+from scipy import sparse
 
+from jlcli.blocks import Csr
 from jlcli.kernels import products, products_twin
+from jlcli.kernels.raw import raw
 
 assert_twins_agree = partial(assert_matches_twin, products.loops, products_twin)
 each_dtype = pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -56,7 +59,31 @@ def test_joined_rows_and_their_sketch_and_gram_matrix(dtype, rows, cols, beside)
         arguments = *block, 7, np.array(edges, np.int32), 2**33
         assert_twins_agree("joined_sketch", arguments, [np.ones((40, width), dtype)])
     multiplier = normal(3, width, width).round().astype(dtype)
-    assert_twins_agree("joined_gram", [*block, multiplier], [np.ones((width, width), dtype)])
+    solution = normal(4, cols, 1 + beside).round().astype(dtype)
+    assert_twins_agree(
+        "joined_gram", [*block, multiplier, solution], [np.ones((width, width), dtype)]
+    )
+
+
+@pytest.mark.parametrize(("rows", "cols", "count"), [(1, 1, 1), (7, 35, 2), (90, 48, 3)])
+@each_dtype
+@each_c_path
+def test_split_product(dtype, rows, cols, count):
+    # Quarters, which these rounders split into a whole number and the rest, all without rounding.
+    shapes = (rows, cols), (cols,), (2 * count, cols), (2 * count, rows), (2 * count, cols)
+    x, shift, vectors, *sums = (
+        (4 * normal(seed, *shape)).round().astype(dtype) / 4 for seed, shape in enumerate(shapes)
+    )
+    rounders = (np.full(size, 1.5 / np.finfo(dtype).eps, dtype) for size in (cols, count))
+    assert_twins_agree("split_product", (x, shift, *rounders, vectors), sums)
+
+
+@each_dtype
+@each_c_path
+def test_split_sparse_gram(dtype):
+    rows = Csr.from_scipy(sparse.csr_array(normal(0, 40, 9).clip(0).astype(dtype)))
+    rounders = np.full(9, 1.5 / np.finfo(dtype).eps, dtype)
+    assert_twins_agree("split_sparse_gram", (raw(rows), rounders), [np.ones((9, 18), dtype)])
 
 
 ROWS, EDGES = np.ones((2, 4)), np.array([0, 2, 4], np.int32)
@@ -66,11 +93,14 @@ ROWS, EDGES = np.ones((2, 4)), np.array([0, 2, 4], np.int32)
     ("name", "arguments"),
     [
         ("fused_product", (ROWS, np.ones(4), ROWS, np.ones((2, 1)), ROWS.copy())),
+        ("split_product", (ROWS, *np.ones((2, 4)), np.ones(1), ROWS, np.ones((1, 2)), ROWS.copy())),
+        ("split_sparse_gram", (ROWS, np.ones(4), np.ones((4, 8)))),
         ("joined_rows", (ROWS, ROWS, np.ones(8), np.ones((2, 8)))),
         ("joined_rows", (ROWS, ROWS, np.ones(9), np.ones((2, 9)))),
         ("joined_sketch", (ROWS, ROWS[:1], np.ones(16), 0, EDGES, 0, np.ones((4, 16)))),
         ("joined_sketch", (ROWS, ROWS, np.ones(16), 0, EDGES, 0, np.ones((3, 16)))),
-        ("joined_gram", (ROWS, ROWS, np.ones(16), np.ones((9, 16)), np.ones((16, 16)))),
+        ("joined_gram", (ROWS, ROWS, np.ones(16), np.ones((9, 16)), ROWS, np.eye(16))),
+        ("joined_gram", (ROWS, ROWS, np.ones(16), np.eye(16), np.eye(9), np.eye(16))),
         ("sketch_product", (ROWS, ROWS, 0, EDGES[:2], 0, ROWS, 0, 1, ROWS, ROWS, ROWS, np.ones(2))),
     ],
 )

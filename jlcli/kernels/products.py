@@ -4,12 +4,27 @@ from typing import Protocol
 
 from jlcli.blocks import Array
 from jlcli.kernels import dispatch, products_twin
+from jlcli.kernels.raw import RawBlock
 
 
 class Loops(Protocol):
     def fused_product(
         self, rows: Array, shift: Array, vectors: Array, inner: Array, outer: Array, /
     ) -> None: ...
+
+    def split_product(
+        self,
+        rows: Array,
+        shift: Array,
+        column_rounders: Array,
+        result_rounders: Array,
+        vectors: Array,
+        inner: Array,
+        outer: Array,
+        /,
+    ) -> None: ...
+
+    def split_sparse_gram(self, rows: RawBlock, rounders: Array, out: Array, /) -> None: ...
 
     def joined_rows(self, table: Array, beside: Array, shift: Array, out: Array, /) -> None: ...
 
@@ -26,7 +41,14 @@ class Loops(Protocol):
     ) -> None: ...
 
     def joined_gram(
-        self, table: Array, beside: Array, shift: Array, multiplier: Array, out: Array, /
+        self,
+        table: Array,
+        beside: Array,
+        shift: Array,
+        multiplier: Array,
+        solution: Array,
+        out: Array,
+        /,
     ) -> None: ...
 
     def sketch_product(

@@ -73,8 +73,9 @@ def _from_sketch(design: Array, targets: Array) -> _Preconditioner:
     backward = np.zeros((len(scales), design.shape[1]))
     backward[:, used] = right * singular_values[:, None] / scales
     target_scales = unit_scales(targets)
-    solution = (design @ forward).T @ (targets * target_scales)
-    solution[rank:] = 0
+    basis = design @ forward[:, :rank]
+    solution = np.zeros((len(scales), targets.shape[1]))
+    solution[:rank] = np.linalg.solve(basis.T @ basis, basis.T @ (targets * target_scales))
     return _Preconditioner(forward, backward, rank, target_scales, solution)
 
 
@@ -112,7 +113,11 @@ def _preconditioned_factor(
 
 @dataclass(frozen=True)
 class _GramSums:
-    """Of Y and the residuals r = b·target_scales - Y·solution."""
+    """Of Y and the residuals r = b·target_scales - Y·solution.
+
+    The residuals must come from Y as it was rounded. Taken from W, their rounding would grow with
+    the block's own coefficients, which may be far larger than those of the whole problem.
+    """
 
     gram: Array  # YᵀY
     cross: Array  # Yᵀr
@@ -127,9 +132,9 @@ def _gram_sums(
     to_basis[layout.design_columns] = preconditioner.forward
 
     if targets <= max(size, _FEW_TARGETS):  # the Gram matrix of [Y, r] has all the sums
-        to_residuals = -to_basis @ preconditioner.solution
-        to_residuals[layout.target_columns] = np.diag(preconditioner.target_scales)
-        sums = block.gram(np.hstack([to_basis, to_residuals]))
+        to_targets = np.zeros((layout.width, targets))
+        to_targets[layout.target_columns] = np.diag(preconditioner.target_scales)
+        sums = block.gram(np.hstack([to_basis, to_targets]), preconditioner.solution)
         return _GramSums(sums[:size, :size], sums[:size, size:], sums.diagonal()[size:])
 
     gram, cross, squares = np.zeros((size, size)), np.zeros((size, targets)), np.zeros(targets)

@@ -11,12 +11,15 @@ from typing import Protocol
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, SciPyMatrix, as_dtype, minus_row, operand
+from jlcli.blocks import Array, Block, Csr, DType, as_dtype, minus_row, operand
 from jlcli.io.source import rows_per
+from jlcli.kernels import products
+from jlcli.kernels.products_twin import split
+from jlcli.kernels.raw import raw
 from jlcli.parallel import ordered_map
 from jlcli.solvers.factorization import Factorization
 from jlcli.solvers.joined import JoinedLayout
-from jlcli.solvers.sweep import Residual, Sweep, Sweeper, split
+from jlcli.solvers.sweep import Residual, Sweep, Sweeper, rounders
 from jlcli.streaming import Step, known_rows
 
 _CHUNK_BYTES = 16 << 20
@@ -26,6 +29,8 @@ _TRIANGLE_BANDS = 4
 # Up to these condition numbers, each kind of Gram matrix leaves the standard errors eight digits.
 _PLAIN_CONDITION = 1e3
 _SPLIT_CONDITION = 1e7
+# From here on, rounding in the preconditioned rows hides that of a float32 Gram matrix.
+_SINGLE_PRECISION_CONDITION = 1e9
 _PLAIN_LENGTHS = (1e-100, 1e100)  # whose products neither overflow nor underflow
 # Preconditioning sparse rows makes them dense. Past this much work, iterating is far cheaper.
 _MOST_DENSIFYING_WORK = 1e12  # rows × columns²
@@ -83,16 +88,18 @@ def _cheapest_method(sweeper: Sweeper) -> _GramMethod | None:
     lengths = factors.column_lengths
     shortest, longest = _PLAIN_LENGTHS
     if shortest < lengths.min() and lengths.max() < longest:
-        if factors.condition_number <= _PLAIN_CONDITION:
-            return _PlainGram(layout, sweeper.shift, factors.preconditioner)
         if sources[0].sparse and factors.condition_number <= _SPLIT_CONDITION:
             return _SplitGram(layout, sweeper.shift, factors.preconditioner, lengths)
+        if factors.condition_number <= _PLAIN_CONDITION:
+            return _PlainGram(layout, sweeper.shift, factors.preconditioner)
     work = (known_rows(sources) or 0) * len(lengths) ** 2
     if sources[0].sparse and work > _MOST_DENSIFYING_WORK:
         return None
     # P = triangle·rotation, and a product with a triangle is half the work.
     rotation, upper = np.linalg.qr(factors.preconditioner.T)
-    return _PreconditionedGram(layout, sweeper.shift, np.ascontiguousarray(upper.T), rotation.T)
+    triangle = np.ascontiguousarray(upper.T)
+    dtype = np.float32 if factors.condition_number >= _SINGLE_PRECISION_CONDITION else np.float64
+    return _PreconditionedGram(layout, sweeper.shift, triangle, rotation.T, np.dtype(dtype))
 
 
 @dataclass(frozen=True)
@@ -122,15 +129,16 @@ class _GramPass:
 
 @dataclass(frozen=True)
 class _PlainGram:
-    """Sums WᵀW itself, which squares the condition number."""
+    """Sums WᵀW of dense rows as it is, which squares the condition number."""
 
     layout: JoinedLayout
     shift: Array
     preconditioner: Array
 
     def share(self, table: Block, step: Step) -> Array:
-        design = operand(_design(self.layout, self.shift, table, step))
-        return _as_array(design.T @ design)
+        design = _design(self.layout, self.shift, table, step)
+        assert not isinstance(design, Csr)
+        return np.asarray(design.T @ design)
 
     def preconditioned(self, sums: Array) -> Array:
         return np.asarray(self.preconditioner.T @ sums @ self.preconditioner)
@@ -148,22 +156,17 @@ class _SplitGram:
     def share(self, table: Block, step: Step) -> Array:
         design = _design(self.layout, self.shift, table, step)
         assert isinstance(design, Csr)
-        high, low = split(design.data, self.lengths[design.indices])
-
-        def with_values(values: Array) -> SciPyMatrix:
-            return replace(design, data=values).to_scipy()
-
-        leading = _as_array(with_values(high).T @ with_values(high))
-        half_of_rest = _as_array(with_values(high + low / 2).T @ with_values(low))
-        return np.stack([leading, half_of_rest + half_of_rest.T])
+        sums = np.zeros((design.cols, 2 * design.cols))
+        products.loops.split_sparse_gram(raw(design), rounders(self.lengths), sums)
+        return sums
 
     def preconditioned(self, sums: Array) -> Array:
-        # The product with P cancels as much as the condition number, so it is split as well.
         units = np.ldexp(1.0, np.frexp(self.lengths)[1])[:, None]
-        leading, rest = sums / units / units.T
+        leading, rest = (_symmetric(sums[:, part::2]) / units / units.T for part in (0, 1))
         basis = self.preconditioner * units
-        gram_high, gram_low = split(leading, np.linalg.norm(leading, axis=1, keepdims=True))
-        basis_high, basis_low = split(basis, np.linalg.norm(basis, axis=0))
+        # The product with P cancels as much as the condition number, so it is split as well.
+        gram_high, gram_low = split(leading, rounders(np.linalg.norm(leading, axis=1))[:, None])
+        basis_high, basis_low = split(basis, rounders(np.linalg.norm(basis, axis=0)))
         product = gram_high @ basis_high + (gram_high @ basis_low + (gram_low + rest) @ basis)
         return np.asarray(basis.T @ product)
 
@@ -176,6 +179,7 @@ class _PreconditionedGram:
     shift: Array
     triangle: Array  # lower
     rotation: Array
+    dtype: DType  # of the last product
 
     def share(self, table: Block, step: Step) -> Array:
         design = _design(self.layout, self.shift, table, step)
@@ -189,11 +193,11 @@ class _PreconditionedGram:
 
     def _times_triangle(self, rows: Block) -> Array:
         if isinstance(rows, Csr):
-            return np.asarray(rows.to_scipy() @ self.triangle)
-        product = np.empty(rows.shape)
+            return np.asarray(rows.to_scipy() @ self.triangle, self.dtype)
+        product = np.empty(rows.shape, self.dtype)
         edges = np.linspace(0, len(self.triangle), _TRIANGLE_BANDS + 1).astype(int)
         for low, high in pairwise(edges):
-            np.matmul(rows[:, low:], self.triangle[low:, low:high], out=product[:, low:high])
+            product[:, low:high] = rows[:, low:] @ self.triangle[low:, low:high]
         return product
 
     def preconditioned(self, sums: Array) -> Array:
@@ -219,5 +223,5 @@ def _design(layout: JoinedLayout, shift: Array, table: Block, step: Step) -> Blo
     return joined[:, first : first + problem.unknowns]
 
 
-def _as_array(matrix: Array | SciPyMatrix) -> Array:
-    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
+def _symmetric(upper: Array) -> Array:
+    return np.asarray(upper + np.triu(upper, 1).T)

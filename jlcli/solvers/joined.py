@@ -79,12 +79,12 @@ class JoinedBlock:
         )
         return out
 
-    def gram(self, multiplier: Array) -> Array:
-        """The Gram matrix of the rows times `multiplier`, which must not widen them."""
+    def gram(self, multiplier: Array, solution: Array) -> Array:
+        """The Gram matrix of [Y, b - Y·solution], where [Y, b] is the rows times `multiplier`."""
         width, size = multiplier.shape
         square, out = np.zeros((width, width)), np.empty((width, width))
         square[:, :size] = multiplier
-        products.loops.joined_gram(self.table, self.beside, self.shift, square, out)
+        products.loops.joined_gram(self.table, self.beside, self.shift, square, solution, out)
         return out[:size, :size]
 
 

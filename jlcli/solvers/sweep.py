@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, as_dtype, operand
+from jlcli.blocks import Array, Block, Csr, as_dtype
 from jlcli.io.source import rows_per
 from jlcli.kernels import products, products_twin
 from jlcli.parallel import ordered_map
@@ -16,7 +16,6 @@ from jlcli.streaming import Runner, Step
 
 _CHUNK_BYTES = 32 << 20
 _MOST_FUSED_TARGETS = 8  # past this many, BLAS is faster than the fused loop
-_SPLIT_ENTRIES = 1 << 15  # split at a time, so that they stay in cache
 
 
 @dataclass(frozen=True)
@@ -145,10 +144,7 @@ def _plain_products(table: Block, shift: Array | None, vectors: Array, b: Array)
         return _Products(b[None], (matrix.T @ b.T).T[None])
     assert shift is not None  # only sparse rows come already shifted
     gradient = np.zeros_like(vectors)
-    if len(vectors) <= _MOST_FUSED_TARGETS:
-        products.loops.fused_product(table, shift, vectors, b, gradient)
-    else:
-        products_twin.fused_product(table, shift, vectors, b, gradient)
+    _loops(len(b)).fused_product(table, shift, vectors, b, gradient)
     return _Products(b[None], gradient[None])
 
 
@@ -158,37 +154,34 @@ def _split_products(
     """The same, with every factor split so that the large terms are summed without rounding."""
     column_units = _power_of_two_above(lengths.columns)
     largest_sums = np.abs(vectors * column_units).sum(axis=1, keepdims=True)
-    vectors_high, vectors_low = split(vectors, _power_of_two_above(largest_sums) / column_units)
+    vector_rounders = rounders(_power_of_two_above(largest_sums) / column_units)
+    vector_parts = np.vstack(products_twin.split(vectors, vector_rounders))
+    column_rounders, residual_rounders = rounders(lengths.columns), rounders(lengths.residuals)
 
-    residual_parts = np.zeros((2, *b.shape))
-    gradient_parts = np.zeros((2, *vectors.shape))
-    step = len(table) if isinstance(table, Csr) else max(16, _SPLIT_ENTRIES // table.shape[1])
-    for start in range(0, len(table), step):
-        some = slice(start, start + step)
-        rows = table[some]
-        if isinstance(rows, Csr):
-            halves = split(rows.data, lengths.columns[rows.indices])
-            high, low = (operand(replace(rows, data=half)) for half in halves)
-        else:
-            high, low = split(rows if shift is None else rows - shift, lengths.columns)
-        r = b[:, some] + vectors_high @ high.T + (vectors_low @ high.T + vectors @ low.T)
-        r_high, r_low = split(r, lengths.residuals[:, None])
-        residual_parts[:, :, some] = r_high, r_low
-        gradient_parts[0] += r_high @ high
-        gradient_parts[1] += r_low @ high + r @ low
-    return _Products(residual_parts, gradient_parts)
+    residual_parts = np.vstack([b, np.zeros_like(b)])
+    gradient_parts = np.zeros_like(vector_parts)
+    parts = vector_parts, residual_parts, gradient_parts
+    if isinstance(table, Csr):
+        halves = products_twin.split(table.data, column_rounders[table.indices])
+        high, low = (replace(table, data=half).to_scipy() for half in halves)
+        products_twin.product_of_parts(high, low, residual_rounders, *parts)
+    else:
+        assert shift is not None
+        _loops(len(b)).split_product(table, shift, column_rounders, residual_rounders, *parts)
+    return _Products(residual_parts.reshape(2, *b.shape), gradient_parts.reshape(2, *vectors.shape))
 
 
-def split(values: Array, lengths: Array) -> tuple[Array, Array]:
-    """A leading part, rounded to 2⁻²⁴ of its vector's length, and the rest.
+def _loops(targets: int) -> products.Loops:
+    return products.loops if targets <= _MOST_FUSED_TARGETS else products_twin
 
-    By Cauchy-Schwarz, every partial sum of a product of two leading parts fits in 53 bits. So
+
+def rounders(lengths: Array) -> Array:
+    """What to split by, so that leading parts are rounded to 2⁻²⁴ of their vector's length.
+
+    By Cauchy-Schwarz, every partial sum of a product of two leading parts then fits in 53 bits. So
     that product is exact in any order, and only the far smaller remainder is rounded.
     """
-    rounder = np.ldexp(1.5, np.minimum(np.frexp(lengths)[1] + 28, 1020))
-    leading = values + rounder
-    leading -= rounder
-    return leading, values - leading
+    return np.asarray(np.ldexp(1.5, np.minimum(np.frexp(lengths)[1] + 28, 1020)))
 
 
 def _power_of_two_above(values: Array) -> Array:

@@ -126,7 +126,7 @@ typedef struct {
 
 /* Adds left times right to a tile of `out`. Rows of `right` and `out` are `width` apart. */
 INLINE void TYPED(add_tile)(TYPED(Strided) left, const REAL *right, ptrdiff_t terms, ptrdiff_t width,
-                            REAL *restrict out, const int vectors) {
+                            REAL *out, const int vectors) {
     VECTOR sums[TILE_ROWS][TILE_VECTORS] = {0};
     for (ptrdiff_t term = 0; term < terms; term++) {
         UNROLL for (int row = 0; row < TILE_ROWS; row++) {
@@ -151,14 +151,19 @@ INLINE void TYPED(add_band)(TYPED(Strided) left, const REAL *right, ptrdiff_t te
     }
 }
 
-static int TYPED(joined_gram)(Joined x, const void *multiplier, void *out) {
+static int TYPED(joined_gram)(Joined x, const void *multiplier, Block solution, void *out) {
     const ptrdiff_t width = x.width, used = 1 + x.table.cols + x.beside.cols;
-    REAL *panel = TYPED(zeros)(2 * (PANEL_ROWS + width) * width);
+    REAL *panel = TYPED(zeros)((2 * PANEL_ROWS + 3 * width) * width);
     if (!panel) return -1;
     REAL *product = panel + PANEL_ROWS * width;
     REAL *aligned_multiplier = product + PANEL_ROWS * width;
-    REAL *gram = aligned_multiplier + width * width;
+    REAL *correction = aligned_multiplier + width * width;
+    REAL *gram = correction + width * width;
     memcpy(aligned_multiplier, multiplier, width * width * sizeof(REAL));
+    const ptrdiff_t size = solution.rows;
+    for (ptrdiff_t i = 0; i < size; i++)
+        for (ptrdiff_t j = 0; j < solution.cols; j++)
+            correction[i * width + size + j] = -((const REAL *)solution.values)[i * solution.cols + j];
 
     for (ptrdiff_t first = 0; first < x.table.rows; first += PANEL_ROWS) {
         const ptrdiff_t rows = smaller(PANEL_ROWS, x.table.rows - first);
@@ -168,6 +173,8 @@ static int TYPED(joined_gram)(Joined x, const void *multiplier, void *out) {
         for (ptrdiff_t row = 0; row < rows; row += TILE_ROWS) {
             const TYPED(Strided) band = {panel + row * width, width, 1};
             TYPED(add_band)(band, aligned_multiplier, used, 0, width, product + row * width);
+            const TYPED(Strided) basis = {product + row * width, width, 1};
+            TYPED(add_band)(basis, correction, size, size / LANES * LANES, width, product + row * width);
         }
         for (ptrdiff_t row = 0; row < width; row += TILE_ROWS) {
             const TYPED(Strided) transposed = {product + row, 1, width};

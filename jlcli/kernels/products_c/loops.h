@@ -5,3 +5,4 @@
 #include "joined.h"
 #include "matmul.h"
 #include "products.h"
+#include "split.h"

@@ -17,6 +17,10 @@ typedef struct {
     ptrdiff_t width;
 } Joined;
 
+typedef struct {
+    const void *columns, *results;
+} Rounders;
+
 #include "kernel.h"
 
 static PyObject *fused_product(PyObject *self, PyObject *args) {
@@ -98,16 +102,53 @@ static PyObject *joined_sketch(PyObject *self, PyObject *args) {
 }
 
 static PyObject *joined_gram(PyObject *self, PyObject *args) {
-    PyObject *table, *beside, *shift, *multiplier, *out;
-    if (!PyArg_ParseTuple(args, "OOOOO", &table, &beside, &shift, &multiplier, &out)) return NULL;
+    PyObject *table, *beside, *shift, *multiplier, *solution, *out;
+    if (!PyArg_ParseTuple(args, "OOOOOO", &table, &beside, &shift, &multiplier, &solution, &out))
+        return NULL;
     Arguments arguments = {0};
     const Joined x = take_joined(&arguments, table, beside, shift);
     const void *matrix = take_shaped(&arguments, multiplier, REALS, READ, x.width, x.width);
+    const Block y = take_dense(&arguments, solution);
+    require(&arguments, y.rows + y.cols <= x.width, "wrong shape");
     void *gram = take_shaped(&arguments, out, REALS, WRITE, x.width, x.width);
     int status = 0;
-    RUN(status = LOOP(joined_gram)(x, matrix, gram));
+    RUN(status = LOOP(joined_gram)(x, matrix, y, gram));
     return finish(&arguments, status);
 }
 
+static PyObject *split_product(PyObject *self, PyObject *args) {
+    PyObject *rows, *shift, *column_rounders, *result_rounders, *vectors, *inner, *outer;
+    if (!PyArg_ParseTuple(args, "OOOOOOO", &rows, &shift, &column_rounders, &result_rounders, &vectors,
+                          &inner, &outer))
+        return NULL;
+    Arguments arguments = {0};
+    const Block x = take_dense(&arguments, rows);
+    const void *centre = take_shaped(&arguments, shift, REALS, READ, 1, x.cols);
+    const Buffer results = take(&arguments, result_rounders, REALS, READ);
+    const Py_ssize_t count = results.size;
+    const Rounders rounders = {take_shaped(&arguments, column_rounders, REALS, READ, 1, x.cols),
+                               results.data};
+    const void *parts = take_shaped(&arguments, vectors, REALS, READ, 2 * count, x.cols);
+    void *dots = take_shaped(&arguments, inner, REALS, WRITE, 2 * count, x.rows);
+    void *sums = take_shaped(&arguments, outer, REALS, WRITE, 2 * count, x.cols);
+    int status = 0;
+    RUN(status = LOOP(split_product)(x, centre, rounders, parts, count, dots, sums));
+    return finish(&arguments, status);
+}
+
+static PyObject *split_sparse_gram(PyObject *self, PyObject *args) {
+    PyObject *rows, *column_rounders, *out;
+    if (!PyArg_ParseTuple(args, "OOO", &rows, &column_rounders, &out)) return NULL;
+    Arguments arguments = {0};
+    const Block x = take_block(&arguments, rows);
+    require(&arguments, x.indptr != NULL, "the rows must be sparse");
+    const void *rounders = take_shaped(&arguments, column_rounders, REALS, READ, 1, x.cols);
+    if (arguments.failed) return finish(&arguments, 0);
+    void *gram = take_shaped(&arguments, out, REALS, WRITE, x.cols, 2 * x.cols);
+    RUN(LOOP(split_sparse_gram)(x, rounders, gram));
+    return finish(&arguments, 0);
+}
+
 DEFINE_MODULE(products, BINDING(fused_product), BINDING(sketch_product), BINDING(joined_rows),
-              BINDING(joined_sketch), BINDING(joined_gram))
+              BINDING(joined_sketch), BINDING(joined_gram), BINDING(split_product),
+              BINDING(split_sparse_gram))
