@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from reference import most_failures, normal
-from scipy import sparse
+from scipy import sparse, stats
 
 import jlcli
 from jlcli import JLError
@@ -68,3 +68,43 @@ def test_bad_input():
         jlcli.matmul(A, np.where(np.arange(2000)[:, None] == 1500, np.nan, B), k=50)
     with pytest.raises(JLError, match="overflows float32"):
         jlcli.matmul(A.astype("f4") * 1e30, B.astype("f4") * 1e30, k=50)
+
+
+def test_nearly_equal_columns_do_not_hide_the_error():
+    a, b = normal(0, 3000, 20), normal(1, 3000, 8)
+    b[:, :2] += 1000
+    trials, understated, unwarned = 300, 0, 0
+    for seed in range(trials):
+        result = jlcli.matmul(a, b, k=300, seed=seed, threads=1)
+        error = np.linalg.norm(result.values - a.T @ b)
+        understated += result.report["product"]["estimated_error"] < error / 3
+        unwarned += not result.report["warnings"]
+    # Either needs the probes about six times too low, or worse.
+    chance = stats.chi2.cdf(4 / 6**2, 4)
+    assert max(understated, unwarned) <= most_failures(trials, chance)
+
+
+def test_cancellation_in_an_exact_float32_product_is_reported():
+    a = np.tile(np.float32([[1], [-1]]), (1000, 1))
+    b = np.sort(normal(0, 2000, 1), axis=0) * 1e-2 + 1e6
+    result = jlcli.matmul(a, b, dtype="float32")
+    true = abs(result.values / (a.T @ b) - 1).item()
+    assert result.report["product"]["estimated_relative_error"] == pytest.approx(true, rel=0.2)
+    assert "--dtype float64" in result.report["warnings"][0]
+    assert jlcli.matmul(a, b).report["warnings"] == []
+
+
+@pytest.mark.parametrize("k", [None, 300])
+@pytest.mark.parametrize(("scale", "dtype"), [(1e-30, "f4"), (1e-60, "f4"), (1e-170, "f8")])
+def test_a_product_that_underflows_claims_nothing(k, scale, dtype):
+    result = jlcli.matmul(A * scale, B * scale, k=k, dtype=dtype)
+    assert not result.values.any()
+    assert "underflow" in result.report["warnings"][0]
+    assert result.report["product"]["estimated_relative_error"] != 0
+    assert result.report.get("guarantee", {"basis": "none"})["basis"] == "none"
+
+
+def test_a_product_of_zero_is_exact():
+    result = jlcli.matmul(np.eye(6)[:, :2], np.eye(6)[:, 2:])
+    assert result.report["product"]["estimated_relative_error"] == 0
+    assert result.report["warnings"] == []

@@ -49,3 +49,23 @@ def test_measured_singular_values(jl, tmp_path):
 
 def test_warns_when_it_does_not_shrink():
     assert "only 50" in jlcli.sketch(normal(0, 50, 3)).report["warnings"][0]
+
+
+@pytest.mark.parametrize("row_offset", [None, 0])
+@pytest.mark.parametrize(("offset", "scale"), [(1e9, 1), (0, 1e-50)])
+def test_float32_that_breaks_the_guarantee_withdraws_it(offset, scale, row_offset):
+    a = (normal(0, 3000, 3) + offset) * scale
+    narrow, wide = (
+        jlcli.sketch(a, eps=0.3, dtype=dtype, row_offset=row_offset).report
+        for dtype in ("float32", "float64")
+    )
+    assert narrow["guarantee"]["basis"] == "none"
+    assert "does not survive rounding to float32" in narrow["warnings"][-1]
+    assert (wide["guarantee"]["basis"], wide["warnings"]) == ("calibrated", [])
+
+
+def test_float32_keeps_the_guarantee_for_ordinary_and_repeated_columns():
+    a = (normal(0, 3000, 3) + 100).astype("float32")
+    for matrix in (a, a[:, [0, 1, 1]], np.zeros_like(a)):
+        report = jlcli.sketch(matrix, eps=0.3, row_offset=0).report
+        assert (report["guarantee"]["basis"], report["warnings"]) == ("calibrated", [])

@@ -1,8 +1,10 @@
 """What `regress` is to solve, and in which way."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from jlcli.arguments import fraction, real_number, whole_number
+from jlcli.bounds.fits import FitLaw
 from jlcli.bounds.goal import DEFAULT_EPS
 from jlcli.errors import JLError
 from jlcli.io import Source
@@ -118,16 +120,22 @@ def _sketch_size(problem: Problem, request: Request) -> tuple[int, float | None]
     """The sketch's height, and the ε that it gives."""
     law, unknowns = request.family.fit_law, problem.unknowns
     delta = request.delta / problem.targets  # so that no target fails, by the union bound
-    if request.k is not None:
-        if request.k <= unknowns:
-            raise JLError(
-                f"-k is {request.k:,}, but there are {unknowns:,} coefficients.\n"
-                "Raise it above that."
-            )
-        return request.k, law.bought_eps(request.k, unknowns, delta)
+    if request.k is not None and request.k <= unknowns:
+        raise JLError(
+            f"-k is {request.k:,}, but there are {unknowns:,} coefficients.\nRaise it above that."
+        )
+    if request.precise and request.k is not None:
+        return request.k, None  # a preconditioner promises nothing
     if request.precise and law.preconditions:
-        return max(_PRECISE_ROWS_PER_UNKNOWN * unknowns, _FEWEST_PRECISE_ROWS), request.eps
-    return law.needed_rows(unknowns, request.eps, delta), request.eps
+        return max(_PRECISE_ROWS_PER_UNKNOWN * unknowns, _FEWEST_PRECISE_ROWS), None
+    if request.k is not None:
+        return request.k, _bought_eps(law, request.k, unknowns, delta)
+    return _needed_rows(law, unknowns, request.eps, delta), request.eps
+
+
+# Planning takes longer than a small fit, and programs often make many fits of one shape.
+_bought_eps = lru_cache(FitLaw.bought_eps)
+_needed_rows = lru_cache(FitLaw.needed_rows)
 
 
 def _basis(request: Request, eps: float | None) -> Basis:
