@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import html
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 from jlcli.errors import JLError
-from jlcli.io.adapters.columns import choose_columns, find_column
+from jlcli.io.adapters.columns import find_column
+from jlcli.io.adapters.feature_types import with_feature_types
 from jlcli.io.checks import printable
 from jlcli.io.formats.hdf5.columns import as_column, column_names, field_names, frame_index
 from jlcli.io.formats.hdf5.finding import Choice
@@ -24,7 +24,6 @@ _ALIAS_COLUMNS = (
     *("feature_name", "gene_name", "symbol", "ensembl_id"),
 )
 _TYPE_COLUMNS = ("feature_type", "feature_types")
-_GENES = "Gene Expression"
 _LISTED_NAMES = 20
 
 
@@ -171,7 +170,7 @@ def with_annotations(source: Source, choice: Choice, options: ReadOptions) -> So
         source = _labelled(source, cells, options.label_column)
     types = _first_column(genes, _TYPE_COLUMNS)
     if types and types.count == source.cols:
-        source = _with_feature_types(source, types.whole, options)
+        source = with_feature_types(source, types.whole, options)
     return source
 
 
@@ -204,24 +203,3 @@ def _labelled(source: Source, cells: Annotations, label_column: str | int) -> So
             f"Give one of: {', '.join(map(printable, headings[:_LISTED_NAMES]))}."
         ) from None
     return source
-
-
-def _with_feature_types(source: Source, types: list[str], options: ReadOptions) -> Source:
-    """Antibody counts dwarf those of genes, so a mixture is noted. --exclude takes a type."""
-    counts = Counter(types)
-    excluded_types = counts.keys() & options.excluded
-    # Some files use this heading for kinds of genes, such as protein_coding.
-    others = [kind for kind in counts if kind != _GENES and kind not in excluded_types]
-    if others and _GENES in counts.keys() - excluded_types:
-        listed = " and ".join(f"{counts[kind]:,} {printable(kind)}" for kind in others[:5])
-        source.notice(
-            f"{source.name} has {listed} features beside its {counts[_GENES]:,} genes, and all "
-            f"are read as columns. To leave a type out, add --exclude '{printable(others[0])}'."
-        )
-    if not excluded_types:
-        return source
-    exclude = [column for column in options.excluded if column not in excluded_types]
-    exclude += [index for index, kind in enumerate(types) if kind in excluded_types]
-    label_column = None if "label_column" in source.applied else options.label_column
-    narrowed = choose_columns(source, exclude, label_column)
-    return narrowed.changed(applied=source.applied | {"exclude", "label_column"})

@@ -109,6 +109,7 @@ class StagedFile:
                 _copy(root.file, self._sink)
         with self._guarded():
             self._handle = h5py.File(self._bytes, "r+" if self.base else "w")
+            _limit_cache(self._handle)
             for key in replaced:
                 self._handle.id.unlink(encoded(key))
 
@@ -136,6 +137,13 @@ class StagedFile:
         with self._held, suppress(Exception):
             if self._handle:
                 self._handle.close()
+
+
+def _limit_cache(handle: Handle) -> None:
+    """HDF5 would let its cache grow to hold heaps of names that are never looked at again."""
+    settings = handle.id.get_mdc_config()
+    settings.max_size = settings.initial_size
+    handle.id.set_mdc_config(settings)
 
 
 def _is_taken(name: str, root: Group, key: str) -> bool:
