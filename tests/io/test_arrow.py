@@ -1,10 +1,13 @@
 """Arrow's stream and file, Feather, and the kinds of column that they share with Parquet."""
 
 import gzip
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+
+from jlcli.io import ReadOptions, open_source
 
 pyarrow = pytest.importorskip("pyarrow")
 parquet = pytest.importorskip("pyarrow.parquet")
@@ -34,6 +37,16 @@ def test_rows_and_labels(read, container, compression):
         assert_array_equal(result.values, POINTS[4:])
         assert (result.labels, result.source.format) == (["e", "f", "g"], "arrow")
         assert "end marker" not in result.said
+
+
+@pytest.mark.parametrize("container", ["stream", "file"])
+def test_an_uncompressed_batch_is_never_copied(container):
+    Path("a.arrow").write_bytes(saved(container, who=list("abcdefg"), emb=list(POINTS)))
+    before = pyarrow.total_allocated_bytes()
+    with open_source("a.arrow", ReadOptions(labels=False)) as source:
+        chunks = list(source.chunks(2))
+        assert pyarrow.total_allocated_bytes() <= before
+    assert_array_equal(np.concatenate([chunk.values for chunk in chunks]), POINTS)
 
 
 def test_a_file_that_cannot_be_mapped(read, monkeypatch):

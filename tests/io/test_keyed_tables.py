@@ -154,3 +154,17 @@ def test_other_inputs_give_their_row_names():
     assert load("out.parquet").column_names == ["v"]
     jlcli.convert("out.parquet", "again.parquet:w")
     assert_array_equal(vectors(load("again.parquet"), "w"), POINTS)
+
+
+def test_text_as_polars_keeps_it():
+    texts = [f"a text too long to lie within its view, number {row}" for row in range(12)]
+    views = pyarrow.array(texts, pyarrow.string_view())
+    kinds = pyarrow.DictionaryArray.from_arrays(np.arange(12) % 2, views[:2])
+    table = pyarrow.table({"text": views, "kind": kinds, "v": [None, *POINTS[1:]]})
+    with pyarrow.ipc.new_file("a.arrow", table.schema) as writer:
+        writer.write_table(table)
+    for output in ("out.arrow", "out.parquet"):
+        jlcli.convert("a.arrow", f"{output}:v", reading=jlcli.ReadOptions(drop_incomplete=True))
+        assert load(output).drop_columns("v").to_pylist() == table.drop_columns("v").to_pylist()[1:]
+    assert load("out.arrow")["text"].type == views.type
+    assert Path("out.arrow").read_bytes().count(texts[-1].encode()) == 1

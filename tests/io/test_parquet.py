@@ -127,13 +127,15 @@ def test_an_index_is_known_without_its_metadata(read):
     assert read(path, labels=False).values.tolist() == [[0.5], [1.5]]
 
 
-@pytest.mark.parametrize("shape", [(200,), (2, 200)], ids=["numbers", "lists"])
-def test_page_checksums_are_verified(refusal, shape):
+@pytest.mark.parametrize("shape", [(200,), (9, 200)], ids=["numbers", "lists"])
+def test_page_checksums_are_verified(refusal, monkeypatch, shape):
+    monkeypatch.setattr("jlcli.io.formats.parquet.pages.LEAST_VALUES", 1)
     values = np.random.default_rng(0).random(shape)
     plain = {"compression": "none", "use_dictionary": False, "write_page_checksum": True}
-    parquet.write_table(pyarrow.table({"a": values.tolist()}), "a.parquet", **plain)
+    table = pyarrow.table({"a": values.tolist()})
+    parquet.write_table(table, "a.parquet", data_page_size=1, write_batch_size=100, **plain)
     data = bytearray(Path("a.parquet").read_bytes())
-    data[data.index(values.ravel()[50:52].tobytes())] ^= 1
+    data[data.index(values.ravel()[-9:-7].tobytes())] ^= 1
     assert "checksum" in refusal(bytes(data))
 
 

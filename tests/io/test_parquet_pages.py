@@ -18,9 +18,21 @@ def make(rows, kind=None, **style):
     return "a.parquet"
 
 
+@pytest.fixture(autouse=True)
+def _small_row_groups_too(monkeypatch):
+    monkeypatch.setattr("jlcli.io.formats.parquet.pages.LEAST_VALUES", 1)
+
+
 @pytest.fixture
 def without_pyarrows_decoder(monkeypatch):
-    monkeypatch.delattr(parquet.ParquetFile, "iter_batches")
+    """It may still look at the first row of each row group."""
+    decode = parquet.ParquetFile.iter_batches
+
+    def first_row(self, size, *arguments, **options):
+        assert size == 1
+        return decode(self, size, *arguments, **options)
+
+    monkeypatch.setattr(parquet.ParquetFile, "iter_batches", first_row)
 
 
 @pytest.mark.parametrize("version", ["1.0", "2.0"])

@@ -104,3 +104,26 @@ def from_texts(texts: Sequence[str]) -> ArrowArray:
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.string(), len(texts), buffers)
+
+
+def without_views(array: ArrowArray) -> ArrowArray:
+    """Views, in which Polars keeps text, cannot be filtered, and a slice holds all of the text."""
+    kind = type_without_views(array.type)
+    return array if kind == array.type else array.cast(kind)
+
+
+def type_without_views(kind: ArrowType) -> ArrowType:
+    if pa.types.is_string_view(kind):
+        return pa.large_string()
+    if pa.types.is_binary_view(kind):
+        return pa.large_binary()
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(kind.index_type, type_without_views(kind.value_type), kind.ordered)
+    if pa.types.is_struct(kind):
+        return pa.struct([field.with_type(type_without_views(field.type)) for field in kind])
+    if not is_list(kind) or pa.types.is_map(kind):
+        return kind
+    item = kind.value_field.with_type(type_without_views(kind.value_type))
+    if pa.types.is_large_list(kind):
+        return pa.large_list(item)
+    return pa.list_(item, kind.list_size if pa.types.is_fixed_size_list(kind) else -1)

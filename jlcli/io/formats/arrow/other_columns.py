@@ -13,7 +13,14 @@ import pyarrow as pa
 from jlcli.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io.checks import library_errors, printable
-from jlcli.io.formats.arrow.arrays import ArrowArray, ArrowTable, Schema, from_numpy, numpy_dtype
+from jlcli.io.formats.arrow.arrays import (
+    ArrowArray,
+    ArrowTable,
+    Schema,
+    from_numpy,
+    numpy_dtype,
+    type_without_views,
+)
 from jlcli.io.formats.arrow.pandas_index import RangeIndex
 from jlcli.io.source import Source
 
@@ -72,6 +79,7 @@ class JoinedColumns:
         files = list(files_of(source))
         self._stores_index = _index_matters(files)
         fields = self._common_fields([self._schema_of(file) for file in files])
+        fields = [_storable(field) for field in fields]
         if any(field.name == result.name for field in fields):
             raise JLError(
                 f"{source.name} has a column '{printable(result.name)}' already, beside its "
@@ -129,6 +137,13 @@ class JoinedColumns:
             return pa.Table.from_arrays(found, schema=self._others)  # casts only without loss
         except pa.ArrowException as error:
             raise self._mismatch(error) from error
+
+
+def _storable(field: Field) -> Field:
+    """Parquet cannot hold categories that are views."""
+    if pa.types.is_dictionary(field.type):
+        return field.with_type(type_without_views(field.type))
+    return field
 
 
 def _index_column(file: OtherColumns) -> str | None:

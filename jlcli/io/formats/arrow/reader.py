@@ -87,20 +87,20 @@ class _IpcTable(TableFile):
         """At least these fields, from this batch on."""
 
     def batches(self, columns: Sequence[str], size: int, start: int = 0) -> Iterator[Batch]:
-        fields = sorted(map(self.schema.get_field_index, columns))
         first, skipped = self.locate(start)
-        for batch in without_first(skipped, self._checked_batches(fields, first)):
-            selected = batch.select(columns)
-            for row in range(0, len(selected), size):
+        for batch in without_first(skipped, self._checked_batches(columns, first)):
+            for row in range(0, len(batch), size):
                 self._bytes.release_pages()
-                yield selected.slice(row, size)
+                yield batch.slice(row, size)
 
-    def _checked_batches(self, fields: list[int], first: int) -> Iterator[Batch]:
-        for batch in self._stored_batches(fields, first):
+    def _checked_batches(self, columns: Sequence[str], first: int) -> Iterator[Batch]:
+        fields = sorted(map(self.schema.get_field_index, columns))
+        for stored in self._stored_batches(fields, first):
+            batch = stored.select(columns)
             batch.validate(full=True)  # damaged offsets would point anywhere in memory
             yield batch
 
-    def row_bytes(self, columns: Sequence[str]) -> int:
+    def row_bytes(self) -> int:
         return self._bytes.size // max(1, self.rows)
 
     def close(self) -> None:
@@ -117,15 +117,26 @@ def _cheapest_column(schema: Schema) -> int:
 
 
 def _reading(fields: list[int]) -> object:
+    """Options for reading these fields, or all if none is given."""
     return pa.ipc.IpcReadOptions(included_fields=fields, use_threads=False)
+
+
+def _was_decoded(batch: Batch) -> bool:
+    """Whether it is more than a view of the file, which is read-only."""
+    buffers = (buffer for column in batch.columns for buffer in column.buffers())
+    return any(buffer is not None and buffer.size and buffer.is_mutable for buffer in buffers)
 
 
 class _IpcFile(_IpcTable):
     def _read_schema(self) -> Schema:
-        return pa.ipc.open_file(self._bytes.open()).schema
+        reader = pa.ipc.open_file(self._bytes.open(), options=_reading([]))
+        self._compressed = reader.num_record_batches > 0 and _was_decoded(reader.get_batch(0))
+        return reader.schema
 
     def _stored_batches(self, fields: list[int], first: int) -> Iterator[Batch]:
-        reader = pa.ipc.open_file(self._bytes.open(), options=_reading(fields))
+        # Choosing fields saves decompressing the others, but makes pyarrow copy the chosen ones.
+        options = _reading(fields if self._compressed else [])
+        reader = pa.ipc.open_file(self._bytes.open(), options=options)
         for index in range(first, reader.num_record_batches):
             yield reader.get_batch(index)
 

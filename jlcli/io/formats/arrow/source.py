@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import compress, islice
+from itertools import compress, groupby, islice
 
 import numpy as np
 import pyarrow as pa
@@ -63,6 +63,7 @@ class _Matrix(Source):
         self._drops = options.drop_incomplete
         self._as_nan = settings.missing_as_nan and not self._drops
         types = [table.schema.field(name).type for name in roles.matrix]
+        self._type_runs = [len(list(run)) for _, run in groupby(types)]
         notices = [*table.notices, *roles.notices]
         self._vectors: Vectors | None = None
         row_shape = [len(roles.matrix)]
@@ -119,7 +120,7 @@ class _Matrix(Source):
         with library_errors(self.name, self._table.kind):
             for batch in self._table.batches(columns, size, start):
                 if row < stop:
-                    yield row, batch.slice(0, stop - row)
+                    yield row, batch.slice(0, stop - row) if row + len(batch) > stop else batch
                 row += len(batch)
                 if stop <= row and stop < self._table.rows:
                     return
@@ -167,13 +168,15 @@ class _Matrix(Source):
         return values, ~missing
 
     def _decode_numbers(self, batch: Batch) -> tuple[Array, Array]:
-        columns = batch.columns
-        missing = np.zeros(len(batch), bool)
-        for column in columns:
-            if column.null_count:
-                missing |= arrays.are_null(column)
+        """Neighbouring columns of one type are joined first, since there may be thousands."""
+        height, columns = len(batch), iter(batch.columns)
+        runs = [pa.concat_arrays(list(islice(columns, count))) for count in self._type_runs]
+        missing = np.zeros(height, bool)
+        for run in runs:
+            if run.null_count:
+                missing |= arrays.are_null(run).reshape(-1, height).any(axis=0)
         rows = ~missing if missing.any() else slice(None)
-        parts = [arrays.to_numpy(column)[rows][:, None] for column in columns]
+        parts = [arrays.to_numpy(run).reshape(-1, height).T[rows] for run in runs]
         return joined_columns(self, parts), missing
 
     def _missing_value(self, batch: Batch, first_row: int, row: int) -> JLError:
@@ -203,14 +206,15 @@ class _Matrix(Source):
                 yield Rows(np.arange(first, min(first + BATCH_NAMES, height)), {})
             return
         columns = others + matrix if self._drops else others
-        with library_errors(self.name, self._table.kind):
-            size = rows_per(_OTHER_BYTES, self._table.row_bytes(columns))
+        size = min(BATCH_NAMES, rows_per(_OTHER_BYTES, self._table.row_bytes()))
         for first, batch in self._batches(columns, size, 0, height):
             numbers = np.arange(first, first + len(batch))
+            found = {name: arrays.without_views(batch[name]) for name in others}
             if self._drops:
                 _, kept = self._decode(batch.select(matrix), first)
-                batch, numbers = batch.filter(arrays.from_numpy(kept)), numbers[kept]
-            yield Rows(numbers, {name: batch[name] for name in others})
+                mask, numbers = arrays.from_numpy(kept), numbers[kept]
+                found = {name: column.filter(mask) for name, column in found.items()}
+            yield Rows(numbers, found)
 
     def close(self) -> None:
         self._table.close()

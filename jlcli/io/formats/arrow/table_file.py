@@ -26,8 +26,8 @@ class TableFile(ABC):
         """These columns from row `start` on, in non-empty batches of at most `size` rows."""
 
     @abstractmethod
-    def row_bytes(self, columns: Sequence[str]) -> int:
-        """About how much memory a row of these columns takes, at most."""
+    def row_bytes(self) -> int:
+        """About how large a row is, with all of its columns."""
 
     @abstractmethod
     def close(self) -> None:
@@ -46,5 +46,5 @@ def without_first(count: int, batches: Iterable[Batch]) -> Iterator[Batch]:
     """The batches after so many rows. None is empty."""
     for batch in batches:
         if count < len(batch):
-            yield batch.slice(count)
+            yield batch.slice(count) if count else batch
         count = max(0, count - len(batch))

@@ -24,7 +24,9 @@ from jlcli.io.formats.parquet.thrift import Struct, read_struct, read_varint
 
 FileMetadata: TypeAlias = Any  # pyarrow ships no types
 
-LEAST_WIDTH = 128  # checking the levels costs something for each row
+# Each row and each row group costs something here, so short ones are faster through pyarrow.
+LEAST_WIDTH = 128
+LEAST_VALUES = 1 << 20
 _MOST_PAGE_BYTES = 16 << 20
 _HEADER_BYTES = 1024
 _VALUES_PER_RUN = 32  # with shorter runs, pyarrow is faster
@@ -72,7 +74,7 @@ class ColumnChunk:
         dtype = _DTYPES.get((column.physical_type, str(item)))
         _expect(dtype is not None and chunk.compression in _CODECS and not chunk.file_path)
         _expect(column.max_repetition_level == 1)
-        _expect(rows > 0 and chunk.num_values % rows == 0)
+        _expect(chunk.num_values >= LEAST_VALUES and rows > 0 and chunk.num_values % rows == 0)
         _expect(LEAST_WIDTH <= chunk.num_values // rows <= _MOST_PAGE_BYTES // 8)
         start = min(chunk.data_page_offset, chunk.dictionary_page_offset or chunk.data_page_offset)
         return cls(

@@ -22,7 +22,6 @@ FileReader: TypeAlias = Any  # pyarrow ships no types
 # pyarrow keeps a buffer for each column.
 _BUFFER_BYTES = 1 << 20
 _ALL_BUFFERS_BYTES = 32 << 20
-_LEAST_VALUE_BYTES = 512
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
@@ -63,9 +62,11 @@ class _ParquetFile(TableFile):
 
     def _list_batches(self, column: str, groups: range, size: int) -> Iterator[Batch]:
         """Straight from the pages while they allow it, and from there on through pyarrow."""
-        (leaf,) = self._leaves_of([column])
+        leaf = [path[0] for path in self._leaves].index(column)
         item = self.schema.field(column).type.value_type
         for group in groups:
+            # This raises if the chunk's metadata is damaged. Asking for that metadata would abort.
+            next(self._decoded([column], range(group, group + 1), 1), None)
             done = 0
             try:
                 chunk = ColumnChunk.of(self._metadata, group, leaf, item)
@@ -87,21 +88,12 @@ class _ParquetFile(TableFile):
             page_checksum_verification=True,
         )
         for batch in file.iter_batches(size, groups, columns, use_threads=False):
-            yield batch.select(columns)
+            # A name with a dot in it may also bring in a part of a nested column.
+            yield batch.select(columns) if batch.num_columns > len(columns) else batch
 
-    def _leaves_of(self, columns: Sequence[str]) -> list[int]:
-        """The stored columns of which these, perhaps nested, are made."""
-        wanted = set(columns)
-        return [leaf for leaf, path in enumerate(self._leaves) if path[0] in wanted]
-
-    def row_bytes(self, columns: Sequence[str]) -> int:
-        leaves, most = self._leaves_of(columns), 0
-        for index, rows in enumerate(self.group_rows):
-            group = self._metadata.row_group(index)
-            stored = sum(group.column(leaf).total_uncompressed_size for leaf in leaves)
-            most = max(most, stored // max(1, rows))
-        # A dictionary makes repeated values look small.
-        return most + _LEAST_VALUE_BYTES * len(leaves)
+    def row_bytes(self) -> int:
+        groups = map(self._metadata.row_group, range(len(self.group_rows)))
+        return max(int(group.total_byte_size // max(1, group.num_rows)) for group in groups)
 
     def close(self) -> None:
         self._bytes.close()
