@@ -132,8 +132,8 @@ def test_sample_has_the_size_asked_for_however_rows_arrive(pairs, points, monkey
 def test_sample_is_uniform():
     rows, counts = np.zeros((500, 1)), np.zeros(10)
     for seed in range(300):
-        for _, member in RowSample.for_pairs(45, 500, seed).of(0, rows, rows).members:
-            counts[member.rows[0] // 50] += 1
+        for member in RowSample.for_pairs(45, 500, seed).of(0, rows, rows).members:
+            counts[member.row // 50] += 1
     assert counts.sum() == 3000
     assert stats.chisquare(counts).pvalue > FALSE_ALARM
 

@@ -1,12 +1,12 @@
 """Reduce the dimension of points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from numpy.typing import DTypeLike
 
 from jlcli.api.delivery import Delivery
 from jlcli.api.project_assessment import assess
-from jlcli.api.project_plan import ProjectionPlan, Request, load_saved_map, plan_for
+from jlcli.api.project_plan import ProjectionPlan, Request, plan_for
 from jlcli.api.result import Result
 from jlcli.api.run import Run
 from jlcli.arguments import fraction, whole_number
@@ -14,7 +14,6 @@ from jlcli.blocks import Array
 from jlcli.distortion.watch import RowSample
 from jlcli.io import Chunk, Data, Layout, OpenSettings, Path, ReadOptions, Source
 from jlcli.records.guarantee import DistanceKind
-from jlcli.records.reader import ReportSource
 from jlcli.solvers.projection import Project, Projected, WriteInPlace
 
 
@@ -28,7 +27,7 @@ def project(
     method: str = "auto",
     guarantee: DistanceKind | None = None,
     seed: int | None = None,
-    transform: ReportSource | None = None,
+    transform: Path | Mapping[str, object] | None = None,
     pairs: int | None = None,
     rank: int | None = None,
     n: int | None = None,
@@ -119,7 +118,11 @@ def project(
         pairs=whole_number("--pairs", pairs, least=0),
         by_position=isinstance(reading, ReadOptions) and reading.by_position,
     )
-    saved = None if transform is None else load_saved_map(transform)
+    saved = None
+    if transform is not None:
+        from jlcli.api.project_saved import load_saved_map
+
+        saved = load_saved_map(transform)
     with Run("project", threads) as run:
         settings = saved.expectations if saved else OpenSettings()
         source = run.open(points, reading, settings)

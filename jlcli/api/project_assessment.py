@@ -12,8 +12,7 @@ from jlcli.distortion.rounding import rounding_of
 from jlcli.records.distortion import Distortion
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.report import Findings, Sizes
-from jlcli.records.verification import Projection
-from jlcli.reports.wording.dim import CLEARLY_SMALLER
+from jlcli.reports.wording.project import CLEARLY_SMALLER
 from jlcli.solvers.projection import Projected
 from jlcli.transforms.planning import restated
 
@@ -59,10 +58,10 @@ def assess(run: Run, plan: ProjectionPlan, projected: Projected, with_scatter: b
 def _conventions(plan: ProjectionPlan) -> Findings:
     """A saved map stays the map of the columns that it was first made for."""
     findings = input_conventions(plan.source)
-    if plan.saved and plan.saved.columns:
-        findings["columns"] = plan.saved.columns
-    if plan.saved and plan.saved.index_base is not None:
-        findings["index_base"] = plan.saved.index_base
+    if plan.saved and plan.saved.report.columns:
+        findings["columns"] = plan.saved.report.columns
+    if plan.saved and plan.saved.report.index_base is not None:
+        findings["index_base"] = plan.saved.report.index_base
     return findings
 
 
@@ -75,7 +74,7 @@ def _guarantee_by_law(chosen: RandomMap, rows: int) -> Guarantee:
 
 def _judging_eps(plan: ProjectionPlan, guarantee: Guarantee) -> float:
     """The ε that sampled pairs are held to."""
-    saved_eps = plan.saved.judged_eps if plan.saved else None
+    saved_eps = plan.saved.report.judged_eps if plan.saved else None
     return plan.request.eps or saved_eps or guarantee["eps"] or DEFAULT_EPS
 
 
@@ -83,25 +82,17 @@ def _verified_guarantee(
     plan: ProjectionPlan, projected: Projected, findings: Findings
 ) -> Guarantee | None:
     """The saved map's verification, if it was about exactly this run."""
-    verification = plan.saved.verification if plan.saved else None
-    if verification is None or not plan.could_be_verified:
+    if plan.saved is None or not plan.could_be_verified:
         return None
     if "distortion" in findings and findings["distortion"]["violations"]:
         return None
-    projection = Projection(
-        recipe=findings["transform"],
-        points=projected.sample.seen,
-        fingerprint=str(projected.fingerprint),
-        dtype=plan.arithmetic.name,
-        image=str(projected.image_fingerprint),
-    )
-    return verification.guarantee(projection) if verification.covers(projection) else None
+    return plan.saved.verified_guarantee(projected, plan.arithmetic.name)
 
 
 def _guarantee_notices(plan: ProjectionPlan, rows: int) -> list[str]:
     """Why the guarantee is not the one that the user may expect."""
-    if plan.saved and plan.saved.guarantee.basis == "verified":
-        if plan.saved.verification is None:
+    if plan.saved and plan.saved.report.guarantee.basis == "verified":
+        if plan.saved.report.verification is None:
             return [
                 "The report calls its map verified, but does not record in what arithmetic, so "
                 "that is not claimed here. jl check --all-pairs can confirm it."

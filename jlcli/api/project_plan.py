@@ -1,7 +1,9 @@
 """What `project` decides before it reads a row: the map, its promise, and the arithmetic."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -11,22 +13,20 @@ from jlcli.blocks import DType
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
 from jlcli.distortion.watch import usual_pairs
 from jlcli.errors import JLError
-from jlcli.io import OpenSettings, Path, Source, match_saved_columns
+from jlcli.io import Source, match_saved_columns
 from jlcli.records.guarantee import DistanceKind, Guarantee
-from jlcli.records.reader import ReportSource, SavedReport, read_report
-from jlcli.records.recipe import ColumnDigest
 from jlcli.solvers.projection import PointMap
 from jlcli.streaming import float_dtype
 from jlcli.transforms.base import Transform
-from jlcli.transforms.factor_file import factor_paths, holds_factors, load_factors
 from jlcli.transforms.planning import plan_projection
-from jlcli.transforms.saved import saved_goal, saved_guarantee, saved_transform
+
+if TYPE_CHECKING:
+    from jlcli.api.project_saved import SavedMap, SavedRandomMap
 
 _DTYPES = ("float16", "float32", "float64")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
+class Request(NamedTuple):
     """The options that bear on the plan. None stands for one that was not given."""
 
     eps: float | None
@@ -58,24 +58,7 @@ class Request:
         )
 
 
-@dataclass(frozen=True)
-class SavedMap:
-    """What `transform` names: a random map with its report, or the axes of a PCA."""
-
-    point_map: PointMap
-    report: SavedReport | None
-    columns: ColumnDigest | None
-    paths: list[Path]  # the file that it came from, if any
-
-    @property
-    def expectations(self) -> OpenSettings:
-        """How to read an input that does not itself say how wide it is."""
-        index_base = self.report.index_base if self.report else None
-        return OpenSettings(expected_cols=self.point_map.input_dim, expected_index_base=index_base)
-
-
-@dataclass(frozen=True)
-class RandomMap:
+class RandomMap(NamedTuple):
     transform: Transform
     asked: Goal
     planned: Goal  # the same, for at least the rows that the input is known to have
@@ -83,11 +66,10 @@ class RandomMap:
     reason: str  # why this k
 
 
-@dataclass(frozen=True, kw_only=True)
-class ProjectionPlan:
+class ProjectionPlan(NamedTuple):
     source: Source
     request: Request
-    saved: SavedReport | None
+    saved: SavedRandomMap | None
     point_map: PointMap
     random_map: RandomMap | None  # None for the axes of a PCA, which promise nothing
     arithmetic: DType
@@ -106,19 +88,10 @@ class ProjectionPlan:
 
     @property
     def could_be_verified(self) -> bool:
-        if self.saved is None or self.saved.verification is None:
+        if self.saved is None or self.saved.report.verification is None:
             return False
         same_arithmetic = self.stored == float_dtype(self.source.dtype)
-        return same_arithmetic and self.source.rows in (None, self.saved.guarantee.points)
-
-
-def load_saved_map(transform: ReportSource) -> SavedMap:
-    if holds_factors(transform):
-        axes = load_factors(transform)
-        return SavedMap(axes, None, axes.columns, [*factor_paths(transform)])
-    report = read_report(transform)
-    paths = [] if isinstance(transform, Mapping) else [transform]
-    return SavedMap(saved_transform(report), report, report.columns, paths)
+        return same_arithmetic and self.source.rows in (None, self.saved.report.guarantee.points)
 
 
 def plan_for(source: Source, request: Request, saved: SavedMap | None) -> ProjectionPlan:
@@ -131,8 +104,8 @@ def plan_for(source: Source, request: Request, saved: SavedMap | None) -> Projec
         _require_same_width(source, saved.point_map)
         match_saved_columns(source, saved.columns, "the saved map", by_position=request.by_position)
         point_map = saved.point_map
-        if saved.report:
-            random_map = _saved_random_map(source, request, saved.report)
+        if saved.random:
+            random_map = _saved_random_map(source, request, saved.random)
         else:
             _require_no_random_options(request, point_map)
             random_map = None
@@ -143,7 +116,7 @@ def plan_for(source: Source, request: Request, saved: SavedMap | None) -> Projec
     return ProjectionPlan(
         source=source,
         request=request,
-        saved=saved.report if saved else None,
+        saved=saved.random if saved else None,
         point_map=point_map,
         random_map=random_map,
         arithmetic=float_dtype(source.dtype) if stored == np.float16 else stored,
@@ -161,15 +134,14 @@ def _new_map(source: Source, request: Request) -> RandomMap:
     return RandomMap(plan.transform, asked, goal, plan.guarantee, plan.reason)
 
 
-def _saved_random_map(source: Source, request: Request, report: SavedReport) -> RandomMap:
-    transform = saved_transform(report)
+def _saved_random_map(source: Source, request: Request, saved: SavedRandomMap) -> RandomMap:
+    transform = saved.transform
     _require_agreement("--method", request.method, transform.method)
     _require_agreement("-k", request.k, transform.output_dim)
     _require_agreement("--seed", request.seed, transform.seed)
-    asked = request.goal(defaults=saved_goal(report))
+    asked = request.goal(defaults=saved.goal())
     goal = _covering(asked, source)
-    guarantee = saved_guarantee(report, transform, goal)
-    return RandomMap(transform, asked, goal, guarantee, "from the saved map")
+    return RandomMap(transform, asked, goal, saved.guarantee(goal), "from the saved map")
 
 
 def _require_no_random_options(request: Request, axes: PointMap) -> None:

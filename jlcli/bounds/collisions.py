@@ -8,9 +8,9 @@ independent, so the law of Z is a convolution. Only positive terms are ever adde
 
 import math
 from collections import Counter
-from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,7 @@ Weights = tuple[int, ...]
 EDGE = 1e-5
 
 
-@dataclass(frozen=True)
-class IntegerLaw:
+class IntegerLaw(NamedTuple):
     """The chances of the integers from `lowest` up."""
 
     lowest: int

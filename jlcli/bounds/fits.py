@@ -5,7 +5,7 @@ With U a basis of A's d columns and r the best residual, the squared residual ex
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,7 @@ _MOST_COUNTED = 4096  # allowing fewer collisions than one might only errs on th
 FitTail = Callable[[int, int, float], float]  # (k, d, eps)
 
 
-@dataclass(frozen=True)
-class FitLaw:
+class FitLaw(NamedTuple):
     """How often one family of sketches misses. `d` is the number of coefficients throughout."""
 
     basis: Basis

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from jlcli.arguments import fraction, whole_number
-from jlcli.bounds.tails import least_real
 from jlcli.errors import JLError
 from jlcli.records.guarantee import DistanceKind
 
@@ -80,7 +79,18 @@ def least_eps(fits: Callable[[float], bool]) -> float | None:
     """The least ε below 1 that fits, rounded up to four digits. Every larger one must fit too."""
     if not fits(LARGEST_EPS):
         return None
-    eps = least_real(lambda eps: eps >= _ROUNDING_EPS and fits(eps), LARGEST_EPS)
+    low, high = 0.0, LARGEST_EPS
+    # Halve the interval until all of it rounds to the same four digits.
+    while (low == 0 or _rounded_up(low) < _rounded_up(high)) and high - low > 1e-12 * high:
+        middle = (low + high) / 2
+        if middle >= _ROUNDING_EPS and fits(middle):
+            high = middle
+        else:
+            low = middle
+    return _rounded_up(high)
+
+
+def _rounded_up(eps: float) -> float:
     scale = 10 ** (3 - math.floor(math.log10(eps)))
     return float(math.ceil(eps * scale - 1e-7) / scale)  # 1e-7 forgives the search's last digits
 

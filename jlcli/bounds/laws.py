@@ -5,8 +5,8 @@ Throughout, k is the output dimension, d the input dimension, and ε bounds squa
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 from jlcli.bounds.goal import Goal
 from jlcli.bounds.tails import beta_tails, chi_square_tails
@@ -20,8 +20,7 @@ SubspaceTail = Callable[[int, int, float, int], float]  # (k, d, eps, rank)
 FIRST_ORDER_TOLERANCE = 1.01
 
 
-@dataclass(frozen=True)
-class Law:
+class Law(NamedTuple):
     """A family's chance of failing on one vector, and on a subspace."""
 
     basis: Basis
@@ -170,7 +169,7 @@ def gaussian_fit_tail(k: int, unknowns: int, eps: float) -> float:
 
 
 GAUSSIAN = Law("proven", "the chi-square law", chi_square_tail, gaussian_subspace_tail)
-SPARSE = replace(GAUSSIAN, basis="calibrated")
+SPARSE = GAUSSIAN._replace(basis="calibrated")
 SIGNS = Law("proven", "Achlioptas's bound", sign_tail, sign_subspace_tail)
 HAAR = Law("proven", "the Beta law", beta_tail, haar_subspace_tail)
 ROTATION = Law("calibrated", "the Beta law", beta_tail, rotation_subspace_tail)

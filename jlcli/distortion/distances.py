@@ -1,11 +1,10 @@
 """Squared distances that are right to nine digits, at nearly the speed of a Gram product."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, as_dtype, dense, stack
+from jlcli.blocks import Array, Block, Csr, as_dtype, dense
 from jlcli.kernels import numeric
 from jlcli.kernels.raw import raw
 from jlcli.streaming import float_dtype
@@ -48,25 +47,15 @@ class Tile:
         return int(self.values.shape[1])
 
 
-@dataclass(frozen=True)
 class Points:
     """The same points before and after a reduction, with their row numbers."""
 
-    rows: Array
-    original: Tile
-    reduced: Tile
+    def __init__(self, rows: Array, original: Tile, reduced: Tile) -> None:
+        self.rows, self.original, self.reduced = rows, original, reduced
 
     @classmethod
     def of(cls, rows: Array, original: Block, reduced: Block) -> "Points":
         return cls(rows, Tile(original), Tile(reduced))
-
-    @classmethod
-    def joined(cls, parts: list["Points"]) -> "Points":
-        return cls.of(
-            np.concatenate([part.rows for part in parts]),
-            stack([part.original.values for part in parts]),
-            stack([part.reduced.values for part in parts]),
-        )
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -1,7 +1,6 @@
 """A checksum of points, whatever their storage and however they are divided into blocks."""
 
 import zlib
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,11 +8,11 @@ from jlcli.blocks import Block, Csr, stored_values
 from jlcli.kernels import bits
 
 
-@dataclass(frozen=True)
 class Fingerprint:
     """Those of separate rows add up. Saved reports hold these, so the definition is fixed."""
 
-    value: int = 0
+    def __init__(self, value: int = 0) -> None:
+        self.value = value
 
     @classmethod
     def of(cls, block: Block, first_row: int = 0) -> "Fingerprint":

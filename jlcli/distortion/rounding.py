@@ -6,7 +6,7 @@ are D apart moves by e, their ratio moves by at most about 3e/D.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,12 +17,12 @@ from jlcli.records.guarantee import Rounding
 _LARGEST_REPORTED = 1e308  # a report holds no infinity
 
 
-@dataclass(frozen=True)
 class Extent:
     """What the rounding of projected points depends on. Those of separate rows add up."""
 
-    longest: float = 0.0  # of the points; infinite or NaN if some value is
-    terms: int = 0  # the most terms in any sum
+    def __init__(self, longest: float = 0.0, terms: int = 0) -> None:
+        self.longest = longest  # of the points; infinite or NaN if some value is
+        self.terms = terms  # the most terms in any sum
 
     @classmethod
     def of(cls, points: Block, squared_lengths: Array, output_dim: int) -> "Extent":

@@ -1,7 +1,6 @@
 """The statistics of a set of pairs: the one place where distortion is judged."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -26,14 +25,12 @@ _BORDER = 8 * TOLERANCE  # a ratio this near the edge of the band could be on ei
 _ROUNDING_UNITS = 16
 
 
-@dataclass(frozen=True)
 class _Pairs:
     """The pairs (left[first], right[second]). The two index arrays broadcast together."""
 
-    left: Points
-    right: Points
-    first: Array
-    second: Array
+    def __init__(self, left: Points, right: Points, first: Array, second: Array) -> None:
+        self.left, self.right = left, right
+        self.first, self.second = first, second
 
     def __getitem__(self, chosen: Array | tuple[Array, ...]) -> "_Pairs":
         first, second = np.broadcast_arrays(self.first, self.second)
@@ -56,13 +53,13 @@ class _ListedPair(NamedTuple):
     ratio: float  # infinite for identical points that came out apart
 
 
-@dataclass
 class _InnerProductErrors:
     """Errors of ⟨x, y⟩, relative to ‖x‖‖y‖."""
 
-    count: int = 0
-    sum_of_squares: float = 0.0
-    largest: float = 0.0
+    def __init__(self, count: int = 0, sum_of_squares: float = 0.0, largest: float = 0.0) -> None:
+        self.count = count
+        self.sum_of_squares = sum_of_squares
+        self.largest = largest
 
     def merge(self, other: "_InnerProductErrors") -> None:
         self.count += other.count

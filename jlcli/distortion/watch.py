@@ -1,13 +1,12 @@
 """Watching a projection: a uniform sample of its rows, gathered in the same pass."""
 
 import math
-from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import Array, Block
+from jlcli.blocks import Array, Block, stack
 from jlcli.distortion.all_pairs import pair_count, rows_for_pairs, tally_some_pairs
 from jlcli.distortion.distances import Points
 from jlcli.distortion.tally import Tally
@@ -30,18 +29,21 @@ def _priorities(seed: int, start: int, stop: int) -> Array:
 
 class _Member(NamedTuple):
     priority: float
-    point: Points
+    row: int
+    original: Block  # that one row, as is its image
+    reduced: Array
 
 
-@dataclass(frozen=True)
 class RowSample:
     """The `size` rows of lowest priority so far. Samples of separate rows add up."""
 
-    seed: int
-    size: int
-    cutoff: float  # no row with a higher priority can end up in the sample
-    seen: int = 0
-    members: list[_Member] = field(default_factory=list)
+    def __init__(
+        self, seed: int, size: int, cutoff: float, seen: int, members: list[_Member]
+    ) -> None:
+        self.seed, self.size = seed, size
+        self.cutoff = cutoff  # no row with a higher priority can end up in the sample
+        self.seen = seen
+        self.members = members
 
     @classmethod
     def for_pairs(cls, pairs: int, rows: int | None, seed: int) -> "RowSample":
@@ -49,7 +51,7 @@ class RowSample:
         # Knowing the count saves copying rows that later ones would displace. Fewer than `size`
         # fall under this cutoff with a chance below 1e-13.
         cutoff = (size + 8 * math.sqrt(size) + 64) / rows if rows else 1.0
-        return cls(seed, size, cutoff)
+        return cls(seed, size, cutoff, seen=0, members=[])
 
     def of(self, start: int, original: Block, reduced: Array) -> "RowSample":
         """A sample like this one, of the given rows alone."""
@@ -57,21 +59,25 @@ class RowSample:
         low = np.flatnonzero(priority <= self.cutoff)
         low = low[np.argsort(priority[low])[: self.size]]
         members = []
-        for row in low:
+        for row in low.tolist():
             only = np.array([row])  # indexing by an array copies, so the chunk can be freed
-            point = Points.of(start + only, original[only], reduced[only])
-            members.append(_Member(float(priority[row]), point))
-        return replace(self, seen=len(reduced), members=members)
+            member = _Member(float(priority[row]), start + row, original[only], reduced[only])
+            members.append(member)
+        return RowSample(self.seed, self.size, self.cutoff, len(reduced), members)
 
     def __add__(self, other: "RowSample") -> "RowSample":
         members = sorted(self.members + other.members, key=attrgetter("priority"))[: self.size]
         is_full = members and len(members) == self.size
         cutoff = members[-1].priority if is_full else self.cutoff
-        return replace(self, cutoff=cutoff, seen=self.seen + other.seen, members=members)
+        return RowSample(self.seed, self.size, cutoff, self.seen + other.seen, members)
 
     def tally(self, pairs: int, eps: float, row_bytes: int, threads: int) -> Tally:
         """The statistics of `pairs` pairs of the sampled rows, or of all if there are fewer."""
         if not self.members:
             return Tally(eps, 0)
-        points = Points.joined([member.point for member in self.members])
+        points = Points.of(
+            np.array([member.row for member in self.members]),
+            stack([member.original for member in self.members]),
+            np.concatenate([member.reduced for member in self.members]),
+        )
         return tally_some_pairs(points, pairs, eps, row_bytes, threads)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import TypeAlias, TypeVar, get_args
+from typing import NamedTuple, TypeAlias, TypeVar, get_args
 
 from jlcli.errors import JLError
 from jlcli.records.guarantee import Basis, GuaranteeKind
@@ -23,8 +23,7 @@ _LEAST_EPS = 1e-6
 _Value = TypeVar("_Value")
 
 
-@dataclass(frozen=True)
-class SavedGuarantee:
+class SavedGuarantee(NamedTuple):
     """None stands for a member that is null or absent."""
 
     kind: GuaranteeKind | None
@@ -35,14 +34,12 @@ class SavedGuarantee:
     rank: int | None
 
 
-@dataclass(frozen=True)
-class SavedCompression:
+class SavedCompression(NamedTuple):
     bits: int
     centre: list[float]
 
 
-@dataclass(frozen=True)
-class SavedReport:
+class SavedReport(NamedTuple):
     """The parts of a report that a later run acts on."""
 
     command: str | None

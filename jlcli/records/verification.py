@@ -1,14 +1,13 @@
 """The claim that every pair of some points was checked, tied to all that it depends on."""
 
 import json
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from jlcli.records.guarantee import Evidence, Guarantee
 from jlcli.records.recipe import Recipe
 
 
-@dataclass(frozen=True)
-class Projection:
+class Projection(NamedTuple):
     """Which points went through which map, in what arithmetic, and what came out."""
 
     recipe: Recipe
@@ -18,8 +17,7 @@ class Projection:
     image: str
 
 
-@dataclass(frozen=True)
-class Verification:
+class Verification(NamedTuple):
     eps: float
     image: str
     any_rounding: bool

@@ -39,15 +39,22 @@ class PointMap(Protocol):
     def measuring_operator(self, dtype: DType, threads: int = 1) -> MeasuringOperator: ...
 
 
-@dataclass(frozen=True)
 class Projected:
     """What a pass learned of its rows. Those of separate rows add up."""
 
-    sample: RowSample
-    input_bytes: int = 0
-    extent: Extent = Extent()  # noqa: RUF009 (it is immutable, as are the next two)
-    fingerprint: Fingerprint = Fingerprint()  # noqa: RUF009
-    image_fingerprint: Fingerprint = Fingerprint()  # noqa: RUF009
+    def __init__(
+        self,
+        sample: RowSample,
+        input_bytes: int,
+        extent: Extent,
+        fingerprint: Fingerprint,
+        image_fingerprint: Fingerprint,
+    ) -> None:
+        self.sample = sample
+        self.input_bytes = input_bytes
+        self.extent = extent
+        self.fingerprint = fingerprint
+        self.image_fingerprint = image_fingerprint
 
     def __add__(self, other: "Projected") -> "Projected":
         return Projected(
@@ -61,6 +68,8 @@ class Projected:
 
 @dataclass(frozen=True, kw_only=True)
 class Project:
+    """The job of one pass, as a runner takes it."""
+
     name: str
     point_map: PointMap
     arithmetic: DType  # float32 or float64
@@ -76,7 +85,7 @@ class Project:
 
     def __call__(self, steps: Iterable[Step], threads: int) -> Projected:
         operator = self.point_map.measuring_operator(self.arithmetic, threads)
-        total = Projected(self.sample)
+        total = Projected(self.sample, 0, Extent(), Fingerprint(), Fingerprint())
 
         def work(step: Step) -> tuple[Chunk, Projected]:
             # The sample so far lets a chunk skip rows that could no longer enter it.
@@ -132,12 +141,11 @@ def _stored_bytes(block: Block) -> int:
     return block.nbytes
 
 
-@dataclass(frozen=True)
 class WriteInPlace:
     """Puts each chunk at its place in a shared file. Doing so twice is harmless."""
 
-    path: str
-    offset: int
+    def __init__(self, path: str, offset: int) -> None:
+        self.path, self.offset = path, offset
 
     def __call__(self, chunk: Chunk) -> None:
         values = dense(chunk.values)

@@ -1,6 +1,7 @@
 """From a goal and an input to one map, with the guarantee that it really has."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from jlcli.arguments import whole_number
 from jlcli.bounds.goal import LARGEST_EPS, Goal, next_eps
@@ -17,8 +18,7 @@ _WIDE_DIM = 4096
 _POINTS_PLANNED_FOR = 10**6
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     transform: Transform
     guarantee: Guarantee
     reason: str  # why this k

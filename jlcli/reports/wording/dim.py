@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from jlcli.records.dim import Asked, DimReport, MethodSize
 from jlcli.reports.wording.guarantee import BASES, chance_of_success
 from jlcli.reports.wording.numbers import byte_size, counted, percent
+from jlcli.reports.wording.project import CLEARLY_SMALLER
 
 FOOTNOTE = BASES["calibrated"]
-CLEARLY_SMALLER = 0.8  # the largest share of the input's size that counts as a real saving
 
 
 def headline(report: DimReport) -> str:

@@ -8,6 +8,8 @@ from jlcli.reports.wording.distortion import distortion_facts
 from jlcli.reports.wording.guarantee import guarantee_facts
 from jlcli.reports.wording.numbers import size_change
 
+CLEARLY_SMALLER = 0.8  # the largest share of the input's size that counts as a real saving
+
 
 def headline(report: Report) -> str:
     source, k = report["inputs"][0], report["output"]["cols"]
