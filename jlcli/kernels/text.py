@@ -115,6 +115,7 @@ class ParsedRows(NamedTuple):
     label_spans: Array  # each row's label as two offsets into the text, quotes included
     rounded: bool  # whether a whole number reached 2**53, where float64 starts to skip some
     used: int  # bytes
+    lines: int  # in those bytes
 
 
 class ParsedPairs(NamedTuple):
@@ -166,54 +167,75 @@ def parse_entries(
     return ParsedEntries(rows[:count], cols[:count], values[:count], ordered, used, lines)
 
 
-def parse_rows(text: Text, roles: bytes, delimiter: str, mark: str, limit: int) -> ParsedRows:
+def parse_rows(
+    text: Text, roles: bytes, delimiter: str, mark: str, limit: int | None = None
+) -> ParsedRows:
     """At most `limit` rows with a cell for each role. Blank lines are passed over.
 
     A space as the delimiter means any run of blanks. An empty `mark` admits no fractions. It stops
     at a comment, at NaN, and at a quote that does not close on its line.
     """
-    values, spans = _room_for_rows(text, roles.count(NUMBER), limit)
-    count, used, rounded = backend.read_rows(
-        text, roles, delimiter.encode(), mark.encode() or b"\0", values, spans
+    room = _Room(text, roles.count(NUMBER), limit)
+    result = backend.read_rows(
+        text, roles, delimiter.encode(), mark.encode() or b"\0", room.values, room.spans
     )
-    return ParsedRows(values[:count], spans[:count], rounded, used)
+    return room.filled(*result)
 
 
-def parse_vector_cells(text: Text, layout: CellLayout, length: int, limit: int) -> ParsedRows:
+def parse_vector_cells(
+    text: Text, layout: CellLayout, length: int, limit: int | None = None
+) -> ParsedRows:
     """At most `limit` CSV records, each with a list of `length` numbers in one of its cells.
 
     A list is in brackets or braces, with commas or spaces between its numbers, which may be
     written as np.float32(1.5). A quoted cell may span lines. It stops at a blank line, at a
     comment, at NaN and at a number from 2**53 on.
     """
-    values, spans = _room_for_rows(text, length, limit)
+    room = _Room(text, length, limit)
     label_column = -1 if layout.label_column is None else layout.label_column
     delimiter = layout.delimiter.encode()
-    count, used, rounded = backend.read_vector_cells(
-        text, delimiter, layout.width, layout.vector_column, label_column, length, values, spans
+    result = backend.read_vector_cells(
+        text,
+        delimiter,
+        layout.width,
+        layout.vector_column,
+        label_column,
+        length,
+        room.values,
+        room.spans,
     )
-    return ParsedRows(values[:count], spans[:count], rounded, used)
+    return room.filled(*result)
 
 
 def parse_json_lines(
-    text: Text, vector_key: bytes, label_key: bytes, length: int, limit: int
+    text: Text, vector_key: bytes, label_key: bytes, length: int, limit: int | None = None
 ) -> ParsedRows:
     """At most `limit` objects, one a line, each with a list of `length` numbers under a key.
 
     The keys are given as they are written, with their quotes. A label is its field's JSON text, or
     empty without one. It stops at a blank line, at NaN and at a number from 2**53 on.
     """
-    values, spans = _room_for_rows(text, length, limit)
-    count, used, rounded = backend.read_json_lines(
-        text, vector_key, label_key, length, values, spans
-    )
-    return ParsedRows(values[:count], spans[:count], rounded, used)
+    room = _Room(text, length, limit)
+    result = backend.read_json_lines(text, vector_key, label_key, length, room.values, room.spans)
+    return room.filled(*result)
 
 
-def _room_for_rows(text: Text, numbers: int, limit: int) -> tuple[Array, Array]:
-    """For the values and the label spans. Each number takes two bytes of the text at least."""
-    capacity = min(limit, len(text) // (2 * numbers))
-    return np.empty((capacity, numbers)), np.zeros((capacity, 2), np.int64)
+class _Room:
+    """The arrays that a kernel fills with up to `limit` rows, or else with all of the text's."""
+
+    def __init__(self, text: Text, numbers: int, limit: int | None) -> None:
+        self._text, self._lines = text, None
+        if limit is None:
+            limit = self._lines = count_lines(text)
+        capacity = min(limit, len(text) // (2 * numbers))  # a number takes two bytes at least
+        self.values = np.empty((capacity, numbers))
+        self.spans = np.zeros((capacity, 2), np.int64)
+
+    def filled(self, count: int, used: int, rounded: bool) -> ParsedRows:
+        lines = self._lines
+        if lines is None or used < len(self._text):
+            lines = count_lines(self._text[:used])
+        return ParsedRows(self.values[:count], self.spans[:count], rounded, used, lines)
 
 
 def parse_pairs(text: Text) -> ParsedPairs:

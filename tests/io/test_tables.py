@@ -97,6 +97,10 @@ def test_encodings(read, encoding):
     assert ("cp1252" in result.said) == (encoding == "cp1252")
 
 
+def test_a_stray_byte_leaves_the_rest_of_its_label_alone(read):
+    assert read(b"Zo\xeb Jos\xc3\xa9,1\nb,2\n").labels == ["Zoë José", "b"]
+
+
 def test_a_named_encoding(read, refusal):
     data = "東京,1.5,2\n大阪,3,-4.25\n".encode("shift_jis")
     assert read(data, encoding="shift_jis").labels == ["東京", "大阪"]
@@ -131,6 +135,7 @@ def test_a_named_encoding(read, refusal):
         ("1;2\n3,4\n5,6\n7,8\n", "line 1 has 1 column"),
         (",a,a\n,1,2\n0,.5,.5\n1,.5,.5\n", "second line of column names"),
         ("x,NA,NA\ny,1,2\nz,3,4\n", "line 1, column 2"),
+        ("name,value\nfirst,1\nsec\0ond,2\n", "line 3 has a zero byte"),
         ("a,b\n", "no rows"),
         ("\n# nothing\n", "no rows"),
         ("just\nsome\nwords\n", "no numbers"),

@@ -78,7 +78,7 @@ def test_a_long_text_may_come_before_the_first_vector(read):
     [
         ("7\t[1,2]\n9\t[3,4]\n", ["7", "9"]),
         ("[1, 2]\n[3, 4]", []),
-        ("id,v\n7,[1,2]\n\n9,[3,4]\n", ["7", "9"]),
+        ("id,v\n7,[1,2]\n,\n\n9,[3,4]\n", ["7", "9"]),
         ('Export\n# note\nname;v\n"a;b"; "[1 2]"\n# more\n#c;[3 4]\n', ["a;b", "#c"]),
         ('embedding,label\n"[1, 2]",0\n"[3, 4]",1\n', []),
         ('tokens,v\n"[5]","[1, 2]"\n"[6]","[3, 4]"\n', []),
@@ -132,6 +132,7 @@ def test_an_array_that_numpy_shortened_is_refused(refusal, options):
         ('{"v": [1, 2]}\n' * 30 + '{"v": [3, 4', "line 31: '{\"v\": [3, 4' is not valid JSON"),
         ('{"v": [1, 2]}\n' * 30 + '{"v": [3, 4], "t": "a}\n', "line 31"),
         ('{"v": [1, 2]}\n{"w": "x"}\n', "line 2, 'v': a value is missing"),
+        ('// export\n{"v": [1, 2]}\n', "line 1: '// export' is not valid JSON"),
         ('{"v": [1, 2]}\n[3, 4]\n', "line 2: '[3, 4]' is not an object"),
         ('{"v": [1, 2]}\n{"v": ' + "[" * 100_000, "nested too deeply"),
         ('{"a": 1, "t": "x"}\n{"a": 2, "t": "y"}\n', "--exclude t"),

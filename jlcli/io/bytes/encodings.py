@@ -11,6 +11,8 @@ import re
 from typing import Protocol
 
 from jlcli.errors import JLError
+from jlcli.io.foreign import unknown_format
+from jlcli.io.notices import add_notice
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,7 +21,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_UNDECODED = re.compile("[\udc80-\udcff]")
+_UNDECODED = re.compile("[\udc80-\udcff]+")
 _READ_BYTES = 1 << 18
 
 
@@ -55,13 +57,27 @@ def _canonical_name(encoding: str) -> str:
 
 
 def readable(text: str, name: str, notices: list[str]) -> str:
-    """Words from the file `name`. Those that are not UTF-8 are most often from Windows."""
+    """Words from the file `name`. Bytes that are not UTF-8 are most often from Windows."""
     if text.isascii() or not _UNDECODED.search(text):
         return text
-    notice = f"{name} is not UTF-8; its words are read as cp1252 (see --encoding)."
-    if notice not in notices:
-        notices.append(notice)
-    return text.encode(errors="surrogateescape").decode("cp1252", "replace")
+    add_notice(notices, f"{name} is not UTF-8; its words are read as cp1252 (see --encoding).")
+    return _UNDECODED.sub(_as_cp1252, text)
+
+
+def _as_cp1252(undecoded: re.Match[str]) -> str:
+    return undecoded[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+
+
+def not_text_error(name: str, head: bytes) -> JLError:
+    """For first bytes with a zero byte among them, which text has only by accident."""
+    controls = re.findall(rb"[\0-\x08\x0e-\x1f]", head)
+    if set(controls) != {b"\0"} or 20 * len(controls) > len(head):
+        return unknown_format(name)
+    line = head.count(b"\n", 0, head.index(b"\0")) + 1
+    return JLError(
+        f"{name}, line {line} has a zero byte (NUL), so it may be damaged.\n"
+        "If it is not, remove such bytes with tr -d '\\0'."
+    )
 
 
 class Transcoder:

@@ -8,9 +8,14 @@ from itertools import islice
 from typing import TypeVar, cast
 
 from jlcli.errors import JLError
-from jlcli.io.bytes.encodings import ByteStream, TranscodedStream, Transcoder, find_encoding
+from jlcli.io.bytes.encodings import (
+    ByteStream,
+    TranscodedStream,
+    Transcoder,
+    find_encoding,
+    not_text_error,
+)
 from jlcli.io.bytes.streams import Input
-from jlcli.io.foreign import unknown_format
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.kernels.text import count_byte
 from jlcli.parallel import ordered_map, thread_count
@@ -55,7 +60,7 @@ class Lines:
                 yield from self.peek()
                 return
             if seen == 0 and b"\0" in fresh[:64]:
-                raise unknown_format(self._data.name)
+                raise not_text_error(self._data.name, self._data.head)
             seen = len(self._data.head)
             *lines, rest = (rest + fresh).split(b"\n")
             self._require_short(len(rest))

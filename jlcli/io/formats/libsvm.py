@@ -19,6 +19,7 @@ from jlcli.io.bytes.lines import each_line
 from jlcli.io.checks import MAX_SIDE, matrix_shape, printable, require_rows
 from jlcli.io.formats.text_input import TextInput, cut_short_notice, rows_between
 from jlcli.io.names import Names
+from jlcli.io.notices import add_notice
 from jlcli.io.source import Chunk, Source
 from jlcli.kernels.text import ParsedPairs, count_lines, decode_spans, parse_pairs
 from jlcli.progress import stage
@@ -92,9 +93,10 @@ def _inferred_base(name: str, rows: _Rows, cols: int | None) -> int:
     if rows.lowest == 0:
         return 0
     if cols is not None and rows.highest < cols:
-        rows.notice(
+        add_notice(
+            rows.notices,
             f"The indices of {name} are taken to count from 1, since none is 0. If they count from "
-            "0, as scikit-learn writes them, give --index-base 0."
+            "0, as scikit-learn writes them, give --index-base 0.",
         )
     return 1
 
@@ -116,10 +118,6 @@ class _Rows:
         self.lowest, self.highest = MAX_SIDE, -1
         self.notices: list[str] = []
 
-    def notice(self, message: str) -> None:
-        if message not in self.notices:
-            self.notices.append(message)
-
     def pieces(self) -> Iterator[Chunk]:
         rows, line = 0, 1
         for piece, parsed in self._text.lines.parsed(parse_pairs, skip=0):
@@ -133,7 +131,7 @@ class _Rows:
             rows, line = rows + len(block), line + parsed.lines
         require_rows(self._text.name, rows)
         if self._text.lines.ends_within_word:
-            self.notice(cut_short_notice(self._text.name))
+            add_notice(self.notices, cut_short_notice(self._text.name))
 
     def _check_indices(self, block: Csr, piece: memoryview, parsed: ParsedPairs, line: int) -> None:
         if not len(block.indices):

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 
 from jlcli.errors import JLError
+from jlcli.io.bytes.encodings import not_text_error
 from jlcli.io.bytes.lines import Lines
 from jlcli.io.bytes.streams import Input
-from jlcli.io.foreign import unknown_format
 from jlcli.io.formats import unread_text
 from jlcli.io.formats.mtx.bannerless import read_unless_bannerless
 from jlcli.io.formats.table.reader import read_table
@@ -17,7 +17,7 @@ from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Source
 
 # Cheap signs, so that an ordinary table imports no other reader.
-_JSON_OBJECT = re.compile(r'\s*\{\s*"')
+_JSON_OBJECT = re.compile(r'(\s*+(#|//|```).*\n)*+\s*\{\s*"')  # below any remarks, which it refuses
 _PAIR = re.compile(r":(?<=[0-9]:)[-+.0-9]")
 _LIST = re.compile(r"""[\[({][\[\s'"]*+(np\.|nan|[-+.0-9])""")
 
@@ -27,7 +27,7 @@ def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSetti
     lines = Lines(data, options, settings)
     sample = take_sample(lines.peek())
     if any("\0" in line for line in sample):
-        raise unknown_format(data.name)
+        raise not_text_error(data.name, data.head)
     text = TextInput(
         data=data, lines=lines, sample=sample, key=key, options=options, settings=settings
     )

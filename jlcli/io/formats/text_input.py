@@ -46,6 +46,10 @@ def keyed_spec(name: str, key: str) -> str:
     return f"{'-' if name == STANDARD_INPUT else name}:{printable(key)}"
 
 
+def empty_rows_notice(name: str) -> str:
+    return f"{name} has rows with every cell empty, which are skipped."
+
+
 def cut_short_notice(name: str) -> str:
     return f"{name} ends without a newline. If it was cut short, its last value has lost digits."
 

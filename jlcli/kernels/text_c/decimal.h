@@ -17,8 +17,12 @@
 
 #ifdef __GNUC__
 #define INLINE static inline __attribute__((always_inline))
+#define NOT_INLINED static __attribute__((noinline))
+#define RARELY(condition) __builtin_expect(condition, 0)
 #else
 #define INLINE static inline
+#define NOT_INLINED static
+#define RARELY(condition) (condition)
 #endif
 
 typedef struct {

@@ -15,7 +15,8 @@ INLINE const char *parse_index(const char *p, const char *end, uint64_t limit, u
     uint64_t written;
     p = end_field(parse_unsigned(skip_plus(p), end, &written));
     *index = written - 1;
-    return *index < limit ? p : NULL;
+    if (RARELY(*index >= limit)) return NULL;
+    return p;
 }
 
 INLINE const char *parse_signed(const char *p, const char *end, uint64_t *bits) {
@@ -24,7 +25,8 @@ INLINE const char *parse_signed(const char *p, const char *end, uint64_t *bits) 
     uint64_t magnitude;
     p = parse_unsigned(skip_sign(p), end, &magnitude);
     *bits = negative ? 0 - magnitude : magnitude;
-    return magnitude <= largest ? p : NULL;
+    if (RARELY(magnitude > largest)) return NULL;
+    return p;
 }
 
 INLINE const char *parse_value(const char *p, Text text, ValueKind kind, uint64_t *bits) {

@@ -8,6 +8,7 @@
 #include "shortest.h"
 #include "text.h"
 
+#define BATCH 64
 #define DOUBLE_DIGITS 17
 #define EIGHT_DIGITS UINT64_C(100000000)
 #define SIXTEEN_DIGITS (EIGHT_DIGITS * EIGHT_DIGITS)
@@ -101,38 +102,65 @@ INLINE char *write_from_one(char *out, Digits digits) {
     return out + 1 + (digits.count > digits.point ? digits.count : digits.point + 1);
 }
 
-/* As Python's repr writes it. */
-INLINE char *write_double(char *out, double value) {
+/* Whether it is finite, and other than a small whole number. */
+INLINE bool needs_digits(double magnitude) {
+    return magnitude < 1e15 ? magnitude != (double)(int64_t)magnitude : magnitude <= DBL_MAX;
+}
+
+/* As Python's repr writes it. `digits` has been filled in if the value needs them. */
+INLINE char *write_double(char *out, double value, const Digits *digits) {
     if (isnan(value)) return put(out, "nan");
     *out = '-'; /* signs are unpredictable, so write one, and keep it only if it is due */
     out += bits_of(value) >> 63;
-    value = fabs(value);
-    if (isinf(value)) return put(out, "inf");
-    if (value < 1e15 && value == (double)(int64_t)value)
-        return put(write_unsigned(out, (uint64_t)(int64_t)value), ".0");
-    const Digits digits = digits_of(shortest_decimal(value));
-    if (digits.point > 16 || digits.point < -3) return write_scientific(out, digits);
-    return digits.point <= 0 ? write_below_one(out, digits) : write_from_one(out, digits);
+    const double magnitude = fabs(value);
+    if (isinf(magnitude)) return put(out, "inf");
+    if (!needs_digits(magnitude)) return put(write_unsigned(out, (uint64_t)(int64_t)magnitude), ".0");
+    if (digits->point > 16 || digits->point < -3) return write_scientific(out, *digits);
+    return digits->point <= 0 ? write_below_one(out, *digits) : write_from_one(out, *digits);
 }
 
-INLINE char *write_value(char *out, ValueKind kind, uint64_t bits) {
-    if (kind == FLOAT) return write_double(out, double_of(bits));
-    if (kind == UNSIGNED || bits <= INT64_MAX) return write_unsigned(out, bits);
-    *out = '-';
-    return write_unsigned(out + 1, 0 - bits);
+/* Up to BATCH values, each with the delimiter after it. Every stage is a long chain of arithmetic,
+   and the CPU overlaps those of neighbouring values only in a short loop. */
+static char *write_doubles(char *out, const void *values, int count, char delimiter) {
+    Decimal decimals[BATCH];
+    Digits digits[BATCH];
+    for (int i = 0; i < count; i++) {
+        const double magnitude = fabs(double_of(load_item(values, i)));
+        decimals[i] = needs_digits(magnitude) ? shortest_decimal(magnitude) : (Decimal){0};
+    }
+    for (int i = 0; i < count; i++)
+        if (decimals[i].digits) digits[i] = digits_of(decimals[i]);
+    for (int i = 0; i < count; i++) {
+        out = write_double(out, double_of(load_item(values, i)), &digits[i]);
+        *out++ = delimiter;
+    }
+    return out;
+}
+
+static char *write_integers(char *out, const void *values, int count, ValueKind kind, char delimiter) {
+    for (int i = 0; i < count; i++) {
+        uint64_t magnitude = load_item(values, i);
+        if (kind == SIGNED && magnitude > INT64_MAX) {
+            *out++ = '-';
+            magnitude = 0 - magnitude;
+        }
+        out = write_unsigned(out, magnitude);
+        *out++ = delimiter;
+    }
+    return out;
 }
 
 char *format_rows(char *out, FormatJob job) {
     for (int64_t line = 0; line < job.height; line++) {
         if (job.rows) {
-            out = write_unsigned(out, load_item(job.rows, line) + 1);
-            *out++ = job.delimiter;
-            out = write_unsigned(out, load_item(job.cols, line) + 1);
-            *out++ = job.delimiter;
+            const uint64_t place[2] = {load_item(job.rows, line) + 1, load_item(job.cols, line) + 1};
+            out = write_integers(out, place, 2, UNSIGNED, job.delimiter);
         }
-        for (int64_t column = 0; column < job.width; column++) {
-            out = write_value(out, job.kind, load_item(job.values, line * job.width + column));
-            *out++ = job.delimiter;
+        for (int64_t column = 0; column < job.width; column += BATCH) {
+            const char *values = (const char *)job.values + 8 * (line * job.width + column);
+            const int count = job.width - column < BATCH ? (int)(job.width - column) : BATCH;
+            if (job.kind == FLOAT) out = write_doubles(out, values, count, job.delimiter);
+            else out = write_integers(out, values, count, job.kind, job.delimiter);
         }
         out[-1] = '\n';
     }

@@ -7,7 +7,7 @@
 
 #include <math.h>
 
-#include "plain_decimal.h"
+#include "mantissa.h"
 
 #define SIGN_BIT (UINT64_C(1) << 63)
 
@@ -53,10 +53,12 @@ INLINE const char *parse_unsigned(const char *p, const char *end, uint64_t *valu
 }
 
 /* Signs are unpredictable, so these look them up rather than branch. */
-INLINE const char *skip_sign(const char *p) {
+INLINE int sign_length(const char *p) {
     static const unsigned char lengths[256] = {['+'] = 1, ['-'] = 1};
-    return p + lengths[(unsigned char)*p];
+    return lengths[(unsigned char)*p];
 }
+
+INLINE const char *skip_sign(const char *p) { return p + sign_length(p); }
 
 INLINE double with_sign(double magnitude, char first_character) {
     static const unsigned char sign_bits[256] = {['-'] = 1};
@@ -96,11 +98,10 @@ INLINE const char *parse_exponent(const char *p, int64_t *exponent) {
     return p;
 }
 
-INLINE const char *parse_magnitude(const char *first, const char *end, char mark, double *value) {
+/* Any number without its sign. */
+static const char *parse_magnitude(const char *first, const char *end, char mark, double *value) {
     uint64_t digits = 0;
-    const char *p = first;
-    if (is_digit(p[0]) && !is_digit(p[1])) digits = (uint64_t)(*p++ - '0'); /* the usual case */
-    else p = append_digits(p, end, &digits);
+    const char *p = append_digits(first, end, &digits);
     const int64_t whole_digits = p - first;
     int64_t fraction_digits = 0;
     if (mark && *p == mark) {
@@ -122,14 +123,26 @@ INLINE const char *parse_magnitude(const char *first, const char *end, char mark
     return *value > DBL_MAX ? NULL : p;
 }
 
+/* The same for nearly all numbers, and quicker, passing over the sign. It declines the rest. */
+INLINE const char *parse_usual_magnitude(const char *p, Text text, char mark, double *value) {
+    const Mantissa mantissa = scan_mantissa(p, sign_length(p), text, mark);
+    int64_t exponent = -mantissa.fraction_digits;
+    p = mantissa.stop;
+    if (p && starts_exponent(*p)) p = parse_exponent(p + 1, &exponent);
+    return p && round_decimal(mantissa.digits, exponent, value) ? p : NULL;
+}
+
 /* [+-] digits [mark digits] [eEdD [+-] digits], nan, inf or infinity, correctly rounded.
    A mark of 0 admits no fraction. A finite number too large for a double is no number. */
 INLINE const char *parse_double(const char *p, Text text, char mark, double *value) {
-    double magnitude = 0;
-    const char *first = skip_sign(p);
-    const char *stop = parse_plain_decimal(first, text, mark, &magnitude);
-    if (!stop || starts_exponent(*stop)) stop = parse_magnitude(first, text.end, mark, &magnitude);
-    *value = with_sign(magnitude, *p);
+    double usual, unusual = 0; /* two, so that the first can stay in a register */
+    const char *stop = parse_usual_magnitude(p, text, mark, &usual);
+    if (stop) {
+        *value = with_sign(usual, *p);
+        return stop;
+    }
+    stop = parse_magnitude(skip_sign(p), text.end, mark, &unusual);
+    *value = with_sign(unusual, *p);
     return stop;
 }
 

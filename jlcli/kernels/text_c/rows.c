@@ -59,33 +59,56 @@ INLINE const char *parse_number_cell(const char *p, Text text, char mark, double
     return *p == '"' ? p + 1 : NULL;
 }
 
-/* Cells that are a modest number and then the delimiter, as nearly all are. It takes as many as
-   there are from `*column` on, but never the last, and returns where the next starts. */
-INLINE const char *parse_plain_cells(const char *p, Text text, const RowJob *job, ptrdiff_t *column,
-                                     int64_t *next_value) {
-    for (; *column < job->width - 1 && job->roles[*column] == NUMBER && *p != '\n'; ++*column) {
-        double value = *p - '0'; /* counts are mostly one digit */
-        const char *stop = p + 1;
-        if (*stop != job->delimiter || !is_digit(*p)) {
-            stop = parse_double(p, text, job->mark, &value);
-            if (!stop || *stop != job->delimiter || !(fabs(value) < 0x1p53)) break;
+typedef struct {
+    const char *next_cell;
+    ptrdiff_t count;
+} Run;
+
+/* Up to `limit` cells that are each a usual number and then the delimiter, as nearly all are.
+   On its own, this loop keeps its variables in registers. */
+NOT_INLINED Run parse_run(const char *p, Text text, char delimiter, char mark, ptrdiff_t limit, void *out) {
+    ptrdiff_t count = 0;
+    for (; count < limit && *p != '\n'; count++) {
+        if (p[1] == delimiter && is_digit(*p)) { /* counts are mostly one digit */
+            store_item(out, count, bits_of(*p - '0'));
+            p += 2;
+            continue;
         }
-        store_item(job->values, (*next_value)++, bits_of(value));
+        double magnitude;
+        const char *stop = parse_usual_magnitude(p, text, mark, &magnitude);
+        if (!stop || *stop != delimiter) break;
+        store_item(out, count, bits_of(with_sign(magnitude, *p)));
         p = stop + 1;
     }
-    return skip_padding(p, job->delimiter);
+    return (Run){p, count};
+}
+
+/* How many of the columns from this one on are numbers, leaving out the very last. */
+INLINE ptrdiff_t numbers_from(const RowJob *job, ptrdiff_t column) {
+    ptrdiff_t end = column;
+    while (end < job->width - 1 && job->roles[end] == NUMBER) end++;
+    return end - column;
 }
 
 /* Returns the start of the next line, or NULL if this one is not an ordinary row. */
 INLINE const char *parse_row(const char *p, Text text, const RowJob *job, int64_t row, bool *rounded) {
     const char delimiter = job->delimiter;
     int64_t next_value = row * job->numbers;
+    ptrdiff_t run_end = 0;
     for (ptrdiff_t column = 0; column < job->width; column++) {
         if (column > 0 && delimiter != ' ') {
             if (*p != delimiter) return NULL;
             p++;
         }
-        p = parse_plain_cells(p, text, job, &column, &next_value);
+        if (column >= run_end) run_end = column + numbers_from(job, column);
+        if (column < run_end) {
+            char *out = (char *)job->values + 8 * next_value;
+            const Run run = parse_run(p, text, delimiter, job->mark, run_end - column, out);
+            p = run.next_cell;
+            column += run.count;
+            next_value += run.count;
+        }
+        p = skip_padding(p, delimiter);
         const char *first = p;
         const Role role = job->roles[column];
         if (role == NUMBER) {

@@ -58,7 +58,9 @@ INLINE Decimal shortest_decimal(double value) {
     /* Adding below's last bit breaks a tie towards the even neighbour. */
     uint64_t nearest = (centre + 1 + (below & 1)) / 4;
     if (4 * nearest < lowest) nearest++;
-    return (Decimal){4 * multiple_of_ten >= lowest ? multiple_of_ten : nearest, q};
+    /* Which one it is cannot be predicted, so choose by a mask: all ones if the multiple is too low. */
+    const uint64_t too_low = 0 - ((4 * multiple_of_ten - lowest) >> 63);
+    return (Decimal){(nearest & too_low) | (multiple_of_ten & ~too_low), q};
 }
 
 #endif

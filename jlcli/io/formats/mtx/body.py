@@ -18,6 +18,7 @@ from jlcli.io.formats.mtx.header import Header, count_error, entry_error
 from jlcli.io.formats.text_input import cut_short_notice
 from jlcli.io.layouts.entries import Entries, EntrySorter
 from jlcli.io.layouts.raw import RawFile
+from jlcli.io.notices import add_notice
 from jlcli.io.source import Source
 from jlcli.kernels.text import VALUE_TYPES, ParsedEntries, count_lines, parse_entries
 
@@ -77,10 +78,11 @@ class Body:
             yield Entries(entries.rows, entries.cols, entries.values)
             yield self._mirrored(entries)
         if below and above:
-            self._notice(
+            add_notice(
+                self.notices,
                 f"{self._name} is marked symmetric but has entries on both sides of the diagonal. "
                 "Each is mirrored, so one that is listed twice counts twice; if so, mark it "
-                "general."
+                "general.",
             )
 
     def _listed_entries(self) -> Iterator[Entries]:
@@ -131,7 +133,7 @@ class Body:
         if found != promised:
             raise count_error(self._name, self._header, str(found))
         if found and self._lines.ends_within_word:
-            self._notice(cut_short_notice(self._name))
+            add_notice(self.notices, cut_short_notice(self._name))
 
     def _parts(self) -> Iterator[ParsedEntries]:
         line_number = self._header.lines + 1
@@ -142,9 +144,10 @@ class Body:
                 raise entry_error(self._name, self._header, line_number, line)
             if part.values.dtype.kind == "f" and self.dtype.kind != "f":
                 self.dtype = part.values.dtype
-                self._notice(
+                add_notice(
+                    self.notices,
                     f"{self._name} is marked integer, but not all its values are written as "
-                    "64-bit integers; they are read as float64."
+                    "64-bit integers; they are read as float64.",
                 )
             line_number += part.lines
             yield part
@@ -155,10 +158,6 @@ class Body:
         if part.used < len(text) and header.kind in "iu":
             return parse_entries(text, header.indices, "f", header.shape)
         return part
-
-    def _notice(self, text: str) -> None:
-        if text not in self.notices:
-            self.notices.append(text)
 
 
 def _triangular(numbers: Array) -> Array:

@@ -34,7 +34,7 @@ from jlcli.io.formats.table.faults import Faults
 from jlcli.io.formats.table.layout import TableLayout
 from jlcli.io.formats.table.quoting import unquote
 from jlcli.io.formats.table.values import cell_text, is_number, readings
-from jlcli.io.formats.text_input import IncompleteRows
+from jlcli.io.formats.text_input import IncompleteRows, empty_rows_notice
 from jlcli.io.layouts.frames import rounding_notice
 from jlcli.io.source import Chunk, Source
 from jlcli.kernels.text import (
@@ -49,7 +49,6 @@ from jlcli.kernels.text import (
 
 _MAX_RECORD_LINES = 1000  # beyond which an open quote is taken for a stray one
 _BLANK_LINE = re.compile(rb"(?m)^[ \t\r]*\n")
-_EMPTY_ROWS = "{} has rows with every cell empty, which are skipped."
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,6 @@ class TablePass:
     def _parse(self, text: memoryview, limit: int | None = None) -> ParsedRows:
         # Where a comma delimits, it is a decimal mark only inside quotes.
         mark = self._table.decimal.mark.replace(self._delimiter, "")
-        limit = count_lines(text) if limit is None else limit
         return parse_rows(text, self._roles, self._delimiter, mark, limit)
 
     def _read_piece(self, text: memoryview, parsed: ParsedRows, last: bool) -> bytes:
@@ -135,11 +133,10 @@ class TablePass:
         return record or Record(line)
 
     def _keep_parsed(self, text: memoryview, parsed: ParsedRows) -> None:
-        lines = count_lines(text)
-        self._line += lines
+        self._line += parsed.lines
         if parsed.rounded:
             self._source.notice(rounding_notice(self._source.name))
-        if len(self._roles) == 1 and lines > len(parsed.values):
+        if len(self._roles) == 1 and parsed.lines > len(parsed.values):
             self._add_around_blank_lines(text, parsed.values)
         else:
             self._add(parsed.values)
@@ -165,7 +162,7 @@ class TablePass:
             self._values.append(np.full((self._empty_rows, self._source.cols), np.nan))
             self._labels += [""] * self._empty_rows
         elif self._empty_rows:
-            self._source.notice(_EMPTY_ROWS.format(self._source.name))
+            self._source.notice(empty_rows_notice(self._source.name))
         self._empty_rows = 0
         self._values.append(values)
 
@@ -205,7 +202,7 @@ class TablePass:
         if len(cells) > 1:  # rather than a blank line
             self._empty_rows += 1
             if not self._incomplete.as_nan:
-                self._source.notice(_EMPTY_ROWS.format(self._source.name))
+                self._source.notice(empty_rows_notice(self._source.name))
 
     def _with_label_joined(self, cells: list[str]) -> list[str]:
         """Between blanks, a label of several words shows as surplus cells."""

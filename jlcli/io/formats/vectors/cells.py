@@ -16,10 +16,11 @@ from jlcli.io.formats.table.faults import wrong_width
 from jlcli.io.formats.table.quoting import QUOTED, unquote
 from jlcli.io.formats.table.sample import commonest, is_enough
 from jlcli.io.formats.table.values import cell_text, is_quantity
-from jlcli.io.formats.text_input import TextInput
+from jlcli.io.formats.text_input import TextInput, empty_rows_notice
 from jlcli.io.formats.vectors.fields import Choice, Field, Value, available_fields, choose_fields
 from jlcli.io.formats.vectors.lists import are_numbers, is_absent, list_items
 from jlcli.io.formats.vectors.source import Record, VectorSource
+from jlcli.io.notices import add_notice
 from jlcli.io.source import Source
 from jlcli.kernels.text import CellLayout, ParsedRows, parse_vector_cells
 
@@ -58,7 +59,7 @@ def read_vector_cells(text: TextInput) -> Source | None:
         choice.notices.append(
             f"Skipped the titles of {text.name}, from line {title.line}: '{shown}'."
         )
-    return VectorSource(text, choice, _CellSyntax(text.name, start, choice))
+    return VectorSource(text, choice, _CellSyntax(text, start, choice))
 
 
 def _delimiters(text: TextInput) -> list[str]:
@@ -188,12 +189,13 @@ def _starts_with_labels(start: _Start) -> bool:
 class _CellSyntax:
     spans_lines = True
 
-    def __init__(self, name: str, start: _Start, choice: Choice) -> None:
+    def __init__(self, text: TextInput, start: _Start, choice: Choice) -> None:
         self.format = format_name(start.delimiter)
         self.skip = start.data[0].line - 1
-        self._name, self._delimiter, self._choice = name, start.delimiter, choice
+        self._name, self._delimiter, self._choice = text.name, start.delimiter, choice
+        self._skips_empty_rows = not text.settings.missing_as_nan
 
-    def parse(self, text: memoryview, limit: int) -> ParsedRows | None:
+    def parse(self, text: memoryview, limit: int | None = None) -> ParsedRows | None:
         choice = self._choice
         if choice.vector is None:
             return None
@@ -211,6 +213,9 @@ class _CellSyntax:
         width = len(choice.fields)
         is_blank = not "".join(cells).strip("\x1a \t") and len(cells) == 1
         if is_blank or (is_comment(cells[0]) and not _has_list(record)):
+            return Record(record.size, features=None)
+        if len(cells) > 1 and not any(cells) and self._skips_empty_rows:
+            add_notice(choice.notices, empty_rows_notice(self._name))
             return Record(record.size, features=None)
         if len(cells) < width or any(cells[width:]):
             raise wrong_width(self._name, line, len(cells), width)

@@ -136,7 +136,7 @@ class _JsonSyntax:
         plain = all(key in top_level and re.fullmatch(r"[ !#-.0-\[\]-~]+", key) for key in keys)
         self._uses_kernel = plain and choice.vector is not None
 
-    def parse(self, text: memoryview, limit: int) -> ParsedRows | None:
+    def parse(self, text: memoryview, limit: int | None = None) -> ParsedRows | None:
         if not self._uses_kernel:
             return None
         vector_key = f'"{self._features[0]}"'.encode()

@@ -39,7 +39,7 @@ class Syntax(Protocol):
     skip: int  # lines before the first record
     spans_lines: bool  # whether a record may, within quotes
 
-    def parse(self, text: memoryview, limit: int) -> ParsedRows | None:
+    def parse(self, text: memoryview, limit: int | None = None) -> ParsedRows | None:
         """The ordinary records at the start. None if the kernel cannot read the chosen fields."""
 
     def label_texts(self, written: list[str]) -> list[str]:
@@ -90,10 +90,10 @@ class _Pass:
 
     def __iter__(self) -> Iterator[Chunk]:
         syntax, rows, unfinished = self._syntax, 0, b""
-        for text, parsed in self._lines.parsed(self._parse, syntax.skip, syntax.spans_lines):
+        for text, parsed in self._lines.parsed(syntax.parse, syntax.skip, syntax.spans_lines):
             if unfinished:
                 text = memoryview(unfinished + text)
-                parsed = self._parse(text)
+                parsed = syntax.parse(text)
             unfinished = self._read_piece(text, parsed)
             if len(unfinished) > MAX_RECORD_BYTES:
                 break
@@ -108,28 +108,23 @@ class _Pass:
             )
         self._incomplete.conclude(self._source, rows)
 
-    def _parse(self, text: memoryview) -> ParsedRows | None:
-        return self._syntax.parse(text, count_lines(text))
-
     def _read_piece(self, text: memoryview, parsed: ParsedRows | None) -> bytes:
         """Go on from where the kernel stopped. Returns any record that ends in a later piece."""
         while True:
             if parsed and parsed.used:
                 self._keep_parsed(text, parsed)
-                text = self._after(text, parsed.used)
+                self._line += parsed.lines
+                text = text[parsed.used :]
             record = self._syntax.first_record(text, self._line) if text else None
             if record is None:
                 return bytes(text)
             if record.features is not None:
                 self._keep_record(record.features, record.label)
-            text = self._after(text, record.size)
+            self._line += count_lines(text[: record.size])
+            text = text[record.size :]
             if parsed:
                 # Asking for few rows keeps a run of odd records from costing a piece's memory each.
                 parsed = self._syntax.parse(text, 4 + 4 * len(parsed.values))
-
-    def _after(self, text: memoryview, size: int) -> memoryview:
-        self._line += count_lines(text[:size])
-        return text[size:]
 
     def _keep_parsed(self, text: memoryview, parsed: ParsedRows) -> None:
         self._values.append(parsed.values)
