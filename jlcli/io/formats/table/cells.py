@@ -11,7 +11,7 @@ from jlcli.io.bytes.encodings import readable
 from jlcli.io.formats.table.quoting import QUOTED, is_quoted, unquote
 from jlcli.io.formats.table.values import SPREADSHEET_ERROR, cell_text, is_number
 
-_NOT_AS_WRITTEN = re.compile(r"""["'\udc80-\udcff]|[ \t]\n|\n[ \t]""")
+_SIGNS_OF_ESCAPES = ('"', "'", " \n", "\n ", "\t")  # among cells with a newline around each
 
 
 class Record(NamedTuple):
@@ -65,7 +65,9 @@ def complete_record(line: str, following: Iterable[str], delimiter: str) -> Reco
 
 def label_texts(cells: list[str], name: str, notices: list[str]) -> list[str]:
     """The text of each cell of the file `name`. Usually that is the cell itself."""
-    if not _NOT_AS_WRITTEN.search("\n".join(["", *cells, ""])):
+    joined = "\n".join(["", *cells, ""])
+    is_utf8 = readable(joined, name, notices) == joined
+    if is_utf8 and not any(sign in joined for sign in _SIGNS_OF_ESCAPES):
         return cells
     return [readable(cell_text(cell.strip(" \t")), name, notices) for cell in cells]
 
