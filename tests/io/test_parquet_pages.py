@@ -91,3 +91,10 @@ def test_the_example_of_packed_bits_in_the_specification():
 
     packed, repeated = bytes([3, 0b10001000, 0b11000110, 0b11111010]), bytes([6, 5])
     assert decode(repeated + packed + repeated, 3, 13, 9).tolist() == [5, 5, 5, *range(8), 5, 5]
+
+
+def test_long_stretches_of_dictionary_indices(read, without_pyarrows_decoder):
+    points = POINTS.round(2)
+    points[20, 5:40] = points[41] = 7
+    path = make(list(points), row_group_size=60, data_page_size=1 << 20)
+    assert_array_equal(read(path, size=60).values, points)

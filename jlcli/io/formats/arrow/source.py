@@ -142,7 +142,9 @@ class _Matrix(Source):
             values, kept = self._decode(batch, row)
             labels = None
             if all_labels:
-                labels = list(compress(islice(all_labels, len(batch)), kept.tolist()))
+                labels = list(islice(all_labels, len(batch)))
+                if len(values) < len(batch):
+                    labels = list(compress(labels, kept))
             yield from split(Chunk(position, values, labels), size, start, stop)
             position += len(values)
         if position < last:
