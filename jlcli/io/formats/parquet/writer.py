@@ -10,8 +10,6 @@ from jlcli.io.formats.parquet.wide_writer import WideWriter
 from jlcli.io.output.staging import Sink
 from jlcli.io.output.writer import Layout, Writer
 
-__all__ = ["PendingWrites", "open_writer"]
-
 MOST_NARROW_COLUMNS = 1024
 
 
