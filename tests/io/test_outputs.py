@@ -197,3 +197,11 @@ def test_a_key_that_another_run_added_meanwhile_is_not_lost():
         run("a.h5:fast")
     with h5py.File("a.h5") as file:
         assert ({*file}, {*folder()}) == ({"fast"}, {"a.h5"})
+
+
+@pytest.mark.parametrize("output", ["a.csv.gz", "a.npz", "a.h5", "a.h5:key"])
+def test_an_output_s_size_is_known_before_the_commit(output):
+    with Outputs(output) as outputs:
+        outputs.matrix(3, 2, "f8").write(Chunk(0, MATRIX))
+        size = outputs.finish_output()
+    assert size == (None if ":" in output else os.path.getsize(output))

@@ -16,7 +16,8 @@ def choose_format(destination: Destination, to: str | None) -> registry.Format:
             f"{entry.name} is binary, and {destination.name} is a terminal.\n"
             "Name a file with -o, redirect the output, or use --to csv."
         )
-    if destination.compression and (entry.container or not entry.streams):
+    # A binary container is read by seeking, which outer compression would prevent.
+    if destination.compression and entry.container and not entry.text:
         raise JLError(
             f"{entry.name} files cannot be written inside {destination.compression}.\n"
             f"Leave out {destination.compression}, or write .npy, .csv, .tsv or .mtx."

@@ -58,6 +58,7 @@ class Outputs:
             require_own_report(self._main.report_path)
         self._sink: Sink | None = None
         self._writer: Writer | None = None
+        self._main_finished = False
         self._texts: dict[str, str] = {}
         self._text_sinks: list[Sink] = []
 
@@ -125,6 +126,18 @@ class Outputs:
             sink.file.truncate(offset + size)
         return str(sink.staged), offset
 
+    def finish_output(self) -> int | None:
+        """Complete the main output. Returns its file's size, or None if it has none to itself."""
+        if not self._main_finished:
+            self._main_finished = True
+            if self._writer:
+                self._writer.finish()
+            if self._sink:
+                self._sink.finish()
+        if self._sink is None or self._sink.staged is None or self._adds_to_a_file:
+            return None
+        return os.path.getsize(self._sink.staged)
+
     def text(self, path: Path, content: str) -> None:
         """Give the content of the report or of a companion."""
         if os.fsdecode(path) not in self._text_paths:
@@ -164,10 +177,7 @@ class Outputs:
 
     def _finish(self) -> None:
         """All that can fail for want of space, while the old files are still untouched."""
-        if self._writer:
-            self._writer.finish()
-        if self._sink:
-            self._sink.finish()
+        self.finish_output()
         for path, content in self._texts.items():
             sink = Sink(Destination(path))
             self._text_sinks.append(sink)
