@@ -263,6 +263,7 @@ def test_dropped_directions_are_not_called_best(options, rows):
     exact = ExactFit(a, b)
     assert exact.residual_norm(result.values) > 1.2 * exact.best_loss
     assert first_target(result)["estimated_ratio_to_best"] is None
+    assert first_target(result)["sketch_errors"] is None
     assert result.report["fit"]["best_at_rank"] == 2
     assert result.report.get("guarantee", {"rank": 2})["rank"] == 2
     assert "best at rank 2" in result.report["warnings"][0]

@@ -176,7 +176,7 @@ def _solve(run: Run, plan: Plan, scheduler: str | None) -> tuple[Fit, Sketching 
     """The fit, and the sketch if one was used."""
     problem, request = plan.problem, plan.request
     if request.precise:
-        run.make_replayable(many_passes=True)
+        run.make_replayable(many_passes=not plan.exact)
     elif known_rows(run.sources) is None and plan.k * problem.cols > _MOST_BUFFERED:
         run.make_replayable()
     transform = plan.transform(known_rows(run.sources))

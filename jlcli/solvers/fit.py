@@ -172,13 +172,15 @@ class Assessor:
         sensitivities = column_lengths(self._unshifted(factors.preconditioner).T)
         return np.outer(sensitivities, fit.residual_norms / degrees_of_freedom**0.5)
 
-    def _sketch_errors(self) -> Array:
+    def _sketch_errors(self) -> Array | None:
         """The standard deviation of each coefficient over the seeds, about the exact solution.
 
         The rows of a Gaussian sketch are independent draws whose best fit is the exact solution. So
         these are the usual standard errors of the regression on the sketch, in their sandwich form
         if there is a ridge.
         """
+        if self._truncated_rank() is not None:
+            return None  # the exact solution may lie anywhere along the dropped directions
         problem, factors = self.problem, self.factors
         design = self.compressed.matrix[:, : problem.unknowns]
         preconditioner = self._unshifted(factors.preconditioner)

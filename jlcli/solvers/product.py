@@ -29,6 +29,7 @@ _SPARSE_TIMES_DENSE_COST = 10
 _SPARSE_TIMES_SPARSE_COST = 50
 # Four Gaussian probes understate an error by more than this factor on at most 2.2% of seeds.
 _MOST_UNDERSTATEMENT = 3
+_WIDENED_ENTRIES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -129,8 +130,7 @@ class Multiply:
         a, b = self._checked(step)
         probed = np.zeros((PROBES, self.cols[0]))
         if self.dtype == np.float32:  # probes in float64 show what its rounding costs
-            a_wide, b_wide = (as_dtype(chunk.values, np.float64) for chunk in step)
-            probed = _probed(a_wide, b_wide, probes)
+            probed = _probed_in_float64(step[0].values, step[1].values, probes)
         return _transposed_times(a.values, b.values), _Sums(len(a.values), probed, a.norm, b.norm)
 
     def _sketched(self, steps: Iterable[Step], transform: CountSketch, threads: int) -> Product:
@@ -250,6 +250,18 @@ def _scaled_norm(block: Block) -> float:
 
 def _probed(a: Block, b: Block, probes: Array) -> Array:
     return _transposed_times(a, operand(b) @ probes.T).T
+
+
+def _probed_in_float64(a: Block, b: Block, probes: Array) -> Array:
+    """Dense rows are widened a few at a time, so that the copies stay in cache."""
+    step = max(16, _WIDENED_ENTRIES // (a.shape[1] + b.shape[1]))
+    if isinstance(a, Csr) or isinstance(b, Csr):
+        step = len(a)
+    probed = np.zeros((len(probes), a.shape[1]))
+    for start in range(0, len(a), step):
+        a_rows, b_rows = (as_dtype(side[start : start + step], np.float64) for side in (a, b))
+        probed += _probed(a_rows, b_rows, probes)
+    return probed
 
 
 def _transposed_times(a: Block, b: Block) -> Array:
