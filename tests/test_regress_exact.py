@@ -343,3 +343,15 @@ def test_a_terminal_shows_each_coefficient_once(tmp_path):
     os.close(terminal)
     assert (shown.count("size"), shown.count("2.06666")) == (1, 1)
     assert "Std error" in shown
+
+
+def test_the_label_of_a_libsvm_file_is_a_target(tmp_path):
+    path = tmp_path / "t.svm"
+    path.write_text("2 1:1\n0\n3 2:1\n+5 1:1 2:1\n7e0 1:2 2:1\n")
+    for precise in (False, True):
+        result = jlcli.regress(path, target="label", precise=precise)
+        np.testing.assert_allclose(result.values, [2, 3])
+        assert first_target(result)["name"] == "label"
+    path.write_text("2 1:1\n1,3 2:1\n")
+    with pytest.raises(JLError, match=r"row 1 .* is '1,3'"):
+        jlcli.regress(path, target="label")
