@@ -1,19 +1,29 @@
 """A scikit-learn transformer whose maps are the same as the command line's."""
 
+import warnings
 from numbers import Integral
-from typing import Any, Self, TypeAlias, TypedDict
+from typing import Any, NotRequired, Self, TypeAlias, TypedDict
 
 import numpy as np
 
 from jlcli.blocks import Array, Block, Csr, SciPyMatrix, as_dtype, operand
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
 from jlcli.errors import JLError, import_extra
-from jlcli.io import Data, Outputs, Path
+from jlcli.io import (
+    Data,
+    Names,
+    Outputs,
+    Path,
+    Source,
+    column_digest,
+    match_saved_columns,
+    open_source,
+)
 from jlcli.limits import require_holdable
 from jlcli.parallel import thread_count
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.reader import ReportSource, read_report
-from jlcli.records.recipe import Recipe
+from jlcli.records.recipe import ColumnDigest, Recipe
 from jlcli.records.report import FORMAT
 from jlcli.records.text import to_json
 from jlcli.solvers.accumulators import require_no_overflow
@@ -45,13 +55,14 @@ class _FittedReport(TypedDict):
     format: int
     transform: Recipe
     guarantee: Guarantee
+    columns: NotRequired[ColumnDigest]
 
 
 class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """A random projection, in place of `GaussianRandomProjection` or `SparseRandomProjection`.
 
-    Fitting uses only the shape of X and whether it is sparse. The output is
-    always dense, and `inverse_transform` always works.
+    Fitting uses only the shape of X, its column names and whether it is sparse. The output is
+    always dense, and `inverse_transform` needs no option.
 
     Parameters
     ----------
@@ -105,11 +116,18 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         goal = Goal("all-pairs", self.eps, self.delta, rows)
         sparse = not isinstance(points, np.ndarray)
         plan = plan_projection("X", cols, sparse, self.method, goal, self._k(), self._seed())
-        return self._adopt(plan.transform, plan.guarantee)
+        names = _column_names(X)
+        columns = column_digest(_source_named(names)) if names else None
+        return self._adopt(plan.transform, plan.guarantee, columns)
 
     def transform(self, X: Data) -> Array:
         """The rows of X, projected. They keep float32 or float64."""
         check_is_fitted(self)
+        # A report holds only a digest of the column names, which scikit-learn cannot compare.
+        names = None if hasattr(self, "feature_names_in_") else _column_names(X)
+        if names and "columns" in self.report_:
+            _match_columns(names, self.report_["columns"])
+            X = check_array(X, accept_sparse="csr", dtype=_DTYPES)
         points = validate_data(self, X, accept_sparse="csr", dtype=_DTYPES, reset=False)
         return self._apply(_block(points))
 
@@ -135,7 +153,11 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
 
     @classmethod
     def from_report(cls, report: ReportSource) -> Self:
-        """A fitted transformer with the map that `jl project` or `jl tune` saved."""
+        """A fitted transformer with the map that `jl project` or `jl tune` saved.
+
+        `report` is a report or its path. If the map was made for named columns, `transform`
+        refuses a DataFrame that has them in another order.
+        """
         saved = read_report(report)
         transform, goal = saved_transform(saved), saved_goal(saved)
         fitted = cls(
@@ -145,7 +167,7 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
             method=transform.method,
             random_state=transform.seed,
         )
-        return fitted._adopt(transform, saved_guarantee(saved, transform, goal))
+        return fitted._adopt(transform, saved_guarantee(saved, transform, goal), saved.columns)
 
     def save_report(self, path: Path) -> None:
         """Write the map for `jl project --transform`."""
@@ -165,11 +187,15 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
             return int(self.random_state)
         return int(check_random_state(self.random_state).randint(2**31 - 1))
 
-    def _adopt(self, transform: Transform, guarantee: Guarantee) -> Self:
+    def _adopt(
+        self, transform: Transform, guarantee: Guarantee, columns: ColumnDigest | None
+    ) -> Self:
         # Plain data only, so that a pickle depends on none of jl's private classes.
         self.report_ = _FittedReport(
             format=FORMAT, transform=transform.recipe(), guarantee=guarantee
         )
+        if columns:
+            self.report_["columns"] = columns
         self.n_features_in_, self.n_components_ = transform.input_dim, transform.output_dim
         self._prepared: dict[str, Operator] = {}
         return self
@@ -203,6 +229,31 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         tags.input_tags.sparse = True
         return tags
+
+
+def _column_names(points: object) -> list[str] | None:
+    """Those of a DataFrame, if all are text, which is scikit-learn's rule too."""
+    names = list(getattr(points, "columns", ()))
+    return names if names and all(isinstance(name, str) for name in names) else None
+
+
+def _source_named(names: list[str]) -> Source:
+    """A stand-in for X, so that names are compared just as `jl project` compares them."""
+    row = open_source(np.zeros((1, len(names))))
+    return row.changed(name="X", names=Names.of_table(names))
+
+
+def _match_columns(names: list[str], saved: ColumnDigest) -> None:
+    source = _source_named(names)
+    try:
+        match_saved_columns(source, saved, "the saved map", by_position=False)
+    except JLError as error:
+        raise JLError(
+            "X has the columns that the saved map was made for, but in a different order.\n"
+            "Put them in the order of that input, or give X.to_numpy() to pair them by position."
+        ) from error
+    for notice in source.notices:
+        warnings.warn(notice, stacklevel=2)
 
 
 def _block(points: Array | SciPyMatrix) -> Block:

@@ -39,3 +39,12 @@ def test_target_dim_takes_any_number_but_no_text():
     )
     with pytest.raises(jlcli.JLError, match="not the text '3072'"):
         jlcli.target_dim(100_000, "3072")
+
+
+@pytest.mark.parametrize("d", [20, 768])
+def test_the_saving_that_is_promised_of_compress_is_what_it_gives(jl, tmp_path, d):
+    points = np.random.default_rng(0).normal(size=(20, d)).astype("float32")
+    report = jlcli.compress(points, tmp_path / "codes.npz")
+    row_bytes = report["compression"]["bytes_per_row"]
+    said = summary(jl, "-n", "1000000", "-d", str(d))
+    assert f"about {4 * d / row_bytes:.0f} times smaller" in said

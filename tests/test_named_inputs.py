@@ -65,3 +65,5 @@ def test_new_points_follow_a_saved_pca(jl, tmp_path, name):
     assert "all 190 pairs" in said
     assert "Warning" not in said
     assert "input" in jl("project", "new.npy", "--transform", name, "-o", name, status=2).said
+    again = jl("project", "new.npy", "--transform", "y.npy.json", "-o", "z.npy", status=2)
+    assert "applied a PCA" in again.said

@@ -248,7 +248,9 @@ def test_guarantee_says_where_rounding_takes_over(jl, tmp_path):
     assert report["distortion"]["violations"] == 1
     distance = report["rounding"]["distance"]
     assert np.linalg.norm(points[1] - points[0]) < distance < 1e-4 * np.linalg.norm(points[0])
-    assert "Rounding to float32 comes on top, and takes over for points closer than 0.000" in said
+    assert (
+        "Rounding to float32 comes on top, and can take over for points closer than 0.000" in said
+    )
     wide = jlcli.project(points, eps=0.5, method="orthogonal", dtype="float64").report
     assert wide["distortion"]["violations"] == 0
     assert wide["rounding"]["distance"] < np.linalg.norm(points[1] - points[0])
@@ -273,3 +275,9 @@ def test_a_result_that_is_not_clearly_smaller_points_to_compress(k, words):
     assert [words in notice for notice in notices if "jl compress" in notice] == (
         [True] if words else []
     )
+
+
+def test_integers_that_float64_rounds_are_noted():
+    points = np.arange(40).reshape(4, 10)
+    assert not any("2^53" in notice for notice in jlcli.project(points, k=5).report["notices"])
+    assert any("2^53" in notice for notice in jlcli.project(points + 2**60, k=5).report["notices"])

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -62,3 +63,30 @@ def test_exchanges_maps_with_the_command(jl, tmp_path):
     jl("project", "x.npy", "-o", "y.npy", "--transform", "map.json")
     for transformer in (fitted, JLProjection.from_report(tmp_path / "y.npy.json")):
         np.testing.assert_allclose(transformer.transform(X), np.load(tmp_path / "y.npy"))
+
+
+def test_saved_maps_keep_column_names_in_both_directions(tmp_path):
+    frame = pd.DataFrame(X).add_prefix("gene")
+    reordered = frame[frame.columns[::-1]]
+    JLProjection(5).fit(frame).save_report(tmp_path / "map.json")
+    with pytest.raises(jlcli.JLError, match="different order"):
+        jlcli.project(reordered, transform=tmp_path / "map.json")
+
+    projected = jlcli.project(frame, k=5)
+    loaded = pickle.loads(pickle.dumps(JLProjection.from_report(projected.report)))
+    with warnings.catch_warnings(action="error"):
+        np.testing.assert_allclose(loaded.transform(frame), projected.values)
+        np.testing.assert_allclose(loaded.transform(X), projected.values)
+    with pytest.raises(jlcli.JLError, match="different order"):
+        loaded.transform(reordered)
+    with pytest.warns(UserWarning, match="paired by position"):
+        loaded.transform(frame.add_prefix("other "))
+
+
+@pytest.mark.parametrize("method", ["fjlt", "orthogonal"])
+@pytest.mark.parametrize("width", [21, 64, 257])
+def test_the_inverse_is_the_pseudo_inverse(method, width):
+    fitted = JLProjection(20, method=method, random_state=1).fit(X[:, :width])
+    reduced = X[:7, :20]
+    wanted = reduced @ np.linalg.pinv(fitted.components_).T
+    np.testing.assert_allclose(fitted.inverse_transform(reduced), wanted, atol=1e-12)

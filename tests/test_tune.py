@@ -56,3 +56,12 @@ def test_a_sample_claims_no_more(monkeypatch):
 def test_says_when_nothing_holds():
     with pytest.raises(JLError, match="No sample map with up to 9 dimensions"):
         jlcli.tune(np.eye(10), method="sample")
+
+
+def test_a_failure_that_rounding_causes_says_so():
+    points = normal(0, 20, 400).astype("float32")
+    points[1] = points[0]
+    points[1, 0] = np.nextafter(points[0, 0], np.float32(9))
+    with pytest.raises(jlcli.JLError, match="rounding to float32"):
+        jlcli.tune(points, eps=0.5, seeds=1)
+    assert jlcli.tune(points.astype(float), eps=0.5)["guarantee"]["basis"] == "verified"

@@ -12,6 +12,7 @@ from jlcli.distortion.rounding import rounding_of
 from jlcli.records.distortion import Distortion
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.report import Findings, Sizes
+from jlcli.reports.wording.guarantee import LESS_ROUNDING
 from jlcli.reports.wording.project import CLEARLY_SMALLER
 from jlcli.solvers.projection import Projected
 from jlcli.transforms.planning import restated
@@ -45,6 +46,7 @@ def assess(run: Run, plan: ProjectionPlan, projected: Projected, with_scatter: b
             findings["rounding"] = rounding_of(
                 projected.extent, plan.arithmetic, plan.stored, eps_promised
             )
+    run.notices += _large_integer_notices(plan, projected)
     output_bytes = rows * plan.point_map.output_dim * plan.stored.itemsize
     findings["sizes"] = Sizes(input_bytes=projected.input_bytes, output_bytes=output_bytes)
     run.notices += _size_notices(plan, findings["sizes"])
@@ -110,6 +112,15 @@ def _guarantee_notices(plan: ProjectionPlan, rows: int) -> list[str]:
     return []
 
 
+def _large_integer_notices(plan: ProjectionPlan, projected: Projected) -> list[str]:
+    if plan.source.dtype.kind not in "iu" or projected.extent.longest < 2.0**53:
+        return []
+    return [
+        f"{plan.source.name} has integers near 2^53 or beyond, which float64 may have rounded "
+        "before any distance was measured. Subtract each column's offset first."
+    ]
+
+
 def _size_notices(plan: ProjectionPlan, sizes: Sizes) -> list[str]:
     notices = []
     k_from_eps = plan.random_map and plan.saved is None and plan.request.k is None
@@ -140,9 +151,7 @@ def _violation_warnings(guarantee: Guarantee, distortion: Distortion, dtype: DTy
         return [f"{warning} Raise -k, or let --eps choose it."]
     if guarantee["kind"] != "all-pairs":
         return [f"{warning} The {guarantee['kind']} guarantee allows that; all-pairs does not."]
-    if dtype.name == "float64":
-        return [f"{warning} Try another --seed."]
     return [
-        f"{warning} If the points are far from the origin, or nearly equal, use --dtype float64. "
-        "Otherwise try another --seed."
+        f"{warning} If the points are far from the origin, or nearly equal, the cause is rounding, "
+        f"and {LESS_ROUNDING[dtype.name]} lowers it. Otherwise try another --seed."
     ]

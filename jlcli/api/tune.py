@@ -155,12 +155,28 @@ def _search(plan: _Plan, threads: int) -> _Best:
         if k := search.smallest(limit):
             best = _Best(k, search)
     if best is None:
-        raise JLError(
-            f"No {plan.family.method} map with up to {plan.largest_k:,} dimensions keeps every "
-            f"pair of {source.name} within eps {goal.eps:g}; the worst was "
-            f"{search.worst_errors[plan.largest_k]:.3g}.\nRaise --eps, or try another --method."
-        )
+        raise _no_map(plan, judge, search.worst_errors[plan.largest_k])
     return best
+
+
+def _no_map(plan: _Plan, judge: Judge, worst: float) -> JLError:
+    eps, dtype = plan.goal.eps, judge.points.dtype
+    cause = (
+        f"No {plan.family.method} map with up to {plan.largest_k:,} dimensions keeps every "
+        f"pair of {plan.source.name} within eps {eps:g}; the worst was {worst:.3g}."
+    )
+    if judge.closest_distance > _rounding_distance(judge, plan.largest_k, eps):
+        return JLError(f"{cause}\nRaise --eps, or try another --method.")
+    way_out = "centre the data" if dtype == np.float64 else "store the data as float64"
+    return JLError(
+        f"{cause} Two points are only {judge.closest_distance:.2g} apart, where rounding to "
+        f"{dtype} can take over.\nDrop the near-duplicates, {way_out}, or raise --eps."
+    )
+
+
+def _rounding_distance(judge: Judge, k: int, eps: float) -> float:
+    extent = Extent.of(judge.points, squared_norms(judge.points), k)
+    return rounding_of(extent, judge.points.dtype, judge.points.dtype, eps)["distance"]
 
 
 def _assess(run: Run, plan: _Plan, best: _Best) -> Findings:
@@ -205,8 +221,7 @@ def _verified(
         image=str(Fingerprint.of(image)),
     )
     # Another CPU or storage rounds differently. Both runs' rounding must fit in what is left of ε.
-    extent = Extent.of(judge.points, squared_norms(judge.points), transform.output_dim)
-    rounding = rounding_of(extent, image.dtype, image.dtype, eps)
-    greatest_shift = 2 * eps * rounding["distance"] / judge.closest_distance
+    rounding_distance = _rounding_distance(judge, transform.output_dim, eps)
+    greatest_shift = 2 * eps * rounding_distance / judge.closest_distance
     any_rounding = worst + greatest_shift <= eps
     return Verification.of(projection, eps, any_rounding).guarantee(projection)

@@ -103,6 +103,8 @@ def squared_distances(left: Tile, right: Tile) -> Array:
     floor = min(0.25, (max(left.terms, right.terms) + 4) * 2.0**-52 / TOLERANCE)
     step = max(1, STRIP_ENTRIES // len(right))
     distances = _inner_products(left.centred, right.centred)
+    if left is right:
+        np.fill_diagonal(distances, 0)  # or each row's distance from itself would be recomputed
     for start in range(0, len(left), step):
         strip = distances[start : start + step]
         lengths = left.centred_norms[start : start + step, None] + right.centred_norms

@@ -18,6 +18,11 @@ def saved_transform(report: SavedReport) -> Transform:
         raise JLError(
             "This report holds no axes.\nGive the .npz or .h5 file that jl lowrank wrote."
         )
+    if report.command == "project" and report.recipe is None:
+        raise JLError(
+            "This report holds no map: its run applied a PCA, or it was edited.\n"
+            "Give the .npz or .h5 file that jl lowrank wrote, or the report as jl wrote it."
+        )
     if report.recipe is None or report.command not in (None, "project", "tune"):
         raise JLError(
             "The report holds no map for points.\nGive one that jl project or jl tune wrote."

@@ -9,6 +9,7 @@ from jlcli.reports.wording.numbers import byte_size, counted, percent
 from jlcli.reports.wording.project import CLEARLY_SMALLER
 
 FOOTNOTE = BASES["calibrated"]
+_COMPRESSED_ROW_EXTRA = 8  # bytes, for the two float32 beside each row's codes
 
 
 def headline(report: DimReport) -> str:
@@ -75,9 +76,12 @@ def _covered(asked: Asked) -> str:
 
 def _small_saving(k: int, d: int) -> str:
     saving = "nothing" if k >= d else f"only {percent(1 - k / d)} of the space"
+    factor = 4 * d / (math.ceil(d / 2) + _COMPRESSED_ROW_EXTRA)  # at the default of 4 bits
+    if factor < 2:
+        return f"A projection would save {saving}."
     return (
         f"A projection would save {saving}. For a smaller file, use jl compress: it keeps every "
-        "dimension in fewer bits, about 8 times smaller than float32."
+        f"dimension in fewer bits, about {factor:.0f} times smaller than float32."
     )
 
 

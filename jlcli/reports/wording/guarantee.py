@@ -11,6 +11,12 @@ BASES = {
     "proven": "Proven by a theorem.",
     "calibrated": "Calibrated: simulation matches the law, but no theorem gives these constants.",
 }
+# The way out, by the type that was rounded to.
+LESS_ROUNDING = {
+    "float16": "--dtype float32",
+    "float32": "--dtype float64",
+    "float64": "centring the data",
+}
 
 
 def guarantee_facts(report: Report) -> Iterator[Fact]:
@@ -39,10 +45,10 @@ def _statement(guarantee: Guarantee) -> str:
 
 
 def _rounding(rounding: Rounding) -> str:
-    way_out = "centring the data" if rounding["dtype"] == "float64" else "--dtype float64"
     return (
-        f"Rounding to {rounding['dtype']} comes on top, and takes over for points closer than "
-        f"{rounded_up(rounding['distance'], digits=2):.2g}; {way_out} lowers that."
+        f"Rounding to {rounding['dtype']} comes on top, and can take over for points closer than "
+        f"{rounded_up(rounding['distance'], digits=2):g}; "
+        f"{LESS_ROUNDING[rounding['dtype']]} lowers that."
     )
 
 
