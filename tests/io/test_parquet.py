@@ -97,6 +97,11 @@ def test_an_id_after_the_vectors_names_the_rows(read, ids):
     assert read(path, label_column=-1, exclude="score").labels == texts
 
 
+def test_a_leading_number_labels_vectors_on_request(read):
+    path = make(n=[5, 6, 7], text=["x", "y", "z"], emb=VECTORS)
+    assert (read(path).labels, read(path, labels=True).labels) == ([], ["5", "6", "7"])
+
+
 def test_an_id_among_numeric_columns(read, refusal):
     result = read(make(a=[1, 2], id=["p", "q"], b=[3, 4]))
     assert (result.values.tolist(), result.labels) == ([[1, 3], [2, 4]], ["p", "q"])
@@ -115,6 +120,7 @@ def test_a_range_index_names_the_rows(read, column):
     assert read("a.parquet").labels == []
     result = read("a.parquet", labels=True)
     assert (result.labels, result.source.names.label_heading) == (["10", "12", "14"], "n")
+    assert "pandas index" in result.said
     assert_array_equal(result.values, np.reshape(column, (3, -1)))
     # The metadata outlives the filter, and is then wrong.
     parquet.write_table(parquet.read_table("a.parquet").slice(1), "b.parquet")

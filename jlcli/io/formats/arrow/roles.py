@@ -44,6 +44,11 @@ def assign_roles(table: TableFile, key: str | None, options: ReadOptions) -> Rol
         notices.append(f"Reading only the list column '{printable(chosen)}' of {table.name}.")
     if label is not None and options.label_column is None:
         notices.append(f"Column '{printable(label)}' of {table.name} is read as row labels.")
+    if label is None and options.labels and columns.range_index:
+        notices.append(
+            f"The rows of {table.name} are labelled by its pandas index; --label-column names a "
+            "column instead."
+        )
     if label is None and chosen is None and options.labels is None:
         notices += columns.identifiers_among_features()
 
@@ -119,7 +124,7 @@ class _Columns:
         if self.range_index and not self.range_index.is_default:
             return None
         texts = [name for name in self._scalars(chosen) if not is_number(self.types[name])]
-        return texts[0] if texts else self._leading_number(chosen)
+        return self._leading_number(chosen) or next(iter(texts), None)
 
     def _plain_label(self, chosen: str | None) -> list[str]:
         """In order of rank: the column that the user names, an index, and leading text."""
@@ -140,7 +145,7 @@ class _Columns:
         return name
 
     def _leading_number(self, chosen: str | None) -> str | None:
-        """What --labels takes last. A range index ranks higher than fractions would."""
+        """The first column, unless a range index ranks higher, as it does above fractions."""
         first = self._leading(chosen)
         if first is None or self.range_index is None:
             return first
