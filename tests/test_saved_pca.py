@@ -15,7 +15,8 @@ import jlcli
 from jlcli import JLError
 from jlcli.blocks import Csr
 from jlcli.io import column_digest, open_source
-from jlcli.transforms.factor_file import holds_factors, load_factors
+from jlcli.solvers.factor_file.detection import holds_factors
+from jlcli.solvers.factor_file.reader import load_factors
 
 RELEASED = ROOT / "tests" / "released" / "files"
 POINTS = normal(0, 60, 12) + 3

@@ -12,10 +12,10 @@ from jlcli.errors import JLError
 from jlcli.io import Data, Layout, Path, ReadOptions, Source, StreamedArray
 from jlcli.records.lowrank import LowRankRecord
 from jlcli.records.report import Findings
+from jlcli.solvers.factor_file.attributes import factor_attributes
 from jlcli.solvers.low_rank.driver import Decomposition, decompose
 from jlcli.solvers.low_rank.factors import Factors
 from jlcli.solvers.low_rank.plan import Plan, plan_decomposition
-from jlcli.transforms.factor_file import factor_attributes
 
 
 def lowrank(

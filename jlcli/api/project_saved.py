@@ -9,9 +9,9 @@ from jlcli.records.guarantee import Guarantee
 from jlcli.records.reader import ReportSource, SavedReport, read_report
 from jlcli.records.recipe import ColumnDigest
 from jlcli.records.verification import Projection
+from jlcli.solvers.factor_file.detection import factor_paths, holds_factors
 from jlcli.solvers.projection import PointMap, Projected
 from jlcli.transforms.base import Transform
-from jlcli.transforms.factor_file import factor_paths, holds_factors, load_factors
 from jlcli.transforms.saved import saved_goal, saved_guarantee, saved_transform
 
 
@@ -59,6 +59,8 @@ class SavedMap(NamedTuple):
 
 def load_saved_map(source: ReportSource) -> SavedMap:
     if holds_factors(source):
+        from jlcli.solvers.factor_file.reader import load_factors
+
         axes = load_factors(source)
         return SavedMap(axes, None, axes.columns, [*factor_paths(source)])
     report = read_report(source)

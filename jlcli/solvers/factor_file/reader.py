@@ -1,81 +1,37 @@
-"""Reads the factors that `lowrank` wrote back as a map. U, which may be huge, is never loaded.
-
-Facts about the arrays are kept where no program that loops over them will trip on them: in the
-comment of a .npz file, and in the attributes of HDF5 datasets. Older files have none.
-"""
+"""Reads the factors that `lowrank` wrote back as a map. U, which may be huge, is never loaded."""
 
 import json
-import os
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from jlcli.blocks import Array, dense
 from jlcli.errors import JLError
-from jlcli.io import Source, column_digest, one_pass, open_source
+from jlcli.io import one_pass, open_source
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import library_errors, shape_text
-from jlcli.io.spec import Place, find_place, spec_of
+from jlcli.io.spec import Place
 from jlcli.limits import require_holdable
-from jlcli.records.recipe import ColumnDigest
+from jlcli.solvers.factor_file.attributes import ATTRIBUTE_NAMES, CENTERED, saved_columns
+from jlcli.solvers.factor_file.detection import container_of, place_of
 from jlcli.transforms.principal_axes import PrincipalAxes
 
-Container: TypeAlias = Literal["npz", "hdf5"]
 Shapes: TypeAlias = Mapping[str, tuple[int, ...]]
 
-_SIGNATURES: dict[Container, bytes] = {"npz": b"PK", "hdf5": b"\x89HDF"}
-_CENTERED = "centered"
-_ORDERED, _UNORDERED = "columns_ordered", "columns_unordered"  # digests of the column names
 _ORTHONORMAL_WITHIN = 1e-4  # far above the rounding of float32
-
-
-def factor_attributes(source: Source, centered: bool) -> dict[str, str]:
-    """What to store beside the factors of this source."""
-    attributes = {_CENTERED: json.dumps(centered)}
-    if digest := column_digest(source):
-        attributes |= {_ORDERED: digest["ordered"], _UNORDERED: digest["unordered"]}
-    return attributes
-
-
-def holds_factors(transform: object) -> bool:
-    """Whether this is for `load_factors` rather than a report. A pipe is left unread."""
-    if isinstance(transform, Mapping):
-        return "Vt" in transform
-    place = _place_of(transform)
-    return place is not None and _container(place.path) is not None
-
-
-def factor_paths(transform: object) -> list[str]:
-    """The file that `load_factors` reads, which no output may replace."""
-    place = _place_of(transform)
-    return [] if place is None else [place.path]
 
 
 def load_factors(transform: object) -> PrincipalAxes:
     """From `FILE`, `FILE:GROUP` or the values that `lowrank` returned, given `holds_factors`."""
     if isinstance(transform, Mapping):
         return _from_values(transform)
-    place = _place_of(transform)
+    place = place_of(transform)
     if place is None:
         raise JLError(f"{transform} is not a file.\nCheck the path.")
     return _from_file(place)
-
-
-def _place_of(transform: object) -> Place | None:
-    spec = spec_of(transform)
-    place = None if spec is None else find_place(spec)
-    if place is None or place.path == "-" or not os.path.isfile(place.path):
-        return None
-    return place
-
-
-def _container(path: str) -> Container | None:
-    with closing(Input(path)) as data:
-        head = data.peek(8)
-    return next((kind for kind, start in _SIGNATURES.items() if head.startswith(start)), None)
 
 
 def _from_values(values: Mapping[str, object]) -> PrincipalAxes:
@@ -93,7 +49,7 @@ def _from_file(place: Place) -> PrincipalAxes:
     prefix = "" if place.key is None else f"{place.key.strip('/')}/"
     shapes = _list_factors(name, place.path, prefix)
     directory = _read_directory(place.path, prefix)
-    centered = directory.attributes.get(_CENTERED)
+    centered = directory.attributes.get(CENTERED)
     if centered == "false":
         shapes.pop("mean", None)  # left in an HDF5 group by an earlier PCA
     elif directory.has_mean and "mean" not in shapes:
@@ -103,13 +59,7 @@ def _from_file(place: Place) -> PrincipalAxes:
     _require_shapes(name, shapes)
     axes = _read_array(place.path, f"{prefix}Vt")
     mean = _read_array(place.path, f"{prefix}mean").ravel() if "mean" in shapes else None
-    return _checked(name, PrincipalAxes(axes, mean, _saved_columns(directory.attributes)))
-
-
-def _saved_columns(attributes: Mapping[str, str]) -> ColumnDigest | None:
-    if _ORDERED not in attributes or _UNORDERED not in attributes:
-        return None
-    return ColumnDigest(ordered=attributes[_ORDERED], unordered=attributes[_UNORDERED])
+    return _checked(name, PrincipalAxes(axes, mean, saved_columns(directory.attributes)))
 
 
 def _list_factors(name: str, path: str, prefix: str) -> dict[str, tuple[int, ...]]:
@@ -147,7 +97,7 @@ class _Directory:
 
 
 def _read_directory(path: str, prefix: str) -> _Directory:
-    container = _container(path)
+    container = container_of(path)
     with closing(Input(path)) as data, library_errors(path, f"{container} data"):
         if container == "npz":
             return _npz_directory(data, prefix)
@@ -178,7 +128,7 @@ def _hdf5_directory(data: Input, prefix: str) -> _Directory:
 
     with h5py.File(data.seekable_stream(), "r") as file:
         stored = file[f"{prefix}Vt"].attrs
-        texts = {name: stored.get(name) for name in (_CENTERED, _ORDERED, _UNORDERED)}
+        texts = {name: stored.get(name) for name in ATTRIBUTE_NAMES}
         attributes = {
             name: text.decode() for name, text in texts.items() if isinstance(text, bytes)
         }

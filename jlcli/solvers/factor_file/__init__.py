@@ -1,0 +1,1 @@
+"""The files that `lowrank` writes, and `project --transform` reads back as maps."""
