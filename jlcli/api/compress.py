@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from jlcli.api.compress_plan import (
     RECALL_NEIGHBORS,
     Plan,
     Request,
+    Saved,
     load_saved,
     make_plan,
     settings_for,
@@ -22,7 +25,7 @@ from jlcli.distortion.all_pairs import pair_count
 from jlcli.errors import JLError
 from jlcli.io import Data, Path, ReadOptions
 from jlcli.io.formats.compressed import FORMAT_NAME
-from jlcli.io.formats.compressed.writer import CompressedArrays, LabelStore
+from jlcli.io.formats.compressed.writer import CompressedArrays, LabelStore, header_of
 from jlcli.io.output.destinations import Destination
 from jlcli.nearest.recall import Truth
 from jlcli.quantization.codec import Codec
@@ -31,6 +34,8 @@ from jlcli.records.distortion import Distortion, Metric
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.reader import ReportSource
 from jlcli.records.report import Findings, Report
+
+_ROWS_FOR_A_MEAN = 20
 
 
 def compress(
@@ -112,7 +117,7 @@ def compress(
         to, also_read = _container(output), saved.paths if saved else ()
         delivery = run.deliver_to(output, to=to, report=report, html=html, also_read=also_read)
 
-        plan = make_plan(run, request, saved, by_position=bool(reading and reading.by_position))
+        plan = make_plan(run, points, request, saved, bool(reading and reading.by_position))
         done = _execute(run, plan, delivery)
         return delivery.finish(plan.rows, _assess(run, plan, done, with_page=html is not None))
 
@@ -164,7 +169,8 @@ def _execute(run: Run, plan: Plan, delivery: Delivery) -> _Done:
 
     encoding = Encoding(source, size.codec, None if size.neighbors else truth, run.threads)
     records = encoding.records("Compressing")
-    arrays = CompressedArrays(size.codec, plan.rows, records, source.names, labels)
+    header = header_of(size.codec, source, plan.stamps)
+    arrays = CompressedArrays(size.codec, header, records, labels)
     delivery.outputs.arrays(arrays.named())
     delivery.describe(plan.rows, source.cols, codec.dtype)["format"] = FORMAT_NAME
     return _Done(size, encoding, surveyed, labels.text_bytes if labels else 0, arrays.nbytes)
@@ -215,12 +221,33 @@ def _assess(run: Run, plan: Plan, done: _Done, with_page: bool) -> Findings:
         findings["guarantee"] = _guarantee(run, plan, plan.request.eps)
     if distortion := _distortion(plan, done, with_page, run.threads):
         findings["distortion"] = distortion
-    if plan.saved and done.size.codec.bits != plan.saved.bits:
-        run.notices.append(
-            f"The saved compression has --bits {plan.saved.bits}. Shards are searched from their "
-            "codes only if they all have the same."
+    if plan.saved:
+        _note_misfit(run, plan.saved, plan.rows, done)
+    if lost := done.encoding.underflowed_rows:
+        run.warnings.append(
+            f"{lost:,} of the rows lie too near the centre for the float32 lengths that are "
+            "stored, so they lose digits, or are read back as the centre itself."
         )
     return findings
+
+
+def _note_misfit(run: Run, saved: Saved, rows: int, done: _Done) -> None:
+    """Say where a saved compression serves these rows badly."""
+    if done.size.codec.bits != saved.bits:
+        run.notices.append(
+            f"The saved compression has --bits {saved.bits}. Shards are searched from their "
+            "codes only if they all have the same."
+        )
+    if done.surveyed is None or rows < _ROWS_FOR_A_MEAN:
+        return
+    # Rows are off by a share of their distance from the centre, which is the offset of their own
+    # mean and their spread around it, at right angles. Past 3/4, the offset doubles that distance.
+    squared_offset = float(np.square(done.surveyed.mean - saved.centre).sum())
+    if squared_offset > 3 / 4 * done.encoding.squared_length / rows:
+        run.warnings.append(
+            f"These rows lie far from the centre of {saved.name}, which more than doubles their "
+            "errors. Take the --transform from a sample of all the shards."
+        )
 
 
 def _compression(plan: Plan, done: _Done) -> Compression:

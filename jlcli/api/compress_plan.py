@@ -14,8 +14,17 @@ from jlcli.blocks import Array
 from jlcli.distortion.all_pairs import pair_count, rows_for_pairs
 from jlcli.distortion.watch import usual_pairs
 from jlcli.errors import JLError
-from jlcli.io import OpenSettings, Source, column_digest, match_saved_columns, one_pass, open_source
+from jlcli.io import (
+    Data,
+    OpenSettings,
+    Source,
+    column_digest,
+    match_saved_columns,
+    one_pass,
+    open_source,
+)
 from jlcli.io.formats.compressed import FORMAT_NAME
+from jlcli.io.formats.compressed.stamps import stamps_to_record
 from jlcli.kernels.bits import distinct_draws, stream_key
 from jlcli.kernels.rotation_twin import record_bytes
 from jlcli.limits import require_holdable, verifiable_rows
@@ -99,7 +108,7 @@ class Saved:
     centre: Array
     bits: int
     columns: ColumnDigest | None
-    index_base: int | None = None  # of its input, if that was a libsvm file
+    index_base: int | None  # of its input, if that was a libsvm file
 
 
 def settings_for(saved: Saved | None) -> OpenSettings:
@@ -120,7 +129,8 @@ def load_saved(given: ReportSource) -> Saved:
         if (codec := codec_of(source)) is None:
             raise _not_a_compression(name)
         columns = column_digest(source)
-        return Saved(name, source.paths, codec.transform, codec.centre, codec.bits, columns)
+        transform, centre, bits = codec.transform, codec.centre, codec.bits
+        return Saved(name, source.paths, transform, centre, bits, columns, source.index_base)
 
 
 def _saved_in_report(given: ReportSource, name: str, paths: tuple[str, ...]) -> Saved:
@@ -149,6 +159,7 @@ def _not_a_compression(name: str) -> JLError:
 class Plan:
     request: Request
     source: Source
+    stamps: list[str] | None  # of its files
     rows: int
     value_bytes: int  # of the input, as an array of its own type
     saved: Saved | None
@@ -169,9 +180,12 @@ class Plan:
         return "as saved" if self.saved else "the default"
 
 
-def make_plan(run: Run, request: Request, saved: Saved | None, by_position: bool) -> Plan:
-    """Also makes the run's one source replayable."""
+def make_plan(
+    run: Run, points: Data, request: Request, saved: Saved | None, by_position: bool
+) -> Plan:
+    """Also makes the run's one source, which was opened from `points`, replayable."""
     (source,) = run.sources
+    stamps = stamps_to_record(points, source)
     if source.sparse and source.cols > _WIDEST_SPARSE:
         raise _too_sparse(source)
     if saved:
@@ -197,6 +211,7 @@ def make_plan(run: Run, request: Request, saved: Saved | None, by_position: bool
     return Plan(
         request=request,
         source=source,
+        stamps=stamps,
         rows=rows,
         value_bytes=value_bytes,
         saved=saved,

@@ -34,6 +34,7 @@ def search(
     metric: Metric = "l2",
     rerank: Data | None = None,
     delta: float | None = None,
+    trust_original: bool = False,
     to: str | None = None,
     report: Path | bool = True,
     html: Path | None = None,
@@ -65,6 +66,9 @@ def search(
         are measured on them, which gives the exact neighbours with probability 1 - delta.
     delta
         The chance that `rerank` misses any neighbour of any query; by default 0.01.
+    trust_original
+        Check only the rows of `rerank` that are measured, and a few more. Otherwise every row is
+        checked, unless it is a file with the size and modification time that `base` records.
     to
         The output's format, where its name does not give it.
     report
@@ -94,9 +98,11 @@ def search(
     k, metric = whole_number("--neighbors", neighbors), checked_metric(metric)
     if delta is not None and rerank is None:
         raise JLError("--delta is the chance that --rerank misses.\nAdd --rerank ORIGINAL.")
+    if trust_original and rerank is None:
+        raise JLError("--trust-original is about the file of --rerank.\nAdd --rerank ORIGINAL.")
     delta = fraction("delta", DEFAULT_DELTA if delta is None else delta)
     with Run("search", threads) as run:
-        inputs = open_inputs(run, base, queries, rerank, reading or ReadOptions())
+        inputs = open_inputs(run, base, queries, rerank, reading or ReadOptions(), trust_original)
         delivery = run.deliver_to(output, to=to, report=report, html=html)
         form = hit_output.form_of(delivery.outputs)
 
@@ -154,6 +160,8 @@ def _assess(run: Run, plan: Plan, scan: Search) -> SearchRecord:
             share_read=scan.rows_read / (scan.batches * scan.base_rows),
             rows_checked=scan.how.original.rows_checked,
         )
+        if plan.inputs.unchecked_rows and scan.how.original.rows_checked < scan.base_rows:
+            record["rerank"]["unchecked_rows"] = plan.inputs.unchecked_rows
         if scan.median_candidates > max(_MANY_CANDIDATES * scan.base_rows, 10 * question.k):
             run.notices.append("The bound ruled out few rows. More bits would rule out far more.")
     return record

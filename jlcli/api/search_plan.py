@@ -1,12 +1,25 @@
 """The inputs of `search`, held against each other before any row is scanned."""
 
+import os
 from dataclasses import dataclass, replace
 
 from jlcli.api.run import Run
 from jlcli.errors import JLError
-from jlcli.io import Data, OpenSettings, ReadOptions, Source, pair_columns, pair_rows, replayable
+from jlcli.io import (
+    Data,
+    OpenSettings,
+    ReadOptions,
+    Source,
+    open_source,
+    pair_columns,
+    pair_rows,
+    replayable,
+)
 from jlcli.io.adapters.shards import MixedCodecs
 from jlcli.io.formats.compressed import FORMAT_NAME
+from jlcli.io.formats.compressed.reader import recorded_stamps
+from jlcli.io.formats.compressed.stamps import stamps_of
+from jlcli.io.spec import Matches, resolve, spec_of
 from jlcli.limits import require_holdable
 from jlcli.nearest.original import Original
 from jlcli.nearest.scan import batch_size, codec_of
@@ -15,6 +28,7 @@ from jlcli.quantization.bound import largest_cosine
 from jlcli.quantization.codec import Codec
 from jlcli.records.distortion import Metric
 from jlcli.records.guarantee import Basis
+from jlcli.records.search import UncheckedRows
 
 
 @dataclass(frozen=True)
@@ -22,6 +36,7 @@ class Inputs:
     base: Source  # of a compressed file, its records
     queries: Source | None
     original: Source | None
+    unchecked_rows: UncheckedRows | None  # why the original need not be checked in full
     by_position: bool
     is_lossy: bool  # whether any of the base is compressed, be it read as records or decoded
 
@@ -31,7 +46,12 @@ class Inputs:
 
 
 def open_inputs(
-    run: Run, base: Data, queries: Data | None, original: Data | None, reading: ReadOptions
+    run: Run,
+    base: Data,
+    queries: Data | None,
+    original: Data | None,
+    reading: ReadOptions,
+    trust_original: bool,
 ) -> Inputs:
     as_stored = _open_as_stored(run, base, reading, must_be_codes=original is not None)
     base_source = as_stored or run.open(base, reading)
@@ -51,10 +71,19 @@ def open_inputs(
         pair_columns(base_source, source, by_position=reading.by_position)
         return source
 
+    query_source, original_source = open_beside(queries), open_beside(original)
+    unchecked_rows: UncheckedRows | None = "trusted" if trust_original else None
+    if (
+        original is not None
+        and original_source
+        and _has_recorded_stamps(base, original, original_source)
+    ):
+        unchecked_rows = "stamped"
     return Inputs(
         base=base_source,
-        queries=open_beside(queries),
-        original=open_beside(original),
+        queries=query_source,
+        original=original_source,
+        unchecked_rows=unchecked_rows,
         by_position=reading.by_position,
         is_lossy=codec is not None or as_stored is None,
     )
@@ -103,7 +132,7 @@ class Plan:
         if not (source and codec and self.bound):
             return Search(self.question, base, runner)
         original = Original(source, base, codec, run.threads)
-        _check_original(run, original, self.question, base.name)
+        _check_original(run, original, self.question, self.inputs)
         how = Reranking(original, codec, self.bound.t, run.threads)
         return RerankedSearch(self.question, base, runner, how)
 
@@ -166,15 +195,34 @@ def _bound(run: Run, codec: Codec, rows: int, question: Question, delta: float) 
     return Bound(largest_cosine(codec.dim, delta, pairs), delta, basis)
 
 
-def _check_original(run: Run, original: Original, question: Question, base_name: str) -> None:
-    """Every row where that costs little more, or where there is cause for doubt."""
+def _check_original(run: Run, original: Original, question: Question, inputs: Inputs) -> None:
+    """Every row where that costs little more, or where nothing else vouches for the rest."""
     if original.is_small or question.own_rows or not original.can_skip:
         original.check_every_row()
-    elif original.is_newer:
+    elif inputs.unchecked_rows:
+        original.check_some_rows(is_recognised=inputs.unchecked_rows == "stamped")
+    else:
         original.check_every_row()
         run.notices.append(
-            f"{original.source.name} is newer than {base_name}, so every row was read to check "
-            f"it. They all match; touch {base_name} to skip this next time."
+            f"{inputs.base.name} does not know {original.source.name} by its size and modification "
+            "time, so every row was read to check it. They all match; while neither changes, "
+            "--trust-original skips this."
         )
-    else:
-        original.check_some_rows()
+
+
+def _has_recorded_stamps(base: Data, original: Data, original_source: Source) -> bool:
+    """Whether the original's files are those that the base's files were made from, in order."""
+    spec, stamps = spec_of(base), stamps_of(original, original_source)
+    if spec is None or stamps is None:
+        return False
+    found = resolve(spec)
+    recorded: list[str] = []
+    for path in found.paths if isinstance(found, Matches) else [found.path]:
+        if not os.path.isfile(path):  # a pipe cannot be opened again
+            return False
+        name = f"{path}:{found.key}" if found.key else path
+        with open_source(name, settings=OpenSettings(as_codes=True)) as shard:
+            if (shard_stamps := recorded_stamps(shard)) is None:
+                return False
+        recorded += shard_stamps
+    return recorded == stamps

@@ -27,6 +27,11 @@ from jlcli.cli.render import show_summary
     help="Get the exact neighbours of a compressed BASE, reading little of its original.",
 )
 @options.delta(unset=True)
+@click.option(
+    "--trust-original",
+    is_flag=True,
+    help="Do not read all of ORIGINAL to check it, though its size or time has changed.",
+)
 @options.report
 @options.html
 @read_options

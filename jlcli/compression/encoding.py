@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlcli.blocks import Array, dense
-from jlcli.compression.survey import chunk_rows, too_long
+from jlcli.compression.survey import chunk_rows, too_long, too_short
 from jlcli.io import Chunk, Source, require_finite
 from jlcli.nearest.reading import Rows
 from jlcli.nearest.recall import CodeRecallMeter, Observed, Truth
@@ -17,12 +17,15 @@ from jlcli.progress import stage
 from jlcli.quantization.codec import Codec, stored_numbers
 from jlcli.records.distortion import Neighbors
 
+_LEAST_LENGTH = float(np.finfo(np.float32).smallest_normal)
+
 
 @dataclass(frozen=True)
 class _Encoded:
     records: Array
     squared_error: float
     squared_length: float
+    underflowed_rows: int
     observed: Observed | None
 
 
@@ -36,24 +39,28 @@ class Encoding:
         if truth:
             self._meter = CodeRecallMeter(truth, codec, source.rows or 0)
             self._size = min(self._size, tile_rows(source, len(truth.queries)))
-        self._squared_error = self._squared_length = 0.0
+        self._squared_error = self.squared_length = 0.0  # summed over the rows
+        self.underflowed_rows = 0  # not at the centre, but too near it for float32
 
     def records(self, label: str) -> Iterator[Array]:
         chunks = self._source.chunks(self._size)
         with stage(label, self._source.rows) as advance:
             for encoded in ordered_map(self._encode, chunks, self._threads):
                 self._squared_error += encoded.squared_error
-                self._squared_length += encoded.squared_length
+                self.squared_length += encoded.squared_length
+                self.underflowed_rows += encoded.underflowed_rows
                 if self._meter and encoded.observed:
                     self._meter.add(encoded.observed)
                 yield encoded.records
                 advance(len(encoded.records))
+        if 2 * self.underflowed_rows > (self._source.rows or 0):
+            raise too_short(self._source.name)
 
     @property
     def relative_error(self) -> float:
-        if not self._squared_length:
+        if not self.squared_length:
             return 0.0
-        return math.sqrt(self._squared_error / self._squared_length)
+        return math.sqrt(self._squared_error / self.squared_length)
 
     def neighbors(self) -> Neighbors | None:
         return self._meter.finish() if self._meter else None
@@ -61,7 +68,8 @@ class Encoding:
     def _encode(self, chunk: Chunk) -> _Encoded:
         rows = Rows.of(chunk)
         rows.require_exact(self._source.name)
-        records, cosines = self._codec.encode(dense(chunk.values))
+        points = dense(chunk.values)
+        records, cosines = self._codec.encode(points)
         lengths, scales = stored_numbers(records)
         if not np.isfinite(lengths + scales).all():
             require_finite(self._source.name, chunk)
@@ -70,7 +78,9 @@ class Encoding:
         squares = np.square(lengths)
         squared_error = float(squares @ np.maximum(2 - 2 * cosines, 0))
         observed = self._meter.observe(rows, records) if self._meter else None
-        return _Encoded(records, squared_error, float(squares.sum()), observed)
+        underflowed = (points[lengths < _LEAST_LENGTH] != self._codec.centre).any(axis=1)
+        lost = int(np.count_nonzero(underflowed))
+        return _Encoded(records, squared_error, float(squares.sum()), lost, observed)
 
 
 def measure_recall(source: Source, codec: Codec, truth: Truth, threads: int) -> Neighbors:

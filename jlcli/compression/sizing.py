@@ -6,6 +6,7 @@ import numpy as np
 
 from jlcli.blocks import dense
 from jlcli.compression.encoding import measure_recall, round_trip
+from jlcli.compression.rounding import RoundingAllowance
 from jlcli.distortion.all_pairs import pair_count, tally_some_pairs
 from jlcli.distortion.distances import Points
 from jlcli.distortion.tally import Tally
@@ -20,7 +21,6 @@ from jlcli.records.distortion import Distortion, Neighbors
 MOST_BITS = max(STEPS)
 
 _SUSPECT_ROWS = 200
-_MARGIN = 1 - 1e-4  # room for another CPU's rounding of the same codes
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def tally_pairs(name: str, codec: Codec, rows: Rows, pairs: int, eps: float, thr
 
 def size_for_eps(name: str, codec: Codec, rows: Rows, eps: float, threads: int) -> Size:
     """A few suspects refute most sizes cheaply: the first rows, and those of earlier bad pairs."""
-    trials = []
+    trials, allowance = [], RoundingAllowance(rows, threads)
     suspects = np.arange(min(len(rows), _SUSPECT_ROWS))
 
     def judge(candidate: Codec, some: Rows) -> Tally:
@@ -68,21 +68,22 @@ def size_for_eps(name: str, codec: Codec, rows: Rows, eps: float, threads: int) 
     for bits in STEPS:
         candidate = codec.with_bits(bits)
         tally = judge(candidate, rows[suspects])
-        if len(suspects) < len(rows) and (_passes(tally) or bits == MOST_BITS):
+        if len(suspects) < len(rows) and (not tally.violations or bits == MOST_BITS):
             tally = judge(candidate, rows)
         found = tally.record(exhaustive=False)
         size, worst = candidate.record_bytes, found["worst"] or 0.0
         trials.append(Trial(bits=bits, bytes_per_row=size, worst=worst, pairs=found["pairs"]))
-        if _passes(tally):
+        if not tally.violations and allowance.worst_on_any_cpu(candidate, found) <= eps:
             return Size(candidate, trials, tally=tally)
         bad_rows = [row for pair in found["worst_pairs"] for row in pair["rows"]]
         suspects = np.union1d(suspects, np.searchsorted(rows.numbers, bad_rows))
-    raise _out_of_reach(name, codec, rows, found)
-
-
-def _passes(tally: Tally) -> bool:
-    worst = tally.record(exhaustive=False)["worst"] or 0
-    return not tally.violations and worst <= tally.eps * _MARGIN
+    if tally.violations:
+        raise _out_of_reach(name, codec, rows, found)
+    raise JLError(
+        f"{MOST_BITS} bits keep the pairs of {name} within eps {worst:.3g} here, but another CPU's "
+        f"rounding to {codec.dtype} could take the closest past {eps:g}.\n"
+        "Raise --eps, remove near-duplicates, or subtract the mean from the points."
+    )
 
 
 def _out_of_reach(name: str, codec: Codec, rows: Rows, found: Distortion) -> JLError:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,15 @@ from jlcli.io.names import BATCH_NAMES
 from jlcli.io.source import rows_per
 from jlcli.kernels import scan
 from jlcli.kernels.bits import distinct_draws, stream_key
-from jlcli.nearest.reading import Rows, among
+from jlcli.nearest.reading import Rows, among, chunks_around
 from jlcli.nearest.vectors import as_floats, row_lengths
 from jlcli.parallel import ordered_map
 from jlcli.progress import stage
 
 _CHUNK_BYTES = 16 << 20  # as float64
 _MOST_CHUNK_ROWS = 1 << 15  # since narrow rows may have long labels
+_MOST_ROWS_IN_FULL, _MOST_VALUES_IN_FULL = 1 << 16, 1 << 24  # past both, the mean is a sample's
+_RUNS, _RUN_ROWS = 128, 32
 _TYPICAL_ROWS = 128
 _TYPICAL_BYTES = 16 << 20
 _DRAGGED = 3  # how many times as far as most rows the mean may lie from their middle
@@ -47,34 +50,71 @@ def typical_rows(source: Source) -> Array:
     return np.sort(distinct_draws(stream_key(0, "typical rows"), rows, count))
 
 
+def _rows_for_mean(source: Source) -> Array | None:
+    """Runs of rows from all over a large input, or None for all its rows.
+
+    Even if each run were one row repeated, their mean would add only 0.4% to the errors. It saves
+    a pass over the input.
+    """
+    rows = source.rows or 0
+    if rows <= _MOST_ROWS_IN_FULL or rows * source.cols <= _MOST_VALUES_IN_FULL:
+        return None
+    # One run in each stretch, at a random place, so that no period in the rows can fool them.
+    stretch = rows // _RUNS
+    places = distinct_draws(stream_key(0, "runs"), stretch - _RUN_ROWS, _RUNS)
+    starts = stretch * np.arange(_RUNS) + places
+    return np.asarray((starts[:, None] + np.arange(_RUN_ROWS)).ravel())
+
+
 def survey(
     source: Source, wanted: Sequence[Array], labels: LabelStore | None, threads: int
 ) -> Survey:
-    """Read every row once, and refuse values that are not finite."""
-    numbers = np.sort(np.concatenate(wanted))
-    numbers = numbers[np.diff(numbers, prepend=-1) > 0]
+    """Take the mean, the `wanted` rows and the labels. Those rows must be finite."""
+    numbers, averaged = _merged(wanted), _rows_for_mean(source)
     sampled = np.empty((len(numbers), source.cols), source.dtype)
-    mean, rows = np.zeros(source.cols), 0
 
-    def work(chunk: Chunk) -> tuple[Chunk, Array]:
+    def work(chunk: Chunk) -> tuple[Chunk, _Mean]:
         Rows.of(chunk).require_exact(source.name)
         taken = among(numbers, chunk)
         sampled[np.searchsorted(numbers, taken)] = dense(chunk.values[taken - chunk.start])
-        chunk_mean = _mean(dense(as_floats(chunk.values)))
+        values = chunk.values
+        if averaged is not None:
+            values = values[among(averaged, chunk) - chunk.start]
+        if not len(values):
+            return chunk, _Mean(np.zeros(source.cols), 0)
+        chunk_mean = _mean(dense(as_floats(values)))
         if not np.isfinite(chunk_mean).all():
             require_finite(source.name, chunk)
             raise too_long(source.name)
-        return chunk, chunk_mean
+        return chunk, _Mean(chunk_mean, len(values))
 
-    chunks = source.chunks(chunk_rows(source))
+    if averaged is None or source.names.labelled:
+        chunks = source.chunks(chunk_rows(source))
+    else:  # small pieces, which are not worth handing to a thread
+        chunks, threads = chunks_around(source, _merged([numbers, averaged])), 1
+    mean, rows, reached = np.zeros(source.cols), 0, 0
     with stage("Finding the centre", source.rows) as advance:
-        for chunk, chunk_mean in ordered_map(work, chunks, threads):
-            rows += len(chunk.values)
-            mean += (chunk_mean - mean) * (len(chunk.values) / rows)
+        for chunk, part in ordered_map(work, chunks, threads):
+            if part.rows:
+                rows += part.rows
+                mean += (part.values - mean) * (part.rows / rows)
             if labels and chunk.labels:
                 labels.add(chunk.labels)
-            advance(len(chunk.values))
+            advance(chunk.stop - reached)
+            reached = chunk.stop
+    Rows(numbers, sampled).require_finite(source.name)
     return Survey(mean, Rows(numbers, sampled))
+
+
+class _Mean(NamedTuple):
+    values: Array
+    rows: int
+
+
+def _merged(parts: Sequence[Array]) -> Array:
+    """Row numbers in order, each once."""
+    numbers = np.sort(np.concatenate(parts))
+    return np.asarray(numbers[np.diff(numbers, prepend=-1) > 0])
 
 
 def _mean(values: Array) -> Array:
@@ -104,16 +144,20 @@ def choose_centre(name: str, mean: Array, typical: Array, dtype: DType) -> Centr
     """
     typical = dense(typical, np.float64)
     if 0 < np.abs(typical - mean).max() < _SMALLEST_SPREAD:
-        raise JLError(
-            f"The rows of {name} differ by less than {_SMALLEST_SPREAD:g}, too little for the "
-            "float32 lengths that are stored.\nRescale the data."
-        )
+        raise too_short(name)
     middle = np.sort(typical, axis=0)[len(typical) // 2]
     distances = row_lengths(typical - middle)
     radius = np.sort(distances)[9 * len(typical) // 10]
     dragged = radius > 0 and row_lengths((mean - middle)[None])[0] > _DRAGGED * radius
     centre = _mean(typical[distances <= radius]) if dragged else mean
     return Centre(centre.astype(dtype).astype(np.float64), bool(dragged))
+
+
+def too_short(name: str) -> JLError:
+    return JLError(
+        f"The rows of {name} differ by less than {_SMALLEST_SPREAD:g}, too little for the "
+        "float32 lengths that are stored.\nRescale the data."
+    )
 
 
 def too_long(name: str) -> JLError:

@@ -111,6 +111,11 @@ class ExactScorer:
             offset = np.where(self.is_zero, offset + 1, offset) / 2
         return QueryTerms(offset, FLOAT64_SLACK * offset + SHORTEST**2, lengths)
 
+    def takes_as_it_is(self, block: Block) -> bool:
+        """Whether `rows` has nothing to convert, and so costs nothing for rows that go unused."""
+        both_dense = not isinstance(block, Csr) and not isinstance(self.points, Csr)
+        return both_dense and block.dtype == self.points.dtype and self.metric != "cosine"
+
     def rows(self, block: Block) -> ExactRows:
         points = vectors.as_floats(block)
         points = vectors.as_sparse(points) if isinstance(self.points, Csr) else dense(points)

@@ -1,7 +1,7 @@
 """The rows that a compressed file was made from, held against their codes as they are read."""
 
-import os
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from jlcli.quantization.bound import rounding_lengths
 from jlcli.quantization.codec import Codec, Codes
 
 _SPOT_CHECKS = 32  # rows beside the candidates
+_ENOUGH_CHECKS = 1000  # of a file that has the stamp of the one compressed
 _SMALL_BYTES = 32 << 20  # as float64; checking all of so little takes no time
 
 
@@ -26,6 +27,7 @@ class Original:
         self._rows = source.rows or 0
         self._checked = np.zeros(-(-self._rows // 8), np.uint8)  # a bit for each row
         self._checks_all = False
+        self._enough_rows = self._rows
 
     @property
     def rows_checked(self) -> int:
@@ -40,31 +42,31 @@ class Original:
         """Whether reading a few scattered rows is much less work than reading them all."""
         return self.source.seekable and _SPOT_CHECKS * self.source.grain_rows < self._rows
 
-    @property
-    def is_newer(self) -> bool:
-        """Whether it was written after the compressed file, and so may have been edited."""
-        if not (self.source.paths and self._base.paths):
-            return False
-        written = max(map(os.path.getmtime, self.source.paths))
-        return written > max(map(os.path.getmtime, self._base.paths))
-
     def check_every_row(self) -> None:
         """Let the next `read` go through all the rows, since it may have to pass them anyway."""
         self._checks_all = True
 
-    def check_some_rows(self) -> None:
-        """Rows from all over the file, since the candidates may all lie in one part of it."""
+    def check_some_rows(self, is_recognised: bool) -> None:
+        """Rows from all over the file, since the candidates may all lie in one part of it.
+
+        The candidates are checked as they are read; of a file that `is_recognised`, only the first.
+        """
         count = min(self._rows, _SPOT_CHECKS)
         numbers = np.sort(distinct_draws(stream_key(0, "spot checks"), self._rows, count))
         list(self.read(numbers, count))
+        if is_recognised:
+            self._enough_rows = min(self._rows, _ENOUGH_CHECKS)
 
     def read(self, numbers: Array, size: int) -> Iterator[Rows]:
         """The rows with these ascending numbers, at most `size` at a time."""
-        if self.rows_checked == self._rows:
+        to_check = self._enough_rows - self.rows_checked
+        if to_check <= 0:
             return read_rows(self.source, numbers, size)
         if self._checks_all:
             return self._read_among_all(numbers, size)
-        return self._matched(read_rows(self.source, numbers, size))
+        cut = len(numbers) if self._enough_rows == self._rows else to_check
+        first = self._matched(read_rows(self.source, numbers[:cut], size))
+        return chain(first, read_rows(self.source, numbers[cut:], size))
 
     def _read_among_all(self, numbers: Array, size: int) -> Iterator[Rows]:
         for rows in self._matched(map(Rows.of, self.source.chunks(size))):

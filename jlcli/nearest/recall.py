@@ -71,8 +71,11 @@ class RecallMeter:
     def _true_scores(self, original: Rows, pairs: Pairs) -> Array:
         if not len(pairs.rows):
             return np.zeros(0)
+        scorer = self.truth.scorer
+        if scorer.takes_as_it_is(original.values):
+            return scorer.rows(original.values).scores(pairs)
         used, places = np.unique(pairs.rows, return_inverse=True)
-        return self.truth.scorer.rows(original.values[used]).scores(Pairs(places, pairs.queries))
+        return scorer.rows(original.values[used]).scores(Pairs(places, pairs.queries))
 
     def add(self, observed: Observed) -> None:
         self._true.add(observed.true)

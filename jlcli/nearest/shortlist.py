@@ -22,6 +22,9 @@ _MOST_PAIRS = 1 << 19  # that wait for tighter limits
 _FIRST_ROWS = 128
 _STRIP_PAIRS = 1 << 15
 _CROWDED = 2  # candidate pairs a row, past which most rows of a block will be read anyway
+# Past this share of a block's rows, ruling out the rest saves less time than it takes. The next
+# blocks are then accepted unseen, but for one in so many, since later rows may be different.
+_HOPELESS_SHARE, _BLOCKS_PER_TRY = 0.8, 16
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,7 @@ class _Found:
     uppers: Hits
     lowers: Hits
     accepted: Candidates | None = None
+    share_accepted: float | None = None  # of its rows, if they were examined
 
 
 @dataclass(frozen=True)
@@ -111,10 +115,18 @@ class RuleOut:
         scorer = code_scorer(self.queries, self.metric, self.codec)
         shortlist = Shortlist(len(self.queries), self.count, self.rows)
 
-        def work(rows: Rows) -> _Found:
+        is_hopeless = False
+
+        def work(numbered: tuple[int, Rows]) -> _Found:
+            block, rows = numbered
+            if is_hopeless and block % _BLOCKS_PER_TRY:
+                everything = Candidates(rows.numbers, np.full(len(self.queries), len(rows)))
+                return _Found(Hits.none(), Hits.none(), everything)
             return self._examine(scorer, rows, shortlist)
 
-        for found in ordered_map(work, _starting_small(steps, self.count), threads):
+        for found in ordered_map(work, enumerate(_starting_small(steps, self.count)), threads):
+            if found.share_accepted is not None:
+                is_hopeless = found.share_accepted > _HOPELESS_SHARE
             shortlist.uppers.add(found.uppers)
             shortlist.add(found.lowers)
             if found.accepted is not None:
@@ -126,14 +138,16 @@ class RuleOut:
         pairs = screen(tile.products, tile.true_terms(self.t), scorer.terms, heaps)
         if not shortlist.overflowed or len(pairs.rows) <= _CROWDED * len(rows):
             uppers, lowers = self._narrowed(tile, pairs, heaps)
-            return _Found(uppers.renumbered(rows.numbers), lowers.renumbered(rows.numbers))
+            numbers = rows.numbers
+            return _Found(uppers.renumbered(numbers), lowers.renumbered(numbers), share_accepted=0)
         # Narrowing so many intervals would take longer than measuring the rows. Only the best
         # estimates go on, to tighten the limits.
         per_query = np.bincount(pairs.queries, minlength=len(heaps))
         accepted = Candidates(rows.numbers[np.flatnonzero(np.bincount(pairs.rows))], per_query)
         best = screen(tile.products, tile.terms, scorer.terms, heaps)
         uppers, _ = self._narrowed(tile, best, heaps)
-        return _Found(uppers.renumbered(rows.numbers), Hits.none(), accepted)
+        share = len(accepted.rows) / len(rows)
+        return _Found(uppers.renumbered(rows.numbers), Hits.none(), accepted, share)
 
     def _narrowed(self, tile: CodeTile, pairs: Pairs, heaps: Array) -> tuple[Hits, Hits]:
         """The upper and the lower ends that still matter, once the intervals are narrowed."""

@@ -92,7 +92,7 @@ class Codec:
 
 def stored_numbers(records: Array) -> tuple[Array, Array]:
     """The length ‖y‖ and the scale s of each record, as float64."""
-    trailers = np.ascontiguousarray(records[:, -TRAILER_BYTES:]).view("<f4")
+    trailers = np.ascontiguousarray(records)[:, -TRAILER_BYTES:].view("<f4")
     return trailers[:, 0].astype(_FLOAT64), trailers[:, 1].astype(_FLOAT64)
 
 

@@ -14,6 +14,8 @@ from scipy import sparse
 
 import jlcli
 from jlcli import JLError, limits
+from jlcli.compression import rounding, survey
+from jlcli.quantization.codec import ROTATIONS, Codec
 
 POINTS = embeddings(0, 400, 128)
 
@@ -96,6 +98,65 @@ def test_eps_takes_the_fewest_bits_and_is_verified(out, tmp_path):
     assert "guarantee" not in jlcli.compress(
         POINTS[:50] + 1, tmp_path / "more.npz", transform=report
     )
+
+
+@pytest.mark.parametrize("offset", [0, 100, 1e4, 1e6])
+def test_rounding_moves_rows_no_further_than_is_allowed_for(offset):
+    """Arithmetic in float64 stands for another CPU."""
+    points = (normal(0, 400, 128) + offset).astype(np.float32)
+    rotation, centre = ROTATIONS["fjlt"](128, 128, 0), np.full(128, float(offset))
+    here, there = (Codec(rotation, centre, 6, np.dtype(dtype)) for dtype in ("f4", "f8"))
+    records = here.encode(points).records
+    moves = np.linalg.norm(here.decode(records) - there.decode(records).astype("f4"), axis=1)
+    allowed = rounding.greatest_moves(here, points)
+    assert (moves <= allowed).all()
+    assert allowed.max() < 0.02 * np.sqrt(2 * 128)
+
+
+def test_eps_leaves_room_for_rounding_far_from_the_origin(out):
+    far = (normal(0, 100, 128) + 1e5).astype(np.float32)
+    worst = jlcli.compress(far, out, bits=8, queries=0)["distortion"]["worst"]
+    with pytest.raises(JLError, match="another CPU's rounding to float32"):
+        jlcli.compress(far, out, eps=1.01 * worst, queries=0)
+    assert jlcli.compress(far, out, eps=0.05, queries=0)["guarantee"]["basis"] == "verified"
+
+    # An outlier moves far, but it is near no other row.
+    near = np.vstack([POINTS, POINTS[:9], np.full(128, 1e6, np.float32)])
+    assert jlcli.compress(near, out, eps=0.1, queries=0)["guarantee"]["basis"] == "verified"
+
+
+def test_a_large_input_is_centred_on_a_sample(out, tmp_path, monkeypatch):
+    monkeypatch.setattr(survey, "_MOST_VALUES_IN_FULL", 0)
+    # Sorted by cluster, and with a period, so that a careless sample would be far off.
+    points = normal(0, 70_000, 4) + np.repeat(10 * normal(1, 7, 4), 10_000, axis=0)
+    points[:, 0] += 20 * (np.arange(70_000) % (70_000 // 128) < 100)
+    centre = jlcli.compress(points, out, queries=20)["compression"]["centre"]
+    squared_offset = np.square(centre - points.mean(axis=0)).sum()
+    assert 0 < squared_offset < 0.05 * points.var(axis=0).sum()
+
+    pd.DataFrame(points).rename(index=str).add_prefix("c").to_parquet(
+        named := tmp_path / "named.parquet"
+    )
+    again = jlcli.compress(named, out, queries=0, pairs=0, seed=1)["compression"]["centre"]
+    np.testing.assert_allclose(again, centre, rtol=1e-12)
+    points[43_210, 1] = np.nan
+    with pytest.raises(JLError, match="NaN at row 43210, column 1"):
+        jlcli.compress(points, out)
+
+
+def test_rows_too_near_the_centre_for_float32_are_not_lost_in_silence(out, tmp_path):
+    whole_numbers = np.rint(10 * normal(0, 30, 8))
+    saved = jlcli.compress(np.vstack([whole_numbers, -whole_numbers]), out)
+    with pytest.raises(JLError, match="Rescale"):
+        jlcli.compress(1e-50 * whole_numbers, out, transform=saved)
+    some = np.vstack([whole_numbers, 1e-50 * whole_numbers[:3], np.zeros((2, 8))])
+    assert "3 of the rows" in jlcli.compress(some, out, transform=saved)["warnings"][0]
+
+
+def test_a_shard_far_from_the_saved_centre_gets_a_warning(out):
+    saved = jlcli.compress(POINTS[:200], out)
+    assert not jlcli.compress(POINTS[200:], out, transform=saved).get("warnings")
+    assert "far from the centre" in jlcli.compress(POINTS + 9, out, transform=saved)["warnings"][0]
 
 
 def test_eps_on_a_sample_is_not_called_verified(out, monkeypatch):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from reference import normal
 
 import jlcli
 from jlcli import JLError
+from jlcli.io.formats.compressed import stamps
 from jlcli.nearest import original, scan, shortlist
 
 METRICS = ("l2", "cosine", "dot")
@@ -141,20 +143,104 @@ def test_compressed_queries_get_a_bound_that_always_holds(files):
     np.testing.assert_array_equal(result.values["neighbors"], exact.values["neighbors"])
 
 
-def test_only_the_candidates_of_a_large_original_are_read(tmp_path, monkeypatch):
+@pytest.fixture
+def large(tmp_path, monkeypatch):
+    """A folder in which every file counts as too large to check in passing."""
     monkeypatch.setattr(original, "_SMALL_BYTES", 0)
-    np.save(whole := tmp_path / "base.npy", BASE)
-    path = compressed(whole, tmp_path / "c.h5", bits=8)
-    rerank = jlcli.search(path, QUERIES[0], rerank=whole).report["search"]["rerank"]
-    assert rerank["rows_read"] == rerank["median_candidates"] == rerank["share_read"] * 800
-    assert rerank["rows_read"] < rerank["rows_checked"] < 60
+    monkeypatch.setattr(stamps, "_LEAST_BYTES", 0)
+    monkeypatch.chdir(tmp_path)
+    np.save("base.npy", BASE)
+    compressed("base.npy", "c.h5", bits=8)
 
-    edited = BASE.copy()
-    edited[nearest(BASE, QUERIES[:1], 800)[0, -1]] = QUERIES[0]
-    np.save(whole, edited)
-    os.utime(path, (1, 1))
+
+def reranked(original, base="c.h5", **options):
+    return jlcli.search(base, QUERIES[0], rerank=original, **options).report["search"]["rerank"]
+
+
+def with_a_new_nearest():
+    """The edit is to a row that the codes rule out."""
+    return changed(nearest(BASE, QUERIES[:1], 800)[0, -1], lambda _: QUERIES[0])
+
+
+def test_only_the_candidates_of_a_large_original_are_read(large):
+    shutil.copy2("base.npy", "kept its time.npy")
+    for name in ("base.npy", "kept its time.npy"):
+        rerank = reranked(name)
+        assert rerank["rows_read"] == rerank["median_candidates"] == rerank["share_read"] * 800
+        assert rerank["rows_read"] < rerank["rows_checked"] < 60
+        assert rerank["unchecked_rows"] == "stamped"
+
+
+def test_a_copy_is_checked_in_full_unless_it_is_trusted(large):
+    shutil.copy("base.npy", "copy.npy")
+    os.utime("copy.npy", (1e9, 1e9))
+    for copy in ("copy.npy", BASE):
+        assert reranked(copy)["rows_checked"] == 800
+        assert "unchecked_rows" not in reranked(copy)
+        trusted = reranked(copy, trust_original=True)
+        assert (trusted["rows_checked"] < 60, trusted["unchecked_rows"]) == (True, "trusted")
     with pytest.raises(JLError, match="does not match its code"):
-        jlcli.search(path, QUERIES[0], rerank=whole)
+        reranked(BASE * 1.01, trust_original=True)
+
+
+@pytest.mark.parametrize("seconds_later", [-1000, 1000])
+def test_one_edited_row_is_found_whichever_file_is_newer(large, seconds_later):
+    np.save("base.npy", with_a_new_nearest())
+    os.utime("base.npy", (0, os.path.getmtime("c.h5") + seconds_later))
+    for edited in ("base.npy", with_a_new_nearest()):
+        with pytest.raises(JLError, match="does not match its code"):
+            reranked(edited)
+
+
+def test_arrays_with_one_size_and_time_are_told_apart(large):
+    np.savez("both.npz", old=BASE, new=with_a_new_nearest())
+    np.save("unpacked.npy", with_a_new_nearest())
+    for name in ("base.npy", "unpacked.npy"):
+        os.utime(name, (1, 1))
+    for made_from, other in (("both.npz:old", "both.npz:new"), ("base.npy", "unpacked.npy")):
+        compressed(made_from, "c.npz", bits=8)
+        assert reranked(made_from, "c.npz")
+        with pytest.raises(JLError, match="does not match its code"):
+            reranked(other, "c.npz")
+
+
+def test_each_shard_must_have_its_stamp(large):
+    for number, part in enumerate(np.split(BASE, 2)):
+        np.save(f"part{number}.npy", part)
+        compressed(f"part{number}.npy", f"part{number}.h5:group", transform="c.h5")
+    assert reranked("part*.npy", "part*.h5:group")["unchecked_rows"] == "stamped"
+    compressed("part*.npy", "joined.npz", bits=8)
+    assert reranked("part*.npy", "joined.npz")["unchecked_rows"] == "stamped"
+    for number, part in enumerate(np.split(with_a_new_nearest(), 2)):
+        np.save(f"part{number}.npy", part)
+        os.utime(f"part{number}.npy", (1e9, 1e9))
+    with pytest.raises(JLError, match="does not match its code"):
+        reranked("part*.npy", "part*.h5:group")
+
+
+def test_few_candidates_of_a_stamped_original_are_checked(large, monkeypatch, small_tiles):
+    monkeypatch.setattr(original, "_ENOUGH_CHECKS", 100)
+    result = jlcli.search("c.h5", QUERIES, rerank="base.npy", delta=1e-6)
+    np.testing.assert_array_equal(result.values["neighbors"], nearest(BASE, QUERIES))
+    rerank = result.report["search"]["rerank"]
+    assert rerank["rows_checked"] <= 100 < rerank["rows_read"]
+
+
+@pytest.mark.parametrize("zero_based", [True, False])
+def test_libsvm_files_keep_the_index_base_of_the_one_compressed(tmp_path, monkeypatch, zero_based):
+    from sklearn.datasets import dump_svmlight_file
+
+    monkeypatch.chdir(tmp_path)
+    base, queries = normal(0, 60, 9), normal(1, 5, 9)
+    queries[:, [0, -1]] = 0  # so that their file shows neither its first index nor its width
+    for name, points in (("base.svm", base), ("queries.svm", queries)):
+        dump_svmlight_file(points, np.zeros(len(points)), name, zero_based=zero_based)
+    compressed("base.svm", "c.npz", bits=8)
+    found = jlcli.search("c.npz", "queries.svm", rerank="base.svm").values["neighbors"]
+    np.testing.assert_array_equal(found, nearest(base, queries))
+    for saved in ("c.npz", "c.npz.json"):
+        jlcli.convert(compressed("queries.svm", "more.npz", transform=saved), "more.npy")
+        np.testing.assert_allclose(np.load("more.npy"), queries, atol=0.05)
 
 
 def changed(row, change):

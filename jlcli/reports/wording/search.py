@@ -28,7 +28,7 @@ def headline(report: Report) -> str:
 def facts(report: Report) -> Iterator[Fact]:
     search = report["search"]
     if "rerank" in search:
-        yield from _rerank_facts(search["rerank"], report["inputs"][0]["rows"])
+        yield from _rerank_facts(search["rerank"])
     else:
         yield Fact("Accuracy", _accuracy(search))
     yield Fact("Metric", _DISTANCES[search["metric"]])
@@ -46,7 +46,7 @@ def _accuracy(search: SearchRecord) -> str:
     )
 
 
-def _rerank_facts(rerank: Rerank, rows: int) -> Iterator[Fact]:
+def _rerank_facts(rerank: Rerank) -> Iterator[Fact]:
     claim = "These are the exact neighbours."
     if rerank["delta"]:
         claim = (
@@ -56,13 +56,16 @@ def _rerank_facts(rerank: Rerank, rows: int) -> Iterator[Fact]:
     yield Fact("Guarantee", f"{claim} {BASES[rerank['basis']]}")
     yield Fact(
         "Re-ranked",
-        f"{percent(rerank['share_read'])} of the original's rows; the bound left "
-        f"{rerank['median_candidates']:,.0f} a query (median)",
+        f"{percent(rerank['share_read'])} of the original's rows; "
+        f"{rerank['median_candidates']:,.0f} candidates a query (median)",
     )
-    if rerank["rows_checked"] == rows:
-        yield Fact("Checked", "every row of the original matches its code")
-    else:
-        checked = counted(rerank["rows_checked"], "row")
-        yield Fact(
-            "Checked", f"{checked} of the original match their codes; the rest were not read"
-        )
+    yield Fact("Checked", _checked(rerank))
+
+
+def _checked(rerank: Rerank) -> str:
+    if "unchecked_rows" not in rerank:
+        return "every row of the original matches its code"
+    some = f"{counted(rerank['rows_checked'], 'row')} of the original match their codes"
+    if rerank["unchecked_rows"] == "stamped":
+        return f"{some}, and it has the size and modification time that it had when compressed"
+    return f"{some}; the guarantee takes the rest on trust"

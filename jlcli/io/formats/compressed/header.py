@@ -26,6 +26,8 @@ class Header:
     labels_carried: bool  # whether tables get them without --labels
     column_names: list[str] | None
     column_names_carried: bool
+    index_base: int | None  # of the input, if that was a libsvm file
+    original_stamps: list[str] | None  # of the input's files; see `stamps`
 
     def to_bytes(self) -> bytes:
         return json.dumps({"version": VERSION, **asdict(self)}).encode()
@@ -63,6 +65,8 @@ def parse_header(name: str, text: bytes) -> Header:
         labels_carried=fields.required("labels_carried", bool),
         column_names=fields.optional("column_names", list),
         column_names_carried=fields.required("column_names_carried", bool),
+        index_base=fields.optional("index_base", int),
+        original_stamps=fields.optional("original_stamps", list),
     )
     if not _is_possible(header):
         raise damaged(name, "its header holds an impossible value")
@@ -79,7 +83,9 @@ def _is_possible(header: Header) -> bool:
         and header.bits in STEPS
         and header.dtype in ("float32", "float64")
         and 0 <= header.seed < 2**63
-        and 1 <= header.cols <= ROTATIONS[header.method].largest_input_dim
+        and header.cols >= max(1, ROTATIONS[header.method].least_input_dim)
+        and header.cols <= ROTATIONS[header.method].largest_input_dim
+        and header.index_base in (None, 0, 1)
         and min(header.rows, header.block_rows) >= 1
     )
 

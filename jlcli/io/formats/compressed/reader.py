@@ -13,7 +13,7 @@ from jlcli.io.formats.compressed import CODES, FORMAT_NAME, HEADER
 from jlcli.io.formats.compressed.header import damaged, parse_header
 from jlcli.io.names import NameList, Names
 from jlcli.io.options import OpenSettings, ReadOptions
-from jlcli.io.source import Chunk, Option, Source, row_range, split
+from jlcli.io.source import Chunk, Derived, Option, Source, row_range, split
 from jlcli.quantization.codec import ROTATIONS, Codec, stored_numbers
 
 _LARGEST_HEADER_BYTES = 1 << 28
@@ -146,10 +146,12 @@ class _Rows(Source):
             seekable=True,
             grain_rows=header.block_rows,
             codec=codec if as_codes else None,
+            index_base=header.index_base,
             names=_names(file, carry_labels=header.labels_carried and not as_codes),
             details={"bits": str(header.bits), "rotation": f"{header.method}, seed {header.seed}"},
         )
         self._file, self._close = file, close
+        self.original_stamps = header.original_stamps
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         start, stop = row_range(self.rows, start, stop)
@@ -165,6 +167,13 @@ class _Rows(Source):
 
     def close(self) -> None:
         self._close()
+
+
+def recorded_stamps(source: Source) -> list[str] | None:
+    """The stamps of its original, if the source is one compressed file that has them."""
+    while isinstance(source, Derived):
+        source = source.inner
+    return source.original_stamps if isinstance(source, _Rows) else None
 
 
 def _names(file: _File, carry_labels: bool) -> Names:

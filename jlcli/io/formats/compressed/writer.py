@@ -11,9 +11,8 @@ from jlcli.errors import JLError
 from jlcli.io.bytes.scratch import RandomAccess, raw_bytes
 from jlcli.io.formats.compressed import CODES, HEADER
 from jlcli.io.formats.compressed.header import Header
-from jlcli.io.names import Names
 from jlcli.io.output.writer import NamedArrays, StreamedArray
-from jlcli.io.source import rows_per
+from jlcli.io.source import Source, rows_per
 from jlcli.quantization.codec import Codec
 
 _BLOCK_BYTES = 64 << 10  # of records that share a checksum; reading one row reads them all
@@ -65,17 +64,16 @@ class CompressedArrays:
     def __init__(
         self,
         codec: Codec,
-        rows: int,
+        header: Header,
         records: Iterable[Array],
-        names: Names,
         labels: LabelStore | None,
     ) -> None:
         self._records, self._labels = records, labels
         self._record_bytes = codec.record_bytes
-        self._header = _header_of(codec, rows, names)
+        self._header = header
         self._header_bytes = np.frombuffer(self._header.to_bytes(), _BYTE)
         self._centre = codec.centre.astype("<f8")
-        blocks = -(-rows // self._header.block_rows)
+        blocks = -(-header.rows // header.block_rows)
         self._checksums = np.zeros((1 + blocks, 2), _CHECKSUM)
 
     @property
@@ -125,7 +123,9 @@ def _changed() -> JLError:
     return JLError("The input changed while it was read.\nRun again when it is whole.")
 
 
-def _header_of(codec: Codec, rows: int, names: Names) -> Header:
+def header_of(codec: Codec, source: Source, stamps: list[str] | None) -> Header:
+    """For the rows of a source that knows its length."""
+    names = source.names
     heading = names.label_heading
     if heading is None and names.stored_rows:
         heading = names.stored_rows.heading
@@ -133,7 +133,7 @@ def _header_of(codec: Codec, rows: int, names: Names) -> Header:
         method=codec.transform.method,
         seed=codec.transform.seed,
         bits=codec.bits,
-        rows=rows,
+        rows=source.rows or 0,
         cols=codec.dim,
         dtype=codec.dtype.name,
         block_rows=rows_per(_BLOCK_BYTES, codec.record_bytes),
@@ -141,4 +141,6 @@ def _header_of(codec: Codec, rows: int, names: Names) -> Header:
         labels_carried=names.labelled,
         column_names=names.columns.whole if names.columns else None,
         column_names_carried=names.columns_carried,
+        index_base=source.index_base,
+        original_stamps=stamps,
     )
