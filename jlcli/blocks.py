@@ -14,7 +14,7 @@ DType: TypeAlias = np.dtype[Any]
 SciPyMatrix: TypeAlias = Any  # a sparse matrix or array; SciPy ships no types
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Csr:
     """Compressed sparse rows, without the start-up cost of importing `scipy.sparse`.
 
@@ -144,7 +144,8 @@ def stack(blocks: Sequence[Block]) -> Block:
     """One or more blocks of the same kind and width, one above the other."""
     sparse = [block for block in blocks if isinstance(block, Csr)]
     if not sparse:
-        return np.concatenate([dense(block) for block in blocks])
+        arrays = [block for block in blocks if not isinstance(block, Csr)]
+        return dense(np.concatenate(arrays))
     counts = np.concatenate([[0], *(np.diff(block.indptr) for block in sparse)])
     return Csr(
         np.cumsum(counts),

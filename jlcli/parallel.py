@@ -3,14 +3,18 @@
 Workers inherit the caller's context, which holds NumPy's handling of floating-point errors.
 """
 
+from __future__ import annotations
+
 import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from functools import cache
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future, ThreadPoolExecutor
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -76,7 +80,7 @@ def ordered_map(
         yield from map(function, items)
         return
     pending: deque[Future[Result]] = deque()
-    pool = ThreadPoolExecutor(threads)
+    pool = _new_pool(threads)
     try:
         for item in items:
             pending.append(pool.submit(copy_context().run, function, item))
@@ -94,14 +98,22 @@ def run_lanes(work: Callable[[int], None], lanes: int) -> None:
     try:
         work(0)
     finally:
-        wait(others)
+        for other in others:
+            other.exception()  # waits for it
     for other in others:
         other.result()
 
 
 @cache
 def _lane_pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_count())
+    return _new_pool(thread_count())
+
+
+def _new_pool(threads: int) -> ThreadPoolExecutor:
+    # This loads the logging module too, which a job of one block can do without.
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(threads)
 
 
 if hasattr(os, "register_at_fork"):  # a forked child has the pool, but none of its threads

@@ -1,7 +1,6 @@
 """Passes over sources: reading several in step, and running a job over all of their rows."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import chain
 from typing import Protocol, TypeVar
 
@@ -29,10 +28,9 @@ class Runner(Protocol):
         """The job's result over all rows, read `size` at a time."""
 
 
-@dataclass(frozen=True)
 class LocalRunner:
-    sources: Sequence[Source]
-    threads: int
+    def __init__(self, sources: Sequence[Source], threads: int) -> None:
+        self.sources, self.threads = sources, threads
 
     def total(self, label: str, job: Job[Total], size: int) -> Total:
         with stage(label, known_rows(self.sources)) as advance:

@@ -1,3 +1,4 @@
+import decimal
 import itertools
 import math
 
@@ -10,6 +11,7 @@ from scipy import stats
 import jlcli
 from jlcli.bounds import laws, sparsity, tails
 from jlcli.bounds.goal import Goal, least_k
+from jlcli.reports.wording.numbers import rounded_up
 from jlcli.transforms import METHODS
 
 
@@ -113,3 +115,11 @@ def test_nonzeros_are_the_fewest_that_fit():
         if all(sparsity.flat_tail(2_562, s, t, 0.2) <= goal.budget for t in (2, 3, 4))
     )
     assert sparsity.fewest_nonzeros(2_562, goal) == next(fitting)
+
+
+def test_a_printed_bound_is_rounded_up_as_decimal_arithmetic_does_it():
+    values = [0.0, 0.25, 0.991, 99.5, 5e-324, *(10 ** np.linspace(-40, 40, 500)).tolist()]
+    for value in values:
+        for digits in (1, 2, 3):
+            wanted = decimal.Context(digits, decimal.ROUND_CEILING).create_decimal(repr(value))
+            assert rounded_up(value, digits) == float(wanted)

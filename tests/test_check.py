@@ -234,3 +234,9 @@ def test_degenerate_results_render(tmp_path, scale, rows):
     assert json.dumps(report, allow_nan=False)
     assert any("eps band" in line for line in report_lines(report, unicode=True))
     assert not re.search(r"\b(nan|inf)\b", (tmp_path / "page.html").read_text())
+
+
+@pytest.mark.parametrize("options", [{"metric": "L2", "neighbors": 1}, {"metric": "cosine"}])
+def test_a_metric_is_never_ignored(options):
+    with pytest.raises(jlcli.JLError, match="metric"):
+        jlcli.check(np.eye(3), np.eye(3), **options)

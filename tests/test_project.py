@@ -11,7 +11,6 @@ from scipy.io import mmread, mmwrite
 import jlcli
 from jlcli import JLError
 from jlcli.distortion.watch import RowSample
-from jlcli.solvers import projection
 
 
 @pytest.fixture
@@ -124,7 +123,7 @@ def test_excess_is_warned_of_and_copies_are_counted_apart(jl, tmp_path):
 @pytest.mark.parametrize("pairs", [1, 2, 100, 1000])
 def test_sample_has_the_size_asked_for_however_rows_arrive(pairs, points, monkeypatch):
     whole = jlcli.project(points, k=99, pairs=pairs).report["distortion"]
-    monkeypatch.setattr(projection.Project, "chunk_rows", lambda *_: 7)
+    monkeypatch.setattr("jlcli.api.project.chunk_rows", lambda *_: 7)
     assert jlcli.project(points, k=99, pairs=pairs, threads=3).report["distortion"] == whole
     assert (whole["pairs"], whole["exhaustive"]) == (pairs, False)
 
@@ -281,3 +280,27 @@ def test_integers_that_float64_rounds_are_noted():
     points = np.arange(40).reshape(4, 10)
     assert not any("2^53" in notice for notice in jlcli.project(points, k=5).report["notices"])
     assert any("2^53" in notice for notice in jlcli.project(points + 2**60, k=5).report["notices"])
+
+
+@pytest.mark.parametrize(
+    ("source", "output"), [("x.csv", "y.npy"), ("x.npy.gz", "y.npy"), ("x.npy", "y.csv")]
+)
+def test_sizes_are_the_files_where_text_or_compression_changes_them(jl, tmp_path, source, output):
+    bits = normal(0, 100, 400) > 0
+    jlcli.convert(bits.astype("float32"), tmp_path / source)
+    said = jl("project", source, "-o", output, "-k", "240").said
+    sizes = json.loads((tmp_path / f"{output}.json").read_text())["sizes"]
+    before, after = ((tmp_path / name).stat().st_size for name in (source, output))
+    assert after > before
+    assert sizes["output_bytes"] == 0.6 * sizes["input_bytes"]
+    assert sizes.get("input_file_bytes", sizes["input_bytes"] + 128) == before
+    assert sizes.get("output_file_bytes", sizes["output_bytes"] + 128) == after
+    assert f"{after / before:.1f} times larger" in said
+    assert "jl compress" in said
+
+
+def test_a_saved_map_that_is_too_small_is_not_told_to_raise_k():
+    points = normal(0, 30, 300)
+    saved = jlcli.project(points, eps=0.5).report
+    (warning,) = jlcli.project(points, transform=saved, eps=0.1).report["warnings"]
+    assert "make a new one" in warning

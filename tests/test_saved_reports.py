@@ -118,3 +118,17 @@ def test_any_edit_is_refused_or_gives_a_report_that_renders(tuned, data, value):
         return
     assert json.dumps(report, allow_nan=False)
     assert "Projected 5 points" in page(report)
+
+
+def test_a_result_in_place_of_its_report_is_explained():
+    with pytest.raises(JLError, match=r"result\.report"):
+        jlcli.project(POINTS, transform=jlcli.project(POINTS, k=3))
+
+
+def test_check_needs_the_report_beside_it_only_for_eps(tmp_path):
+    report = jlcli.project(POINTS, tmp_path / "y.npy", eps=0.5).report
+    report["guarantee"]["basis"] = "certain"
+    (tmp_path / "y.npy.json").write_text(json.dumps(report))
+    assert jlcli.check(POINTS, tmp_path / "y.npy", eps=0.5)["within_eps"]
+    with pytest.raises(JLError, match=r"y\.npy\.json.*\nSet --eps"):
+        jlcli.check(POINTS, tmp_path / "y.npy")

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from jlcli.api.pairing import compare_row_names
 from jlcli.api.run import Run
 from jlcli.arguments import fraction, whole_number
 from jlcli.bounds.goal import DEFAULT_EPS
@@ -12,7 +13,8 @@ from jlcli.distortion.neighbors import neighbor_recall
 from jlcli.distortion.sampled import tally_random_pairs
 from jlcli.distortion.tally import Tally
 from jlcli.errors import JLError
-from jlcli.io import Data, OpenSettings, Path, ReadOptions, Source, pair_rows, report_beside
+from jlcli.io import Data, OpenSettings, Path, ReadOptions, Source, report_beside
+from jlcli.nearest.hits import checked_metric
 from jlcli.records.distortion import Distortion, Metric
 from jlcli.records.reader import SavedReport, read_report
 from jlcli.records.report import Findings, Report
@@ -78,21 +80,20 @@ def check(
     """
     if all_pairs and pairs is not None:
         raise JLError("--pairs and --all-pairs exclude each other.\nGive one of them.")
+    _require_usable_metric(metric, neighbors)
     pairs = None if all_pairs else whole_number("--pairs", pairs) or DEFAULT_PAIRS
     neighbors = whole_number("--neighbors", neighbors)
-    seed = whole_number("--seed", seed, least=0)
+    seed = whole_number("--seed", seed, least=0) or 0
     with Run("check", threads) as run:
-        run.open(original, reading)
+        points = run.open(original, reading)
         image = run.open(reduced, None, OpenSettings(prefer_projection=True))
         beside = report_beside(image.name) if image.paths else None
         delivery = run.deliver_to(None, html=html, also_read=[beside] if beside else [])
 
-        made = read_report(beside) if beside else None
-        run.warnings += _width_warnings(run.sources[0], made)
+        made = _report_of_reduction(beside, needed=eps is None) if beside else None
+        run.warnings += _width_warnings(points, made)
         tolerance = _tolerance(eps, made, beside)
-        by_position = reading is not None and reading.by_position
-        paired = pair_rows(run.sources[0], image, by_position=by_position)
-        run.sources = [run.enter_context(source) for source in paired]
+        compare_row_names(run, by_position=points.by_position)
         comparison = Comparison(*run.make_replayable())
 
         tally = _tally(comparison, tolerance.eps, pairs, seed, run.threads)
@@ -107,6 +108,25 @@ def check(
                 comparison, neighbors, seed, run.threads, metric
             )
         return delivery.finish(comparison.rows, findings)
+
+
+def _require_usable_metric(metric: Metric, neighbors: int | None) -> None:
+    if checked_metric(metric) != "l2" and neighbors is None:
+        raise JLError(
+            f"--metric {metric} is for neighbours; eps is always about Euclidean distances.\n"
+            "Add --neighbors 10, or leave out --metric."
+        )
+
+
+def _report_of_reduction(path: str, needed: bool) -> SavedReport | None:
+    """The user did not name this file, so a fault in it matters only if eps must come from it."""
+    try:
+        return read_report(path)
+    except JLError as error:
+        if not needed:
+            return None
+        cause = str(error).partition("\n")[0]
+        raise JLError(f"Cannot take eps from {path}. {cause}\nSet --eps.") from error
 
 
 class _Tolerance(NamedTuple):

@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,15 +18,13 @@ class RowWriter(Protocol):
         """Add the next rows."""
 
 
-@dataclass(frozen=True)
-class Destinations:
+class Destinations(NamedTuple):
     output: Path | None
     report: Path | None
     html: Path | None
 
 
-@dataclass(frozen=True)
-class Provenance:
+class Provenance(NamedTuple):
     """What every report says, whatever the command found."""
 
     command: Command

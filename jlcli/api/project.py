@@ -7,6 +7,7 @@ from numpy.typing import DTypeLike
 from jlcli.api.delivery import Delivery
 from jlcli.api.project_assessment import assess
 from jlcli.api.project_plan import ProjectionPlan, Request, plan_for
+from jlcli.api.project_sizes import Written
 from jlcli.api.result import Result
 from jlcli.api.run import Run
 from jlcli.arguments import fraction, whole_number
@@ -14,7 +15,7 @@ from jlcli.blocks import Array
 from jlcli.distortion.watch import RowSample
 from jlcli.io import Chunk, Data, Layout, OpenSettings, Path, ReadOptions, Source
 from jlcli.records.guarantee import DistanceKind
-from jlcli.solvers.projection import Project, Projected, WriteInPlace
+from jlcli.solvers.projection import Project, Projected, WriteInPlace, chunk_rows
 
 
 def project(
@@ -116,7 +117,6 @@ def project(
         points=n,
         dtype=dtype,
         pairs=whole_number("--pairs", pairs, least=0),
-        by_position=isinstance(reading, ReadOptions) and reading.by_position,
     )
     saved = None
     if transform is not None:
@@ -133,7 +133,8 @@ def project(
 
         plan = plan_for(source, request, saved)
         projected = _execute(run, delivery, source, plan, scheduler)
-        findings = assess(run, plan, projected, with_scatter=bool(html))
+        written = Written(delivery.outputs.format, delivery.outputs.finish_output())
+        findings = assess(run, plan, projected, written, with_scatter=bool(html))
         record = delivery.finish(projected.sample.seen, findings)
     return Result(delivery.collected, record)
 
@@ -142,6 +143,7 @@ def _execute(
     run: Run, delivery: Delivery, source: Source, plan: ProjectionPlan, scheduler: str | None
 ) -> Projected:
     runner = run.runner(scheduler)
+    size = chunk_rows(source, plan.point_map)
     job = Project(
         name=source.name,
         point_map=plan.point_map,
@@ -150,8 +152,9 @@ def _execute(
         fingerprinted=plan.could_be_verified,
         sample=RowSample.for_pairs(plan.pairs, source.rows, plan.seed),
         deliver=_deliverer(delivery, source, plan, on_cluster=scheduler is not None),
+        one_chunk=source.rows is not None and source.rows <= size,
     )
-    projected = runner.total("Projecting", job, job.chunk_rows(source))
+    projected = runner.total("Projecting", job, size)
     delivery.describe(projected.sample.seen, plan.point_map.output_dim, plan.stored)
     return projected
 

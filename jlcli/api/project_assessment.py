@@ -4,21 +4,22 @@ from dataclasses import replace
 
 from jlcli.api.conventions import input_conventions
 from jlcli.api.project_plan import ProjectionPlan, RandomMap
+from jlcli.api.project_sizes import Written, size_notices, sizes_of
 from jlcli.api.run import Run
-from jlcli.blocks import DType
 from jlcli.bounds.goal import DEFAULT_EPS
 from jlcli.distortion.all_pairs import pair_count
 from jlcli.distortion.rounding import rounding_of
 from jlcli.records.distortion import Distortion
 from jlcli.records.guarantee import Guarantee
-from jlcli.records.report import Findings, Sizes
+from jlcli.records.report import Findings
 from jlcli.reports.wording.guarantee import LESS_ROUNDING
-from jlcli.reports.wording.project import CLEARLY_SMALLER
 from jlcli.solvers.projection import Projected
 from jlcli.transforms.planning import restated
 
 
-def assess(run: Run, plan: ProjectionPlan, projected: Projected, with_scatter: bool) -> Findings:
+def assess(
+    run: Run, plan: ProjectionPlan, projected: Projected, written: Written, with_scatter: bool
+) -> Findings:
     rows = projected.sample.seen
     if plan.random_map is None:
         findings = Findings(
@@ -47,13 +48,10 @@ def assess(run: Run, plan: ProjectionPlan, projected: Projected, with_scatter: b
                 projected.extent, plan.arithmetic, plan.stored, eps_promised
             )
     run.notices += _large_integer_notices(plan, projected)
-    output_bytes = rows * plan.point_map.output_dim * plan.stored.itemsize
-    findings["sizes"] = Sizes(input_bytes=projected.input_bytes, output_bytes=output_bytes)
-    run.notices += _size_notices(plan, findings["sizes"])
+    findings["sizes"] = sizes_of(plan, projected, written)
+    run.notices += size_notices(plan, findings["sizes"])
     if plan.random_map and "distortion" in findings:
-        run.warnings += _violation_warnings(
-            findings["guarantee"], findings["distortion"], plan.stored
-        )
+        run.warnings += _violation_warnings(plan, findings["guarantee"], findings["distortion"])
     return findings
 
 
@@ -121,26 +119,9 @@ def _large_integer_notices(plan: ProjectionPlan, projected: Projected) -> list[s
     ]
 
 
-def _size_notices(plan: ProjectionPlan, sizes: Sizes) -> list[str]:
-    notices = []
-    k_from_eps = plan.random_map and plan.saved is None and plan.request.k is None
-    if k_from_eps and plan.point_map.output_dim > CLEARLY_SMALLER * plan.source.cols:
-        notices.append(
-            "This eps leaves little to gain. A larger --eps gives far fewer dimensions, and "
-            "jl tune finds the fewest for these points."
-        )
-    if sizes["output_bytes"] > CLEARLY_SMALLER * sizes["input_bytes"]:
-        how = "hardly smaller" if sizes["output_bytes"] <= sizes["input_bytes"] else "larger"
-        advice = (
-            "It is dense, and the input was sparse; jl compress can shrink it further."
-            if plan.source.sparse
-            else "To save space, use jl compress, which keeps a few bits of every dimension."
-        )
-        notices.append(f"The output is {how} than the input. {advice}")
-    return notices
-
-
-def _violation_warnings(guarantee: Guarantee, distortion: Distortion, dtype: DType) -> list[str]:
+def _violation_warnings(
+    plan: ProjectionPlan, guarantee: Guarantee, distortion: Distortion
+) -> list[str]:
     if not distortion["violations"]:
         return []
     warning = (
@@ -148,10 +129,14 @@ def _violation_warnings(guarantee: Guarantee, distortion: Distortion, dtype: DTy
         f"{distortion['pairs']:,} pairs checked."
     )
     if guarantee["eps"] is None or guarantee["eps"] > distortion["eps"]:
+        if plan.saved:
+            return [f"{warning} The saved map is too small for that; make a new one with --eps."]
+        if plan.request.k is None:
+            return [f"{warning} Set -n to at least the number of points."]
         return [f"{warning} Raise -k, or let --eps choose it."]
     if guarantee["kind"] != "all-pairs":
         return [f"{warning} The {guarantee['kind']} guarantee allows that; all-pairs does not."]
     return [
-        f"{warning} If the points are far from the origin, or nearly equal, the cause is rounding, "
-        f"and {LESS_ROUNDING[dtype.name]} lowers it. Otherwise try another --seed."
+        f"{warning} If the points are far from the origin, nearly equal or tiny, the cause is "
+        f"rounding, and {LESS_ROUNDING[plan.stored.name]} lowers it. Otherwise try another --seed."
     ]

@@ -39,7 +39,6 @@ class Request(NamedTuple):
     points: int | None
     dtype: DTypeLike | None
     pairs: int | None
-    by_position: bool
 
     @property
     def needs_row_count(self) -> bool:
@@ -102,7 +101,7 @@ def plan_for(source: Source, request: Request, saved: SavedMap | None) -> Projec
         point_map = random_map.transform
     else:
         _require_same_width(source, saved.point_map)
-        match_saved_columns(source, saved.columns, "the saved map", by_position=request.by_position)
+        match_saved_columns(source, saved.columns, "the saved map", by_position=source.by_position)
         point_map = saved.point_map
         if saved.random:
             random_map = _saved_random_map(source, request, saved.random)

@@ -31,6 +31,8 @@ from jlcli.transforms import family_named
 from jlcli.transforms.base import Transform
 from jlcli.transforms.planning import automatic_family, require_applicable, sized
 
+_SEEDS = 4
+
 
 def tune(
     points: Data,
@@ -38,7 +40,7 @@ def tune(
     eps: float = DEFAULT_EPS,
     method: str = "auto",
     seed: int = 0,
-    seeds: int = 4,
+    seeds: int = _SEEDS,
     report: Path | None = None,
     reading: ReadOptions | None = None,
     threads: int | None = None,
@@ -79,8 +81,8 @@ def tune(
     >>> result.report["guarantee"]["basis"]
     'verified'
     """
-    first_seed = whole_number("--seed", seed, least=0)
-    trials = range(first_seed, first_seed + whole_number("--seeds", seeds))
+    first_seed = whole_number("--seed", seed, least=0) or 0
+    trials = range(first_seed, first_seed + (whole_number("--seeds", seeds) or _SEEDS))
     with Run("tune", threads) as run:
         run.open(points, reading)
         delivery = run.deliver_to(None, report=report or False)

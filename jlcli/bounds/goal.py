@@ -56,7 +56,7 @@ class Goal:
             return f"a subspace of dimension {self.rank:,}"
         if self.kind == "per-pair":
             return "any one pair"
-        return f"{self.points:,} points"
+        return "1 point" if self.points == 1 else f"{self.points:,} points"
 
 
 def least_k(fits: Callable[[int], bool]) -> int:

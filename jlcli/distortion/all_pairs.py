@@ -49,6 +49,8 @@ def reader_of(points: Points) -> Reader:
 def tally_all_pairs(tally: Tally, read: Reader, rows: int, row_bytes: int, threads: int) -> None:
     """Hold one band of rows at a time, and stream the later rows past it."""
     size = tile_rows(row_bytes)
+    if rows <= size:
+        threads = 1  # there is only one task
     band_rows = size * max(1, min(8, _BAND_BYTES // (size * row_bytes)))
     with stage("Checking all pairs", pair_count(rows)) as advance:
         for start in range(0, rows, band_rows):

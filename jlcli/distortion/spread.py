@@ -22,6 +22,7 @@ class Spread:
         self.total = 0.0
         self.least, self.greatest = math.inf, -math.inf
         self._kept: list[Array] | None = [] if expected <= _MOST_KEPT else None
+        self._is_sorted = False  # of the first kept array
         self._first_bin, self._bins = 0, np.zeros(0, np.int64)
 
     def add(self, ratios: Array, least: float, greatest: float) -> None:
@@ -61,7 +62,8 @@ class Spread:
     def _weighted_values(self) -> tuple[Array, Array]:
         """The ratios in ascending order, and how many each stands for."""
         if self._kept is not None:
-            self._kept = [np.sort(np.concatenate(self._kept))]
+            if len(self._kept) > 1 or not self._is_sorted:
+                self._kept, self._is_sorted = [np.sort(np.concatenate(self._kept))], True
             return self._kept[0], np.ones(self.count, np.int64)
         used = np.flatnonzero(self._bins)
         lower_ends = (used + self._first_bin) << _DROPPED_BITS

@@ -9,7 +9,7 @@ from functools import cached_property
 BATCH_NAMES = 1 << 14
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class NameList:
     """The names along one axis, one for each row or column. They are read only when needed."""
 
@@ -65,7 +65,7 @@ class NameList:
         return NameList(batches, count, self.heading)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Names:
     """What a source calls its rows and columns.
 

@@ -20,7 +20,7 @@ Shapes: TypeAlias = Mapping[str, Sequence[int]]
 Option: TypeAlias = Literal["exclude", "label_column", "drop_incomplete", "transpose"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Chunk:
     """Consecutive rows of a source. The values may be read-only, and stay valid while held."""
 
@@ -57,7 +57,7 @@ class Changes(TypedDict, total=False):
     applied: frozenset[Option]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Source(ABC):
     """A matrix whose rows are points. Use it as a context manager, which closes its files.
 

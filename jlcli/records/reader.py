@@ -55,9 +55,14 @@ class SavedReport(NamedTuple):
 def read_report(source: ReportSource) -> SavedReport:
     if isinstance(source, Mapping):
         report = _known_format("The report", source)
-    else:
+    elif isinstance(source, str | bytes | os.PathLike):
         name = os.fsdecode(source)
         report = _known_format(name, _parse(name))
+    else:
+        raise JLError(
+            f"A report cannot be of type {type(source).__name__}.\n"
+            "Give its path, or the dict itself, such as result.report."
+        )
     guarantee = _guarantee(report.section("guarantee"))
     return SavedReport(
         command=report.text("command"),
@@ -77,6 +82,10 @@ def _parse(path: str) -> object:
             return json.loads(file.read(_LARGEST_BYTES))
     except FileNotFoundError as error:
         raise JLError(f"{path} does not exist.\nCheck the path.") from error
+    except UnicodeDecodeError as error:
+        raise JLError(
+            f"{path} is not a JSON report, or even text.\nGive the .json file that jl wrote."
+        ) from error
     except (ValueError, RecursionError) as error:
         raise JLError(
             f"{path} is not a JSON report: {error}.\nGive the .json file that jl wrote."

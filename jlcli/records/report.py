@@ -47,10 +47,13 @@ class OutputRecord(TypedDict):
 
 
 class Sizes(TypedDict):
-    """Of the values alone, as binary numbers, whatever the files' formats."""
+    """The first two count the values alone, as binary numbers, whatever the files' formats."""
 
     input_bytes: int
     output_bytes: int
+    # On disk, where text or compression makes that another size.
+    input_file_bytes: NotRequired[int]
+    output_file_bytes: NotRequired[int]
 
 
 class Findings(TypedDict, total=False):

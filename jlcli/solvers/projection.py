@@ -39,6 +39,13 @@ class PointMap(Protocol):
     def measuring_operator(self, dtype: DType, threads: int = 1) -> MeasuringOperator: ...
 
 
+def chunk_rows(source: Source, point_map: PointMap) -> int:
+    """How many rows to map at a time."""
+    row_bytes = source.row_bytes + 8 * point_map.output_dim
+    batch = min(point_map.batch, rows_per(_LARGEST_CHUNK_BYTES, row_bytes))
+    return max(batch, rows_per(_CHUNK_BYTES, row_bytes))
+
+
 class Projected:
     """What a pass learned of its rows. Those of separate rows add up."""
 
@@ -66,7 +73,7 @@ class Projected:
         )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Project:
     """The job of one pass, as a runner takes it."""
 
@@ -77,11 +84,7 @@ class Project:
     fingerprinted: bool
     sample: RowSample
     deliver: Callable[[Chunk], None]
-
-    def chunk_rows(self, source: Source) -> int:
-        row_bytes = source.row_bytes + 8 * self.point_map.output_dim
-        batch = min(self.point_map.batch, rows_per(_LARGEST_CHUNK_BYTES, row_bytes))
-        return max(batch, rows_per(_CHUNK_BYTES, row_bytes))
+    one_chunk: bool  # if so, starting threads would cost more than they save
 
     def __call__(self, steps: Iterable[Step], threads: int) -> Projected:
         operator = self.point_map.measuring_operator(self.arithmetic, threads)
@@ -91,7 +94,7 @@ class Project:
             # The sample so far lets a chunk skip rows that could no longer enter it.
             return self._project(step[0], operator, total.sample)
 
-        for chunk, projected in ordered_map(work, steps, threads):
+        for chunk, projected in ordered_map(work, steps, 1 if self.one_chunk else threads):
             self.deliver(chunk)
             total += projected
         return total

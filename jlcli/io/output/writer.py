@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from jlcli.io.source import Chunk, Source, rows_per, split
 PART_BYTES = 8 << 20
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Layout:
     """The matrix that is about to be written."""
 
@@ -44,8 +45,7 @@ class Layout:
         return [name if name.strip() else f"x{index}" for index, name in enumerate(names)]
 
 
-@dataclass(frozen=True)
-class StreamedArray:
+class StreamedArray(NamedTuple):
     """An array too large to hold. `blocks` yields all of its rows, in order, once."""
 
     shape: tuple[int, ...]

@@ -1,7 +1,5 @@
 """Numbers as people read them."""
 
-from decimal import ROUND_CEILING, Context
-
 _BYTE_UNITS = ("kB", "MB", "GB", "TB")
 
 
@@ -17,7 +15,11 @@ def ratio_text(ratio: float) -> str:
 
 def rounded_up(bound: float, digits: int) -> float:
     """To so many significant digits, such that a printed bound is still a bound."""
-    return float(Context(digits, ROUND_CEILING).create_decimal(repr(float(bound))))
+    nearest = f"{bound:.{digits - 1}e}"
+    if float(nearest) >= bound:
+        return float(nearest)
+    mantissa, exponent = nearest.replace(".", "").split("e")
+    return float(f"{int(mantissa) + 1}e{int(exponent) - digits + 1}")
 
 
 def byte_size(count: int) -> str:

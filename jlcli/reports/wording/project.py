@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from jlcli.records.report import Report
+from jlcli.records.report import Report, Sizes
 from jlcli.reports.wording.common import Fact, file_facts, map_facts
 from jlcli.reports.wording.distortion import distortion_facts
 from jlcli.reports.wording.guarantee import guarantee_facts
-from jlcli.reports.wording.numbers import size_change
+from jlcli.reports.wording.numbers import byte_size, size_change
 
 CLEARLY_SMALLER = 0.8  # the largest share of the input's size that counts as a real saving
 
@@ -17,8 +17,7 @@ def headline(report: Report) -> str:
 
 
 def facts(report: Report) -> Iterator[Fact]:
-    sizes = report["sizes"]
-    yield Fact("Size", size_change(sizes["input_bytes"], sizes["output_bytes"]))
+    yield Fact("Size", _size_text(report))
     yield from file_facts(report)
     if "transform" in report:
         yield from map_facts(report)
@@ -28,3 +27,21 @@ def facts(report: Report) -> Iterator[Fact]:
         yield Fact("Guarantee", "None: PCA keeps the main axes, not the distances.")
     if "distortion" in report:
         yield from distortion_facts(report["distortion"])
+
+
+def bytes_in_and_out(sizes: Sizes) -> tuple[int, int]:
+    """What the user finds on disk, as far as that is known."""
+    before = sizes.get("input_file_bytes", sizes["input_bytes"])
+    after = sizes.get("output_file_bytes", sizes["output_bytes"])
+    return before, after
+
+
+def _size_text(report: Report) -> str:
+    sizes = report["sizes"]
+    change = size_change(*bytes_in_and_out(sizes))
+    if "input_file_bytes" in sizes or "output_file_bytes" in sizes:
+        before, after = byte_size(sizes["input_bytes"]), byte_size(sizes["output_bytes"])
+        change += f" (as binary values, {before} to {after})"
+    if report["output"]["name"] == "-" or report["inputs"][0]["name"] == "standard input":
+        change += "; a pipe counts as binary values"
+    return change
