@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -147,6 +146,8 @@ def refuse_foreign_folder(folder: str) -> None:
 
 def foreign_zip(name: str, members: Sequence[str]) -> JLError:
     """For a zip archive without NumPy arrays, given the names of its members."""
+    import shlex
+
     files = [item for item in members if not item.endswith("/") and "__MACOSX/" not in item]
     base_names = {item.rpartition("/")[2] for item in files}
     if "data.pkl" in base_names:

@@ -9,9 +9,8 @@ import importlib
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from types import ModuleType
-from typing import Protocol, cast
+from typing import NamedTuple, Protocol, cast
 
 from jlcli.errors import import_extra
 from jlcli.io.bytes.streams import Input
@@ -59,8 +58,7 @@ class ArrayWriter(Protocol):
         """Write several named arrays as one file, with a few facts about them as text."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Format:
+class Format(NamedTuple):
     """One format. Modules are named from within `jlcli.io.formats`."""
 
     name: str

@@ -57,6 +57,9 @@ def sound_files():
     parquet.write_table(long_rows, "v1.parquet", 3, compression="none", **bare)
     parquet.write_table(long_rows, "v2.parquet", data_page_version="2.0", **bare)
     parquet.write_table(long_rows, "plain.parquet", use_dictionary=False, **bare)
+    # Without repeats, the indices into the dictionary come in the longest packed runs.
+    varied = pyarrow.table({"v": list((np.arange(1300, dtype=np.float32) % 3).reshape(10, 130))})
+    parquet.write_table(varied, "packed.parquet", compression="none", store_schema=False)
     return {path.name: path.read_bytes() for path in sorted(Path().iterdir())}
 
 
@@ -125,7 +128,7 @@ def test_damage_gives_a_result_or_a_refusal():
     command = [sys.executable, __file__, "0", "80"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert len(done.stdout.splitlines()) == 11
+    assert len(done.stdout.splitlines()) == 12
 
 
 if __name__ == "__main__":

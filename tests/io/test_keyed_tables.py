@@ -168,3 +168,23 @@ def test_text_as_polars_keeps_it():
         assert load(output).drop_columns("v").to_pylist() == table.drop_columns("v").to_pylist()[1:]
     assert load("out.arrow")["text"].type == views.type
     assert Path("out.arrow").read_bytes().count(texts[-1].encode()) == 1
+
+
+@pytest.mark.parametrize("width", [1, 2, 70])
+@pytest.mark.parametrize("dtype", list("?bHiQefd"))
+def test_lists_of_any_type_and_width_in_several_pages(monkeypatch, dtype, width):
+    monkeypatch.setattr("jlcli.io.formats.parquet.list_writer.PAGE_BYTES", 20)
+    matrix = np.random.default_rng(0).integers(-3, 3, (23, width)).astype(dtype)
+    jlcli.convert(matrix, "out.parquet:a.b")
+    column = load("out.parquet")["a.b"]
+    assert column.type == pyarrow.list_(pyarrow.from_numpy_dtype(matrix.dtype), width)
+    assert_array_equal(column.combine_chunks().flatten().to_numpy(False), matrix.ravel())
+
+
+def test_statistics_of_other_columns_still_select_row_groups():
+    parquet.write_table(TABLE.append_column("n", [range(12)]), "a.parquet")
+    jlcli.convert("a.parquet", "out.parquet:small")
+    assert parquet.read_metadata("out.parquet").num_row_groups > 3
+    assert_array_equal(
+        vectors(parquet.read_table("out.parquet", filters=[("n", ">", 8)])), POINTS[9:]
+    )

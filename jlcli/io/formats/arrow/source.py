@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import compress, groupby, islice
 
@@ -26,6 +27,7 @@ from jlcli.io.layouts.frames import common_dtype, joined_columns
 from jlcli.io.names import BATCH_NAMES, NameList, Names
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Chunk, Source, row_range, rows_per, split
+from jlcli.parallel import thread_count
 
 _BATCH_BYTES = 32 << 20  # as float64
 _OTHER_BYTES = 8 << 20
@@ -60,6 +62,7 @@ class _Matrix(Source):
         settings: OpenSettings,
     ) -> None:
         self._table, self.roles, self._close = table, roles, close
+        self._threads = thread_count(settings.threads)
         self._drops = options.drop_incomplete
         self._as_nan = settings.missing_as_nan and not self._drops
         types = [table.schema.field(name).type for name in roles.matrix]
@@ -138,7 +141,10 @@ class _Matrix(Source):
             batch_rows = min(batch_rows, size)
         all_labels = self._labels.stream(first, last) if self._labels else None
         position = first
-        for row, batch in self._batches(self.roles.matrix, batch_rows, first, last):
+        batches = self._batches(self.roles.matrix, batch_rows, first, last)
+        if self._threads > 1 and last - first > batch_rows:
+            batches = _read_ahead(batches)
+        for row, batch in batches:
             values, kept = self._decode(batch, row)
             labels = None
             if all_labels:
@@ -221,3 +227,12 @@ class _Matrix(Source):
     def close(self) -> None:
         self._table.close()
         self._close()
+
+
+def _read_ahead(batches: Iterator[tuple[int, Batch]]) -> Iterator[tuple[int, Batch]]:
+    """Each batch is decoded on another thread while the one before it is used."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = thread.submit(next, batches, None)
+            yield batch

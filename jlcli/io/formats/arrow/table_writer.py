@@ -22,7 +22,7 @@ from jlcli.io.source import Chunk
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
-Encoder: TypeAlias = Any  # one of pyarrow's writers, with `write_table` and `close`
+Encoder: TypeAlias = Any  # one of pyarrow's writers, or anything with `write_table` and `close`
 
 GROUP_BYTES = 32 << 20
 _SMALL_WRITE_BYTES = 1 << 16
@@ -63,7 +63,7 @@ class TableWriter(Writer):
 
     @abstractmethod
     def open_encoder(self, file: PendingWrites, schema: Schema) -> Encoder:
-        """One of pyarrow's writers, which is to write to this file."""
+        """What turns tables of this schema into the bytes of this file."""
 
     def encode(self, encoder: Encoder, table: ArrowTable) -> None:
         encoder.write_table(table)

@@ -8,11 +8,9 @@ files, and row groups are tall whatever the width. Numbers in this file are from
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import pyarrow as pa
 
 from jlcli.blocks import Array, dense
 from jlcli.io.bytes.scratch import Scratch, Stored
@@ -23,6 +21,19 @@ from jlcli.io.formats.arrow.arrangement import (
     transposed,
 )
 from jlcli.io.formats.parquet import thrift
+from jlcli.io.formats.parquet.page_writing import (
+    FIXED_LENGTH,
+    MAGIC,
+    NUMBERS,
+    TEXT,
+    ColumnType,
+    Page,
+    file_end,
+    levels,
+    plain,
+    run,
+    write_chunk,
+)
 from jlcli.io.formats.parquet.thrift import Encoded, i32, i64, list_of, string, struct
 from jlcli.io.output.staging import Sink
 from jlcli.io.output.writer import Layout, Writer, dense_parts
@@ -32,33 +43,7 @@ from jlcli.version import VERSION
 GROUP_ROWS = 8192
 _BAND_BYTES = 16 << 20
 _LEAST_PAGE_ROWS = 256  # a reader holds a page of every column at once
-_MAGIC = b"PAR1"
-_PLAIN, _RLE, _SNAPPY, _DATA_PAGE, _OPTIONAL = 0, 3, 1, 0, 1
-_BOOLEAN, _INT32, _INT64, _FLOAT, _DOUBLE, _BYTE_ARRAY, _FIXED_LENGTH = 0, 1, 2, 4, 5, 6, 7
-
-
-@dataclass(frozen=True)
-class _ColumnType:
-    physical: int
-    stored: str = ""  # the NumPy type of the values in a page
-    converted: int | None = None  # says how the physical type is meant
-
-
-_TEXT = _ColumnType(_BYTE_ARRAY, converted=0)
-_NUMBERS = {
-    "bool": _ColumnType(_BOOLEAN, "?"),
-    "uint8": _ColumnType(_INT32, "<u4", converted=11),
-    "uint16": _ColumnType(_INT32, "<u4", converted=12),
-    "uint32": _ColumnType(_INT32, "<u4", converted=13),
-    "uint64": _ColumnType(_INT64, "<u8", converted=14),
-    "int8": _ColumnType(_INT32, "<i4", converted=15),
-    "int16": _ColumnType(_INT32, "<i4", converted=16),
-    "int32": _ColumnType(_INT32, "<i4"),
-    "int64": _ColumnType(_INT64, "<i8"),
-    "float16": _ColumnType(_FIXED_LENGTH, "<f2"),
-    "float32": _ColumnType(_FLOAT, "<f4"),
-    "float64": _ColumnType(_DOUBLE, "<f8"),
-}
+_OPTIONAL = 1
 
 
 class WideWriter(Writer):
@@ -68,18 +53,17 @@ class WideWriter(Writer):
         super().__init__(layout, sink)
         self._names = column_names(layout)
         dtype = storable_dtype(layout.dtype)
-        self._number = _NUMBERS[dtype.name]
+        self._number = NUMBERS[dtype.name]
         self._types = [self._number] * layout.cols
         if layout.label_name is not None:
-            self._types.insert(0, _TEXT)
+            self._types.insert(0, TEXT)
         self._band_rows = rows_per(_BAND_BYTES, layout.cols * dtype.itemsize)
         self._page_rows = max(_LEAST_PAGE_ROWS, self._band_rows)
-        self._codec = pa.Codec("snappy")
         self._group = _RowGroup(self._band_rows)
         self._footer_scratch = Scratch(budget=0)
         self._group_descriptions: list[Array | Stored] = []
-        self._position = len(_MAGIC)  # in the file, after `_unwritten`
-        self._unwritten = bytearray(_MAGIC)
+        self._position = len(MAGIC)  # in the file, after `_unwritten`
+        self._unwritten = bytearray(MAGIC)
 
     def put(self, chunk: Chunk) -> None:
         for part in dense_parts(chunk, self.layout):
@@ -94,46 +78,25 @@ class WideWriter(Writer):
     def _write_group(self) -> None:
         start, rows = self._position, self._group.rows
         columns = zip(self._names, self._types, self._pages_by_column(), strict=True)
-        described = [self._write_column(name, kind, pages) for name, kind, pages in columns]
+        described = [
+            write_chunk(self._write, self._position, kind, list_of([string(name)]), pages)
+            for name, kind, pages in columns
+        ]
         description = struct({1: list_of(described), 2: i64(self._position - start), 3: i64(rows)})
         encoded = np.frombuffer(description.data, np.uint8)
         self._group_descriptions.append(self._footer_scratch.keep(encoded))
         self._group.close()
         self._group = _RowGroup(self._band_rows)
 
-    def _pages_by_column(self) -> Iterator[list[tuple[int, bytes]]]:
-        """For each column, the row count and the encoded values of each page."""
+    def _pages_by_column(self) -> Iterator[list[Page]]:
         rows = self._group.rows
         if self.layout.label_name is not None:
             texts = [label.encode(errors="backslashreplace") for label in self._group.labels]
-            yield [(rows, b"".join(len(text).to_bytes(4, "little") + text for text in texts))]
+            counted = (len(text).to_bytes(4, "little") + text for text in texts)
+            yield [_page(rows, b"".join(counted))]
         spans = [slice(first, first + self._page_rows) for first in range(0, rows, self._page_rows)]
         for column in self._group.columns(self.layout.cols):
-            pages = [column[span].astype(self._number.stored, copy=False) for span in spans]
-            yield [(len(page), _plain(page)) for page in pages]
-
-    def _write_column(
-        self, name: str, kind: _ColumnType, pages: list[tuple[int, bytes]]
-    ) -> Encoded:
-        """Write one column of the row group, and return its entry for the footer."""
-        start, uncompressed_size = self._position, 0
-        for rows, values in pages:
-            page = _none_is_null(rows) + values
-            compressed = self._codec.compress(page, asbytes=True)
-            header = _page_header(rows, len(page), len(compressed))
-            self._write(header + compressed)
-            uncompressed_size += len(header) + len(page)
-        metadata = {
-            1: i32(kind.physical),
-            2: _ENCODINGS,
-            3: list_of([string(name)]),
-            4: i32(_SNAPPY),
-            5: i64(self._group.rows),
-            6: i64(uncompressed_size),
-            7: i64(self._position - start),
-            9: i64(start),
-        }
-        return struct({2: i64(0), 3: struct(metadata)})  # field 2 is required, but not in use
+            yield [_page(len(column[span]), plain(column[span], self._number)) for span in spans]
 
     def _write(self, data: bytes) -> None:
         self._unwritten += data
@@ -157,7 +120,7 @@ class WideWriter(Writer):
             self._write(description[:].tobytes())
         # Field 6, which names the writer, is two after field 4.
         self._write(thrift.struct_start({2: string(f"jl version {VERSION}")}) + thrift.STRUCT_END)
-        self._write((self._position - start).to_bytes(4, "little") + _MAGIC)
+        self._write(file_end(self._position - start))
         self._flush()
 
     def close(self) -> None:
@@ -199,30 +162,19 @@ class _RowGroup:
         self._scratch.close()
 
 
-_ENCODINGS = list_of([i32(_PLAIN), i32(_RLE)])
-
-
-def _plain(values: Array) -> bytes:
-    return (np.packbits(values, bitorder="little") if values.dtype == bool else values).tobytes()
+def _page(rows: int, values: bytes | memoryview) -> Page:
+    return Page(rows, _none_is_null(rows) + values)
 
 
 @lru_cache(maxsize=8)
 def _none_is_null(rows: int) -> bytes:
-    """A page's definition levels: their length, and one run of the level 1."""
-    run = thrift.varint(2 * rows) + b"\1"
-    return len(run).to_bytes(4, "little") + run
+    return levels(run(1, rows))
 
 
-@lru_cache(maxsize=4096)
-def _page_header(rows: int, size: int, compressed_size: int) -> bytes:
-    page = struct({1: i32(rows), 2: i32(_PLAIN), 3: i32(_RLE), 4: i32(_RLE)})
-    return struct({1: i32(_DATA_PAGE), 2: i32(size), 3: i32(compressed_size), 5: page}).data
-
-
-def _schema_element(name: str, kind: _ColumnType) -> Encoded:
+def _schema_element(name: str, kind: ColumnType) -> Encoded:
     fields = {1: i32(kind.physical), 3: i32(_OPTIONAL), 4: string(name)}
     if kind.converted is not None:
         fields[6] = i32(kind.converted)
-    if kind.physical == _FIXED_LENGTH:  # two bytes, of the logical type FLOAT16
+    if kind.physical == FIXED_LENGTH:  # two bytes, of the logical type FLOAT16
         fields |= {2: i32(2), 10: struct({15: struct({})})}
     return struct(dict(sorted(fields.items())))

@@ -1,4 +1,4 @@
-"""Writing Parquet through pyarrow, or for a very wide table without it."""
+"""Writing Parquet: which of three writers suits the output."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from pyarrow import parquet
 
 from jlcli.io.formats.arrow.arrays import Schema
 from jlcli.io.formats.arrow.table_writer import Encoder, PendingWrites, TableWriter
+from jlcli.io.formats.parquet.list_writer import ListEncoder
 from jlcli.io.formats.parquet.wide_writer import WideWriter
 from jlcli.io.output.staging import Sink
 from jlcli.io.output.writer import Layout, Writer
@@ -24,6 +25,4 @@ class _ParquetWriter(TableWriter):
         key = self.sink.destination.key
         if key is None:
             return parquet.ParquetWriter(file, schema, use_dictionary=False)
-        # A dictionary and statistics would cost time on the result, and serve no reader.
-        others = [name for name in schema.names if name != key]
-        return parquet.ParquetWriter(file, schema, use_dictionary=others, write_statistics=others)
+        return ListEncoder(file, schema, key)
