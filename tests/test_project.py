@@ -1,5 +1,7 @@
 import io
 import json
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 from reference import FALSE_ALARM, normal, ratios
 from scipy import sparse, stats
 from scipy.io import mmread, mmwrite
+from support import TIMEOUT
 
 import jlcli
 from jlcli import JLError
@@ -304,3 +307,16 @@ def test_a_saved_map_that_is_too_small_is_not_told_to_raise_k():
     saved = jlcli.project(points, eps=0.5).report
     (warning,) = jlcli.project(points, transform=saved, eps=0.1).report["warnings"]
     assert "make a new one" in warning
+
+
+@pytest.mark.parametrize(
+    ("call", "unwanted"),
+    [
+        ("project(x, k=5)", {"jlcli.records.reader", "concurrent.futures", "decimal"}),
+        ("check(x, x)", {"jlcli.nearest", "concurrent.futures"}),
+    ],
+)
+def test_a_small_job_loads_only_what_it_uses(call, unwanted):
+    code = f"import sys, numpy, jlcli; x = numpy.eye(200); jlcli.{call}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=TIMEOUT)
+    assert not unwanted & set(loaded.split())

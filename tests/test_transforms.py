@@ -15,7 +15,6 @@ from jlcli import progress
 from jlcli.blocks import Csr
 from jlcli.bounds.goal import Goal
 from jlcli.kernels import dispatch
-from jlcli.solvers import projection
 from jlcli.transforms import METHODS, dense
 from jlcli.transforms.planning import sized
 
@@ -63,7 +62,7 @@ def test_threads_blocks_kernels_and_storage_change_nothing(method, monkeypatch):
         np.testing.assert_allclose(project(data, method, **options), wanted, atol=1e-12)
 
     assert_same(np.asfortranarray(points))
-    monkeypatch.setattr(projection.Project, "chunk_rows", lambda *_: 7)
+    monkeypatch.setattr("jlcli.api.project.chunk_rows", lambda *_: 7)
     assert_same(points, threads=3)
     for path in dispatch.PATHS:
         with on_path(path):

@@ -9,12 +9,10 @@ from jlcli.bounds.goal import DEFAULT_EPS
 from jlcli.bounds.tails import binomial_upper_bound
 from jlcli.distortion.all_pairs import pair_count, tally_all_pairs
 from jlcli.distortion.comparison import Comparison
-from jlcli.distortion.neighbors import neighbor_recall
 from jlcli.distortion.sampled import tally_random_pairs
 from jlcli.distortion.tally import Tally
 from jlcli.errors import JLError
 from jlcli.io import Data, OpenSettings, Path, ReadOptions, Source, report_beside
-from jlcli.nearest.hits import checked_metric
 from jlcli.records.distortion import Distortion, Metric
 from jlcli.records.reader import SavedReport, read_report
 from jlcli.records.report import Findings, Report
@@ -104,6 +102,8 @@ def check(
             distortion=_distortion(tally, comparison.rows, with_scatter=bool(html)),
         )
         if neighbors:
+            from jlcli.distortion.neighbors import neighbor_recall
+
             findings["neighbors"] = neighbor_recall(
                 comparison, neighbors, seed, run.threads, metric
             )
@@ -111,7 +111,12 @@ def check(
 
 
 def _require_usable_metric(metric: Metric, neighbors: int | None) -> None:
-    if checked_metric(metric) != "l2" and neighbors is None:
+    if metric == "l2":
+        return
+    from jlcli.nearest.hits import checked_metric
+
+    checked_metric(metric)
+    if neighbors is None:
         raise JLError(
             f"--metric {metric} is for neighbours; eps is always about Euclidean distances.\n"
             "Add --neighbors 10, or leave out --metric."
