@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import subprocess
 import sys
 import zlib
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 from hdf5_files import MATRIX, make
 from numpy.testing import assert_array_equal
+from support import TIMEOUT
 
 from jlcli.errors import JLError
 from jlcli.io import open_source
@@ -238,3 +240,14 @@ def test_every_file_behind_links_is_an_input(read, refusal):
     os.remove("end.h5")
     for spec in (path, "a.h5:X"):  # and not y in its place
         assert "middle.h5:g is a link to end.h5, which is missing" in refusal(spec)
+
+
+def test_threads_may_open_files_at_once():
+    make({f"d{number}": MATRIX for number in range(3)})
+    script = """if True:
+        from concurrent.futures import ThreadPoolExecutor
+        from jlcli.io import open_source
+        list(ThreadPoolExecutor(8).map(lambda _: open_source("a.h5:d0").close(), range(200)))
+        never_closed = open_source("a.h5:d0")
+    """
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=TIMEOUT)

@@ -98,18 +98,15 @@ class _LinkSearch:
         self.visits_left = MOST_VISITS
 
     def visit(self, file: File) -> None:
-        def visit_link(name: bytes, link: Handle) -> bool | None:
-            """Anything but None stops HDF5's walk."""
-            if link.type == h5py.h5l.TYPE_EXTERNAL:
-                file_name = decoded(file.guarded.id.links.get_val(name)[0])
-                self._add(find_file(file, file_name, "HDF5_EXT_PREFIX"), is_hdf5=True)
-            elif link.type == h5py.h5l.TYPE_HARD:
-                self._visit_object(file, name)
-            self.visits_left -= 1
-            return None if self.visits_left > 0 else True
-
         with hdf5_errors(file.name):
-            file.guarded.id.links.visit(visit_link, info=True)
+            link_types = _link_types(file, self.visits_left)
+            self.visits_left -= len(link_types)
+            for name, link_type in link_types.items():
+                if link_type == h5py.h5l.TYPE_EXTERNAL:
+                    file_name = decoded(file.guarded.id.links.get_val(name)[0])
+                    self._add(find_file(file, file_name, "HDF5_EXT_PREFIX"), is_hdf5=True)
+                elif link_type == h5py.h5l.TYPE_HARD:
+                    self._visit_object(file, name)
 
     def _visit_object(self, file: File, name: bytes) -> None:
         opened = h5py.h5o.open(file.guarded.id, name)
@@ -129,3 +126,16 @@ class _LinkSearch:
         self.found[os.path.realpath(path)] = path
         if is_hdf5:
             self.waiting.append(path)
+
+
+def _link_types(file: File, most: int) -> dict[bytes, int]:
+    """The file's first links, by path."""
+    found: dict[bytes, int] = {}
+
+    # This runs under h5py's global lock, so it must not wait for any other: that can deadlock.
+    def record(name: bytes, link: Handle) -> bool | None:
+        found[name] = link.type
+        return True if len(found) >= most else None  # anything but None stops the walk
+
+    file.guarded.id.links.visit(record, info=True)
+    return found
