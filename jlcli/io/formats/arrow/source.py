@@ -231,8 +231,12 @@ class _Matrix(Source):
 
 def _read_ahead(batches: Iterator[tuple[int, Batch]]) -> Iterator[tuple[int, Batch]]:
     """Each batch is decoded on another thread while the one before it is used."""
-    with ThreadPoolExecutor(1) as thread:
+    thread = ThreadPoolExecutor(1)
+    try:
         coming = thread.submit(next, batches, None)
         while (batch := coming.result()) is not None:
             coming = thread.submit(next, batches, None)
             yield batch
+    finally:
+        # An abandoned generator may be collected on that very thread, which cannot await itself.
+        thread.shutdown(wait=False)
