@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import faiss_blas
 import inputs
 import numpy as np
 from harness import JL, Bench, run
@@ -15,9 +16,17 @@ KNN_PEERS = ("faiss.knn, mapped", "faiss.knn, loaded")
 
 
 def _nearest(base: np.ndarray, queries: np.ndarray) -> np.ndarray:
-    import faiss
-
-    return faiss.knn(queries, base, NEIGHBORS)[1]
+    """By brute force in float64, so that the truth owes nothing to either contestant."""
+    found = np.zeros((len(queries), 0), np.int64)
+    scores = np.zeros(found.shape)
+    for start in range(0, len(base), 10_000):
+        block = base[start : start + 10_000].astype(np.float64)
+        numbers = np.broadcast_to(np.arange(start, start + len(block)), (len(queries), len(block)))
+        scores = np.hstack([scores, np.square(block).sum(axis=1) - 2 * queries @ block.T])
+        best = np.argpartition(scores, NEIGHBORS)[:, :NEIGHBORS]
+        scores = np.take_along_axis(scores, best, axis=1)
+        found = np.take_along_axis(np.hstack([found, numbers]), best, axis=1)
+    return found
 
 
 def _recall(found: np.ndarray, truth: np.ndarray) -> float:
@@ -56,8 +65,10 @@ def compress(bench: Bench) -> Result:
     entries = [
         bench.jl("jl", *command, suffix=".npz"),
         bench.jl(bare, *command, "--queries", 0, "--pairs", 0, suffix=".npz"),
-        bench.peer(peer, "faiss_compress", base, "RR,SQ4", suffix=".faiss"),
-        bench.peer("FAISS RR,RaBitQ4", "faiss_compress", base, "RR,RaBitQ4", suffix=".faiss"),
+        faiss_blas.peer(bench, peer, "faiss_compress", base, "RR,SQ4", suffix=".faiss"),
+        faiss_blas.peer(
+            bench, "FAISS RR,RaBitQ4", "faiss_compress", base, "RR,RaBitQ4", suffix=".faiss"
+        ),
     ]
     race = bench.race(entries, lambda codes: _recall(_search_codes(codes, queries), truth))
     targets = [
@@ -66,7 +77,13 @@ def compress(bench: Bench) -> Result:
         Target("resident MiB", race["jl"].resident_mib, "≤", 200),
     ]
     note = "Recall is for 200 new queries, by each tool's own search of its codes."
-    return Result(f"`compress`, {rows:,} × 768 float32 to 4 bits", race, targets, QUALITY, note)
+    return Result(
+        f"`compress`, {rows:,} × 768 float32 to 4 bits",
+        race,
+        targets,
+        QUALITY,
+        faiss_blas.noted(bench, note),
+    )
 
 
 def _search_race(bench: Bench, base: Path, query_count: int, *flags: object) -> Race:
@@ -75,8 +92,8 @@ def _search_race(bench: Bench, base: Path, query_count: int, *flags: object) -> 
     mapped, loaded = KNN_PEERS
     entries = [
         bench.jl("jl", "search", codes, queries, *flags),
-        bench.peer(mapped, "faiss_knn", base, queries),
-        bench.peer(loaded, "faiss_knn_loaded", base, queries),
+        faiss_blas.peer(bench, mapped, "faiss_knn", base, queries),
+        faiss_blas.peer(bench, loaded, "faiss_knn_loaded", base, queries),
     ]
     return bench.race(entries, lambda found: _recall(np.load(found), truth))
 
@@ -90,7 +107,13 @@ def search(bench: Bench) -> Result:
         Target("share of its resident memory", memory_share, "≤", 0.2),
     ]
     note = "jl reads the 4-bit codes, and FAISS the original file."
-    return Result(f"`search`, 1,000 queries in {rows:,} × 768", race, targets, QUALITY, note)
+    return Result(
+        f"`search`, 1,000 queries in {rows:,} × 768",
+        race,
+        targets,
+        QUALITY,
+        faiss_blas.noted(bench, note),
+    )
 
 
 def rerank(bench: Bench) -> Result:
@@ -100,7 +123,14 @@ def rerank(bench: Bench) -> Result:
     targets = [
         Target(f"speed-up over {peer}", race.speed_up("jl", peer), "≥", 2) for peer in KNN_PEERS
     ]
-    return Result(f"`search --rerank`, one query in {rows:,} × 768", race, targets, QUALITY)
+    note = "jl reads the 4-bit codes and a few rows of the original."
+    return Result(
+        f"`search --rerank`, one query in {rows:,} × 768",
+        race,
+        targets,
+        QUALITY,
+        faiss_blas.noted(bench, note),
+    )
 
 
 def _compress_curve(bench: Bench, base: np.ndarray, queries: np.ndarray) -> Curve:
@@ -112,6 +142,19 @@ def _compress_curve(bench: Bench, base: np.ndarray, queries: np.ndarray) -> Curv
         codes = _compressed(bench, base_path, bits)
         curve.bytes_per_row.append(codes.stat().st_size / len(base))
         curve.recalls.append(_recall(_search_codes(codes, queries_path), truth))
+    return curve
+
+
+def _faiss_curve(method: str, base: np.ndarray, queries: np.ndarray, sizes: list[int]) -> Curve:
+    import faiss
+
+    truth, curve = _nearest(base, queries), Curve(f"FAISS {method}", [], [])
+    for bits in sizes:
+        index = faiss.index_factory(base.shape[1], f"{method}{bits}")
+        index.train(base)
+        index.add(base)
+        curve.bytes_per_row.append(index.sa_code_size())
+        curve.recalls.append(_recall(index.search(queries, NEIGHBORS)[1], truth))
     return curve
 
 
@@ -139,7 +182,11 @@ def recall(bench: Bench) -> Result:
     note = (
         f"The embeddings are {origin}: 500 held-out queries among {len(base):,} rows of "
         f"{base.shape[1]:,} dimensions.\nPCA and `jl project` keep float32 coordinates; "
-        "the bytes of `jl compress` are those of its whole file."
+        "the bytes of `jl compress` are those of its whole file,\n"
+        "and FAISS's leave out its rotation matrix."
     )
     curves = [_compress_curve(bench, base, queries), *_float32_curves(base, queries)]
+    if not bench.jl_only:
+        curves.append(_faiss_curve("RR,RaBitQ", base, queries, [1, 2, 4]))
+        curves.append(_faiss_curve("RR,SQ", base, queries, [4, 6, 8]))
     return Result("Recall against size", note=note, curves=curves)

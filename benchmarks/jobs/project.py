@@ -1,8 +1,10 @@
 """`jl project` on each kind of file."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
+import faiss_blas
 import inputs
 import numpy as np
 from harness import Bench, Entry
@@ -132,8 +134,8 @@ def _dense_entries(bench: Bench, path: Path, k: int) -> list[Entry]:
         bench.peer("floor", "floor", path, k),
         bench.peer("NumPy", "project_npy", path, k),
         bench.peer("scikit-learn", "gaussian", path, k),
-        bench.peer("FAISS random rotation", "faiss_rotation", path, k),
-        bench.peer("FAISS Hadamard rotation", "faiss_hadamard", path, k),
+        faiss_blas.peer(bench, "FAISS random rotation", "faiss_rotation", path, k),
+        faiss_blas.peer(bench, "FAISS Hadamard rotation", "faiss_hadamard", path, k),
     ]
 
 
@@ -141,7 +143,8 @@ def tall(bench: Bench) -> Result:
     rows = bench.rows(100_000)
     path = inputs.points(bench.folder, rows, 3072)
     race = _race(bench, _dense_entries(bench, path, 1365), np.load(path, "r"))
-    return _result(f"{rows:,} × 3,072 float32 to 1,365", race, "scikit-learn", 6)
+    result = _result(f"{rows:,} × 3,072 float32 to 1,365", race, "scikit-learn", 6)
+    return replace(result, note=faiss_blas.noted(bench))
 
 
 def wide(bench: Bench) -> Result:
@@ -151,7 +154,7 @@ def wide(bench: Bench) -> Result:
     entries.insert(1, bench.jl(gaussian, "project", path, "-k", 2048, "--method", "gaussian"))
     race = _race(bench, entries, np.load(path, "r"))
     memory_share = race[gaussian].resident_mib / race[peer].resident_mib
-    return _result(
+    result = _result(
         f"{rows:,} × 16,384 float32 to 2,048 (the best case)",
         race,
         peer,
@@ -161,3 +164,4 @@ def wide(bench: Bench) -> Result:
         Target("`--method gaussian`: speed-up", race.speed_up(gaussian, peer), "≥", 1),
         Target("`--method gaussian`: share of the memory", memory_share, "≤", 1 / 3),
     )
+    return replace(result, note=faiss_blas.noted(bench))
