@@ -1,6 +1,7 @@
 """The inputs of `search`, held against each other before any row is scanned."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from jlcli.api.run import Run
@@ -17,9 +18,8 @@ from jlcli.io import (
 )
 from jlcli.io.adapters.shards import MixedCodecs
 from jlcli.io.formats.compressed import FORMAT_NAME
-from jlcli.io.formats.compressed.reader import recorded_stamps
-from jlcli.io.formats.compressed.stamps import stamps_of
-from jlcli.io.spec import Matches, resolve, spec_of
+from jlcli.io.formats.compressed.stamps import has_recorded_stamps
+from jlcli.io.spec import find_place, spec_of
 from jlcli.limits import require_holdable
 from jlcli.nearest.original import Original
 from jlcli.nearest.scan import batch_size, codec_of
@@ -55,38 +55,65 @@ def open_inputs(
 ) -> Inputs:
     as_stored = _open_as_stored(run, base, reading, must_be_codes=original is not None)
     base_source = as_stored or run.open(base, reading)
-    codec = codec_of(base_source)
-    cols = codec.dim if codec else base_source.cols
-
-    def open_beside(data: Data | None) -> Source | None:
-        if data is None:
-            return None
-        settings = OpenSettings(expected_cols=cols, expected_index_base=base_source.index_base)
-        source = run.open(data, reading, settings)
-        if source.cols != cols:
-            raise JLError(
-                f"{source.name} has {source.cols:,} columns, but {base_source.name} has {cols:,}."
-                "\nGive points with the same columns; jl info shows how each is read."
-            )
-        pair_columns(base_source, source, by_position=reading.by_position)
-        return source
-
-    query_source, original_source = open_beside(queries), open_beside(original)
+    query_source = original_source = None
+    if queries is not None:
+        query_source = _open_queries(run, queries, base_source, reading)
+        _require_same_columns(base_source, query_source, reading)
     unchecked_rows: UncheckedRows | None = "trusted" if trust_original else None
-    if (
-        original is not None
-        and original_source
-        and _has_recorded_stamps(base, original, original_source)
-    ):
-        unchecked_rows = "stamped"
+    if original is not None:
+        original_source = run.open(original, reading, _settings_beside(base_source))
+        _require_same_columns(base_source, original_source, reading)
+        if has_recorded_stamps(base, original, original_source):
+            unchecked_rows = "stamped"
     return Inputs(
         base=base_source,
         queries=query_source,
         original=original_source,
         unchecked_rows=unchecked_rows,
         by_position=reading.by_position,
-        is_lossy=codec is not None or as_stored is None,
+        is_lossy=base_source.codec is not None or as_stored is None,
     )
+
+
+def _width(base: Source) -> int:
+    codec = codec_of(base)
+    return codec.dim if codec else base.cols
+
+
+def _settings_beside(base: Source) -> OpenSettings:
+    return OpenSettings(expected_cols=_width(base), expected_index_base=base.index_base)
+
+
+def _require_same_columns(base: Source, other: Source, reading: ReadOptions) -> None:
+    if other.cols != _width(base):
+        raise JLError(
+            f"{other.name} has {other.cols:,} columns, but {base.name} has {_width(base):,}."
+            "\nGive points with the same columns; jl info shows how each is read."
+        )
+    pair_columns(base, other, by_position=reading.by_position)
+
+
+def _open_queries(run: Run, queries: Data, base: Source, reading: ReadOptions) -> Source:
+    """Queries often hold the coordinates alone, without the columns that the options name."""
+    settings = _settings_beside(base)
+    try:
+        return run.open(queries, reading, settings)
+    except JLError:
+        bare = replace(reading, exclude=(), label_column=None)
+        if bare == reading or not _holds_only_coordinates(queries, base, bare):
+            raise
+    return run.open(queries, bare, settings)
+
+
+def _holds_only_coordinates(queries: Data, base: Source, reading: ReadOptions) -> bool:
+    spec = spec_of(queries)
+    if spec is not None and (place := find_place(spec)) and not os.path.isfile(place.path):
+        return False  # a pipe cannot be opened again
+    with suppress(JLError), open_source(queries, reading, _settings_beside(base)) as source:
+        ours, theirs = base.names.columns, source.names.columns
+        same_names = theirs is None or (ours is not None and ours.whole == theirs.whole)
+        return source.cols == _width(base) and same_names
+    return False
 
 
 def _open_as_stored(
@@ -208,21 +235,3 @@ def _check_original(run: Run, original: Original, question: Question, inputs: In
             "time, so every row was read to check it. They all match; while neither changes, "
             "--trust-original skips this."
         )
-
-
-def _has_recorded_stamps(base: Data, original: Data, original_source: Source) -> bool:
-    """Whether the original's files are those that the base's files were made from, in order."""
-    spec, stamps = spec_of(base), stamps_of(original, original_source)
-    if spec is None or stamps is None:
-        return False
-    found = resolve(spec)
-    recorded: list[str] = []
-    for path in found.paths if isinstance(found, Matches) else [found.path]:
-        if not os.path.isfile(path):  # a pipe cannot be opened again
-            return False
-        name = f"{path}:{found.key}" if found.key else path
-        with open_source(name, settings=OpenSettings(as_codes=True)) as shard:
-            if (shard_stamps := recorded_stamps(shard)) is None:
-                return False
-        recorded += shard_stamps
-    return recorded == stamps

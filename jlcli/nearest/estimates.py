@@ -193,7 +193,7 @@ class _CosineTile:
         across = self._codes.products(pairs.rows, self._scorer.across, pairs.queries)
         across *= queries.length[pairs.queries] / self._norms[pairs.rows]
         first, second = queries.offset[pairs.queries], self._offsets[pairs.rows]
-        return np.asarray(first + second - (across + first * second))
+        return np.asarray(first + second * (1 - first) - across)
 
     def true_terms(self, t: float) -> RowTerms:
         """The sine between a query and a row is at most the sum of their sines with the centre."""

@@ -37,8 +37,8 @@ def write_table(
     sink = outputs.sink()
     if key := sink.destination.key:
         raise JLError(f"A table of hits has columns of its own.\nLeave out :{key}.")
-    if outputs.format == "parquet":
-        _write_parquet(sink, columns, batches)
+    if outputs.format in ("parquet", "arrow"):
+        _write_with_arrow(sink, columns, batches, outputs.format)
     else:
         _write_text(sink, columns, batches, "\t" if outputs.format == "tsv" else ",")
     return columns
@@ -76,15 +76,20 @@ def _write_text(sink: Sink, columns: list[str], batches: Iterable[_Lines], delim
         header = b""
 
 
-def _write_parquet(sink: Sink, columns: list[str], batches: Iterable[_Lines]) -> None:
-    arrow = import_extra("pyarrow", "parquet", "Writing Parquet")
-    parquet = import_extra("pyarrow.parquet", "parquet", "Writing Parquet")
+def _write_with_arrow(
+    sink: Sink, columns: list[str], batches: Iterable[_Lines], format_name: str
+) -> None:
+    purpose = f"Writing {format_name.capitalize()}"
+    arrow = import_extra("pyarrow", "parquet", purpose)
     from jlcli.io.formats.arrow.table_writer import PendingWrites  # needs pyarrow
 
     types = {"distance": arrow.float64(), **dict.fromkeys(_WHOLE_NUMBERS, arrow.int64())}
     schema = arrow.schema([(name, types.get(name, arrow.string())) for name in columns])
     pending = PendingWrites()
-    writer = parquet.ParquetWriter(pending, schema)
+    if format_name == "parquet":
+        writer = import_extra("pyarrow.parquet", "parquet", purpose).ParquetWriter(pending, schema)
+    else:
+        writer = arrow.ipc.new_file(pending, schema)
     try:
         for lines in batches:
             table = arrow.table(

@@ -22,11 +22,11 @@ def form_of(outputs: Outputs) -> Form:
         return "matrix"
     if outputs.format in ("npz", "hdf5"):
         return "arrays"
-    if outputs.format in ("csv", "tsv", "parquet"):
+    if outputs.format in ("csv", "tsv", "parquet", "arrow"):
         return "table"
     raise JLError(
         f"jl search does not write {outputs.format}.\n"
-        "Write .npy, .npz or .h5, or a table: .csv, .tsv or .parquet."
+        "Write .npy, .npz or .h5, or a table: .csv, .tsv, .parquet or .arrow."
     )
 
 

@@ -135,6 +135,29 @@ def test_a_row_of_zeros_is_nobodys_nearest_by_cosine(tmp_path):
     assert 0 not in jlcli.search(path, QUERIES, metric="cosine").values["neighbors"]
 
 
+def test_a_query_of_zeros_ties_with_every_row(files):
+    values = jlcli.search(files[4], np.zeros(100), metric="cosine", neighbors=3).values
+    assert (values["neighbors"].tolist(), values["distances"].tolist()) == ([[0, 1, 2]], [[1] * 3])
+
+
+def test_queries_need_not_have_the_columns_that_are_left_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    base, queries = pd.DataFrame(normal(0, 30, 3), columns=list("xyz")), normal(1, 4, 3)
+    wanted = nearest(base.to_numpy(), queries).ravel()
+    base.assign(year=2001, code=range(500, 530)).to_csv("base.csv", index=False)
+    pd.DataFrame(queries, columns=list("xyz")).to_csv("queries.csv", index=False)
+    reading = jlcli.ReadOptions(exclude="year", label_column="code")
+    compressed("base.csv", "c.npz", reading=reading)
+    for given_queries in (queries, "queries.csv"):
+        for name, rerank in (("base.csv", None), ("c.npz", "base.csv")):
+            jlcli.search(name, given_queries, "hits.arrow", rerank=rerank, reading=reading)
+            labels = pd.read_feather("hits.arrow")["neighbor_label"]
+            np.testing.assert_array_equal(labels.astype(int), 500 + wanted)
+    for wrong in (queries[:, :2], pd.DataFrame(queries, columns=["x", "y", "year"])):
+        with pytest.raises(JLError, match="has no column"):
+            jlcli.search("c.npz", wrong, reading=reading)
+
+
 def test_compressed_queries_get_a_bound_that_always_holds(files):
     result = jlcli.search(files[4], files[4], rerank=BASE, neighbors=3)
     rerank = result.report["search"]["rerank"]
