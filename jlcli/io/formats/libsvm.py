@@ -35,9 +35,11 @@ def recognises(text: TextInput) -> bool:
     lines = [line for line in text.sample if line.partition("#")[0].strip()]
     valid = [line for line in lines if _is_valid(line)]
     # A row without labels starts with a blank, which sets it apart from a table such as 1:2.
-    if not any(re.search(r"\s[0-9]+:", line.partition("#")[0]) for line in valid):
-        return False
-    return text.extension in _EXTENSIONS or (valid[0] is lines[0] and 2 * len(valid) > len(lines))
+    with_pairs = [line for line in valid if re.search(r"\s[0-9]+:", line.partition("#")[0])]
+    if not with_pairs or text.extension in _EXTENSIONS:
+        return bool(with_pairs)
+    may_be_header = len(lines) > 1 and with_pairs == lines[:1] and len(valid) == len(lines)
+    return valid[0] == lines[0] and 2 * len(valid) > len(lines) and not may_be_header
 
 
 def _is_valid(line: str) -> bool:

@@ -12,6 +12,8 @@ from jlcli.io.checks import STANDARD_INPUT
 from jlcli.io.formats.text_input import TextInput
 
 _LONGEST_JSON_LINE = 128 << 20
+# How every format here starts. An ordinary table is thus spared the compiling of their patterns.
+_UNLIKE_A_TABLE = re.compile(r"\s*[\[{<!^#>@%]|version |[0-9]+\r?\n")
 _MAX_COMMENT_LINES = 10_000
 _DECOMPRESSORS = {"gzip": "gzip -dc", "bzip2": "bzip2 -dc", "xz": "xz -dc"}
 
@@ -41,7 +43,7 @@ _DOCUMENTS = (
 )
 _OTHERS = (
     _Unread(
-        start=r'!Series_\w+\t"',
+        start=r'!Series_\w+\t".*\n\s*![Ss]',
         what="a GEO series matrix",
         step="Its samples are the columns, which --transpose makes the points. Take its table with",
         filter="grep -v '^!'",
@@ -81,11 +83,13 @@ _ARFF = _Unread(
     step="Unless it is sparse, take its table with",
     filter="grep -v '^[@%]'",
 )
-_GCT = re.compile(r"#1\.[23]\s*\n\d{1,18}\t\d{1,18}(\t(?P<rows>\d{1,9})\t(?P<cols>\d{1,9}))?\s*\n")
+_GCT = r"#1\.[23]\s*\n\d{1,18}\t\d{1,18}(\t(?P<rows>\d{1,9})\t(?P<cols>\d{1,9}))?\s*\n"
 
 
 def refuse_documents(data: Input) -> None:
     head = data.head[:1024].removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+    if not _UNLIKE_A_TABLE.match(head):
+        return
     for unread in _DOCUMENTS:
         if re.match(unread.start, head):
             raise _refusal(data, unread)
@@ -96,10 +100,12 @@ def refuse_documents(data: Input) -> None:
 
 
 def refuse_by_first_lines(text: TextInput, start: str) -> None:
+    if not _UNLIKE_A_TABLE.match(start):
+        return
     for unread in (*_DOCUMENTS, *_OTHERS):
         if re.match(unread.start, start):
             raise _refusal(text.data, unread)
-    if sizes := _GCT.match(start):
+    if sizes := re.match(_GCT, start):
         raise _refusal(text.data, _gct(sizes))
     # A short preamble above dense data passes for titles, and such a file is read as a table.
     if not re.search(r"(?im)^@data\s+[^\s{]", start):
@@ -122,7 +128,7 @@ def _gct(sizes: re.Match[str]) -> _Unread:
     row_annotations, column_annotations = int(sizes["rows"] or 1), int(sizes["cols"] or 0)
     unwanted_lines = f"1,2d;4,{3 + column_annotations}d" if column_annotations else "1,2d"
     return _Unread(
-        start=_GCT.pattern,
+        start=_GCT,
         what="a GCT file of gene expression",
         step="Its samples are the columns, which --transpose makes the points. Take its table with",
         filter=f"sed '{unwanted_lines}' | cut -f 1,{row_annotations + 2}-",

@@ -11,6 +11,7 @@ from jlcli.io.checks import printable
 from jlcli.io.formats.table.quoting import unquote
 from jlcli.io.formats.table.values import readings
 
+_ENOUGH_VOTES = 101
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -43,6 +44,8 @@ class DecimalMark:
                 votes["."] += 1
             elif comma is not None:
                 votes[","] += 1
+            if votes.total() == _ENOUGH_VOTES:
+                break
         if votes:
             winner = "," if votes[","] > votes["."] else "."
             self.mark = self.mark or winner

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from jlcli.errors import JLError
 from jlcli.io.adapters.complete_rows import DROP_HINT
@@ -19,8 +19,7 @@ def wrong_width(name: str, line: int, found: int, width: int) -> JLError:
     )
 
 
-@dataclass(frozen=True)
-class Faults:
+class Faults(NamedTuple):
     name: str
     columns: Columns
     first_line: int  # of the data

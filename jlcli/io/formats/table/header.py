@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
-from jlcli.io.formats.table.numeric_header import Verdict, judge_numbers
 from jlcli.io.formats.table.quoting import unquote
 from jlcli.io.formats.table.sample import Row
 from jlcli.io.formats.table.shape import Shape
-from jlcli.io.formats.table.short_header import is_short_header
 from jlcli.io.formats.table.values import counts_from, is_number, several_numbers
 from jlcli.io.formats.text_input import TextInput
 
 
-@dataclass(frozen=True)
-class Division:
+class Division(NamedTuple):
     """The sample's rows, in their three parts."""
 
     titles: list[Row]
@@ -68,6 +65,8 @@ class HeaderFinder:
         if several_numbers(row.cells[0]):
             return False
         if row.filled == len(row.cells) == shape.width - 1:
+            from jlcli.io.formats.table.short_header import is_short_header
+
             return is_short_header(self._text, shape, row, self._notices)
         too_wide = (
             "number" not in row.kinds and row.filled > shape.length and shape.delimiter != " "
@@ -93,6 +92,8 @@ class HeaderFinder:
             return self._text.options.header
         if self._counted:
             return False
+        from jlcli.io.formats.table.numeric_header import Verdict, judge_numbers
+
         verdict = judge_numbers(row, self._shape.below(row), self._is_in_own_style(row))
         if verdict is Verdict.AMBIGUOUS:
             raise JLError(

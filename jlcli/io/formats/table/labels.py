@@ -16,7 +16,7 @@ from jlcli.io.formats.table.values import (
 )
 
 _LABEL_NAME = re.compile(r"(?i)(name|label|sample|gene|country|region|city|word|date|item)s?")
-_TEXT_NAME = re.compile(
+_TEXT_NAME = (
     r"(?i)(.*[_ .])?(name|label|sample|gene|country|region|city|word|date|item|code|class|category"
     r"|target|type|group|species|symbol|description|state|county|province|area|site|station|subject"
     r"|patient|specimen|spectrum|spectra|wavelength|wavenumber|time|year|file|filename|title|text"
@@ -41,7 +41,7 @@ def needs_header_above(first_label: str) -> bool:
 
 def is_usual_heading(word: str) -> bool:
     """Whether a column of labels, or of other text, is often called so."""
-    return bool(INDEX_NAME.fullmatch(word) or _TEXT_NAME.fullmatch(word)) or word == "ID_REF"
+    return bool(INDEX_NAME.fullmatch(word) or re.fullmatch(_TEXT_NAME, word)) or word == "ID_REF"
 
 
 def holds_labels(data: list[Row], column: int, heading: str | None, promised: bool) -> bool:

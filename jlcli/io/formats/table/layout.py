@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from jlcli.io.checks import require_rows
 from jlcli.io.formats.table.cells import is_comment, split_cells
@@ -19,8 +19,7 @@ from jlcli.io.formats.table.values import cell_text, is_missing_marker, is_numbe
 from jlcli.io.formats.text_input import TextInput
 
 
-@dataclass(frozen=True)
-class TableLayout:
+class TableLayout(NamedTuple):
     delimiter: str
     skip: int  # lines before the data
     width: int

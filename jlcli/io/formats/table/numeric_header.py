@@ -9,10 +9,9 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import pairwise
-from statistics import median
+from typing import NamedTuple
 
 from jlcli.io.formats.table.labels import is_usual_heading, needs_header_above
 from jlcli.io.formats.table.quoting import unquote
@@ -49,8 +48,7 @@ class Words(Enum):
     HEADING = auto()  # such as id, label or Country Name
 
 
-@dataclass(frozen=True)
-class _Numbers:
+class _Numbers(NamedTuple):
     """The line's numbers, and those in the same columns of each row below."""
 
     cells: list[str]
@@ -102,6 +100,8 @@ def judge_numbers(row: Row, rows_below: list[Row], own_style: bool) -> Verdict:
     if _has_empty_corner(row, below, numbers):
         return Verdict.HEADER
     if "missing" in row.kinds[1 : row.filled]:
+        return Verdict.DATA
+    if not numbers.whole and not is_ordered(numbers.values):  # as nearly every row of data
         return Verdict.DATA
     verdict = _weigh(_judge_words(row, below), numbers)
     # jl writes no header above such rows, and what it has written must read back whole.
@@ -176,8 +176,12 @@ def _is_far(numbers: _Numbers) -> bool:
         return False
     if min(values) <= max(below) and max(values) >= min(below):
         return False
-    smaller, larger = sorted([median(map(abs, values)), median(map(abs, below))])
+    smaller, larger = sorted([_typical_size(values), _typical_size(below)])
     return larger > _FAR_FACTOR * smaller
+
+
+def _typical_size(values: list[float]) -> float:
+    return sorted(map(abs, values))[len(values) // 2]
 
 
 def numbers_in(cells: list[str]) -> list[float]:

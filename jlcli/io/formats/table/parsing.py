@@ -9,8 +9,8 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,8 +51,7 @@ _MAX_RECORD_LINES = 1000  # beyond which an open quote is taken for a stray one
 _BLANK_LINE = re.compile(rb"(?m)^[ \t\r]*\n")
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """All that is known of a table before its data is read."""
 
     lines: Lines

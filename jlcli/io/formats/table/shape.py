@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from jlcli.errors import JLError
 from jlcli.io.checks import printable, require_rows
@@ -10,8 +10,7 @@ from jlcli.io.formats.table.sample import Row, commonest
 from jlcli.io.formats.table.values import Kind, is_missing_marker, several_numbers
 
 
-@dataclass(frozen=True, kw_only=True)
-class Shape:
+class Shape(NamedTuple):
     sample: list[str]
     delimiter: str
     rows: list[Row]
