@@ -73,6 +73,16 @@ def test_a_word_over_a_numeric_column_counts_even_if_excluded(read, options):
     assert read(saved(frame, index=False), **options).values[:, :5].tolist() == VALUES.tolist()
 
 
+def test_several_unnamed_columns_of_row_names(read):
+    frame = pd.DataFrame(VALUES, [NAMES, CLASSES], WAVELENGTHS)
+    assert read(saved(frame), exclude=[1]).values.tolist() == VALUES.tolist()
+
+
+def test_two_years_under_unknown_words_get_a_notice(read):
+    text = b"Land,Ort,2000,2001\nAland,Foo,15,2500\nBland,Bar,2500,125\n"
+    assert "--header" in read(text, exclude=[1]).said
+
+
 def test_naming_a_column_shows_the_header(read):
     text = b"7,3,5,y\n2,8,4,1\n6,1,9,0\n"
     assert read(text, exclude=["y"]).values.tolist() == [[2, 8, 4], [6, 1, 9]]
@@ -181,6 +191,7 @@ def test_numeric_identifiers_stay_a_feature_with_a_notice(read, heading):
 def test_identifiers_are_noticed_anywhere_but_features_are_not(read):
     assert "--label-column 1" in read(b"a,user_id,b\n.5,71,1\n.2,9,1\n").said
     assert "--labels" in read("".join(f"{i * i},.5,.25\n" for i in range(9, 0, -1)).encode()).said
+    assert "--labels" in read(b"ENTREZID,a\n7157,1\n7157,2\n").said
     assert not read(b"lipid,valid,age\n1.5,1,40\n2.5,1,31\n").said
 
 

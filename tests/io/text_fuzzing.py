@@ -20,12 +20,25 @@ from jlcli.io import OpenSettings, ReadOptions, open_source
 from jlcli.io.bytes import lines
 from jlcli.kernels import text, text_twin
 
-CASE_SECONDS = 60
+CASE_SECONDS = 30
 MEMORY_BYTES = 2 << 30
 
 NUMBERS = ["1", "2", "12", "0.5", "-3.25", "0.028898276", "-0.0021959619286845842", "1e-05", "7."]
 DEBRIS = [*' \t\r\n,;:"#%.-+ex0[]{}()\\\0é', '""', "nan", "inf", "...", "1e999", "null", "qid:1"]
 DEBRIS += ["9007199254740993", "9" * 40, "np.", "\\ud800", "\udcff", "[" * 3000, "0" * 5000]
+RUNS = [
+    "[",
+    "(",
+    " ",
+    "0",
+    '"',
+    "1 #",
+    "a\n",
+    "\n",
+    "1:1 ",
+    ",",
+    "1,",
+]  # for work that is quadratic
 OPTIONS = [{}] * 8 + [{"header": True}, {"header": False}, {"labels": True}, {"labels": False}]
 OPTIONS += [{"exclude": [1]}, {"label_column": -1}, {"drop_incomplete": True}, {"decimal": ","}]
 SETTINGS = [{}] * 4 + [{"missing_as_nan": True}, {"expected_cols": 3}, {"target": "label"}]
@@ -69,6 +82,9 @@ def damaged(generator, content):
         at = generator.randint(0, len(content))
         inserted = generator.choice([*DEBRIS, *[""] * 8, content[at - 9 : at]])
         content = content[:at] + inserted + content[at + generator.choice([0, 0, 1, 5]) :]
+    if generator.random() < 0.004:
+        at = generator.randint(0, len(content))
+        content = content[:at] + generator.choice(RUNS) * 20_000 + content[at:]
     if generator.random() < 0.1:
         content = content[: generator.randint(0, len(content))]
     return content.encode(errors="surrogateescape")

@@ -19,7 +19,7 @@ from jlcli.io.source import Source
 # Cheap signs, so that an ordinary table imports no other reader.
 _JSON_OBJECT = re.compile(r'(\s*+(#|//|```).*\n)*+\s*\{\s*"')  # below any remarks, which it refuses
 _PAIR = re.compile(r":(?<=[0-9]:)[-+.0-9]")
-_LIST = re.compile(r"""[\[({][\[\s'"]*+(np\.|nan|[-+.0-9])""")
+_LIST = re.compile(r"""[\[({][\s'"]*+(np\.|nan|[-+.0-9])""")
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:

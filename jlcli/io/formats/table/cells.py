@@ -5,12 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 from jlcli.io.bytes.encodings import readable
 from jlcli.io.formats.table.quoting import QUOTED, is_quoted, unquote
 from jlcli.io.formats.table.values import SPREADSHEET_ERROR, cell_text, is_number
 
+_MAX_RECORD_LINES = 1000  # beyond which an open quote is taken for a stray one
+_REMARK = re.compile(r"(?s)(?<=[0-9.])[ \t]++#.*")
 _SIGNS_OF_ESCAPES = ('"', "'", " \n", "\n ", "\t")  # among cells with a newline around each
 
 
@@ -56,10 +59,11 @@ def opens_quote(line: str, delimiter: str, width: int | None = None) -> bool:
 
 def complete_record(line: str, following: Iterable[str], delimiter: str) -> Record | None:
     """A line that opens a quote, joined with those up to its end. None if it never closes."""
-    for count, more in enumerate(following, 2):
-        line += "\n" + more
-        if '"' in more and not opens_quote(line, delimiter):
-            return Record(line, count)
+    lines = [line]
+    for more in islice(following, _MAX_RECORD_LINES):
+        lines.append(more)
+        if '"' in more and not opens_quote(f'"{more}', delimiter):  # it starts inside quotes
+            return Record("\n".join(lines), len(lines))
     return None
 
 
@@ -79,7 +83,7 @@ def is_comment(line: str) -> bool:
 
 def without_remark(line: str) -> str:
     """A line without the `# remark` that follows its last number."""
-    remark = re.search(r'(?<=[0-9.])[ \t]+#[^"]*$', line) if "#" in line else None
+    remark = _REMARK.search(line, line.rfind('"') + 1) if "#" in line else None
     # Numbers after it show that it is rather a cell, such as "Lot 7 #2".
     if not remark or re.search(r"[,;|\t]\s*[+-]?[0-9.]", remark[0].lstrip()):
         return line

@@ -84,8 +84,9 @@ class HeaderFinder:
         text = self._text
         given = {*text.options.excluded, text.options.label_column, text.key, text.settings.target}
         words = {unquote(cell) for cell in row.cells if not is_number(cell)}
-        first_full_row = next(filter(self._shape.fits, self._shape.rows), None)
-        return row is first_full_row and not given.isdisjoint(words)
+        if given.isdisjoint(words):
+            return False
+        return row is next(filter(self._shape.fits, self._shape.rows), None)
 
     def _is_header_of_numbers(self, row: Row) -> bool:
         if self._text.options.header is not None:

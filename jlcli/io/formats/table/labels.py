@@ -26,6 +26,7 @@ _IDENTIFIER_NAME = re.compile(
     r"(?i).*ids?|(.*[_ .-])?(id|entrez|probe|gene|accession|barcode|identifier|key|idx|rownames?).*"
     r"|(.*[_ .-])?(code|no|nr|number)\.?"
 )
+_TELLING_SIZE = 1000
 _TELLING_ROWS = 8  # a shorter count may well be chance
 
 
@@ -75,7 +76,11 @@ def names_identifiers(heading: str) -> bool:
 
 
 def could_be_identifiers(cells: list[str]) -> bool:
-    return whole_numbers(cells) is not None and len(set(cells)) == len(cells) > 1
+    """Whole numbers that are distinct, or large: a gene may well have several rows."""
+    numbers = whole_numbers([cell for cell in cells if not is_missing(cell)])
+    if not numbers:
+        return False
+    return len(set(numbers)) == len(numbers) > 1 or max(numbers) >= _TELLING_SIZE
 
 
 def lead_fractions(data: list[Row], column: int) -> bool:

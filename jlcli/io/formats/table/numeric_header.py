@@ -22,6 +22,7 @@ from jlcli.io.formats.table.values import counts_from, counts_up, readings, whol
 _TELLING_FRACTIONS = 12
 _TELLING_ORDER = 10
 _TELLING_LINE = 4
+_TELLING_SIZE = 1000
 
 _FAR_FACTOR = 10
 _INTEGER = re.compile(r'"?[+-]?\d+"?')
@@ -111,9 +112,12 @@ def judge_numbers(row: Row, rows_below: list[Row], own_style: bool) -> Verdict:
 
 
 def _has_empty_corner(row: Row, below: list[Row], numbers: _Numbers) -> bool:
-    """pandas and R give the column of row names no name."""
+    """pandas, R and spectrometers give the columns of row names no name."""
+    corner = row.cells[: row.filled - len(numbers.cells)]
     first_column = [other.cells[0] for other in below]
-    if unquote(row.cells[0]) or not any(first_column) or len(numbers.cells) != row.filled - 1:
+    if not corner or any(map(unquote, corner)) or not any(first_column):
+        return False
+    if len(corner) > 1 and not is_ordered(numbers.values):
         return False
     has_words = any(other.kinds[0] == "text" for other in below)
     return has_words or counts_up(first_column) or counts_from(0, numbers.cells)
@@ -136,7 +140,7 @@ def _weigh(words: Words, numbers: _Numbers) -> Verdict:
         return Verdict.AMBIGUOUS
     if numbers.counting or (numbers.cells == ["0"] and words is Words.NONE and oddities):
         return Verdict.LIKELY_DATA
-    notable = count >= _TELLING_LINE or (ordered and (oddities > 1 or words is Words.ODD))
+    notable = count >= _TELLING_LINE or (ordered and (oddities > 1 or words is not Words.NONE))
     return Verdict.LIKELY_DATA if oddities and notable and numbers.distinct else Verdict.DATA
 
 
@@ -202,7 +206,9 @@ def is_ordered(values: list[float]) -> bool:
 
 def _is_evenly_spaced(values: list[float]) -> bool:
     steps = [b - a for a, b in pairwise(values)]
-    if len(steps) < 2 or steps[0] == 0:
+    if len(steps) == 1:  # two numbers tell only if they are neighbours and large, as years are
+        return abs(steps[0]) == 1 and values[0] >= _TELLING_SIZE
+    if not steps or steps[0] == 0:
         return False
     return all(math.isclose(step, steps[0], rel_tol=1e-4) for step in steps)
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +46,6 @@ from jlcli.kernels.text import (
     parse_rows,
 )
 
-_MAX_RECORD_LINES = 1000  # beyond which an open quote is taken for a stray one
 _BLANK_LINE = re.compile(rb"(?m)^[ \t\r]*\n")
 
 
@@ -126,7 +124,7 @@ class TablePass:
         line = next(lines)
         if is_comment(line) or not opens_quote(line, self._delimiter, len(self._roles)):
             return Record(line)
-        record = complete_record(line, islice(lines, _MAX_RECORD_LINES), self._delimiter)
+        record = complete_record(line, lines, self._delimiter)
         if record is None and not last and next(lines, None) is None:
             return None
         return record or Record(line)

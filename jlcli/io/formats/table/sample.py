@@ -87,7 +87,8 @@ def sample_rows(sample: list[str], delimiter: str) -> list[Row]:
         record = Record(sample[index])
         if not is_comment(record.text):
             if opens_quote(record.text, delimiter, width):
-                record = complete_record(record.text, sample[index + 1 :], delimiter) or record
+                following = (sample[later] for later in range(index + 1, len(sample)))
+                record = complete_record(record.text, following, delimiter) or record
             cells = split_cells(without_remark(record.text), delimiter)
             rows.append(Row(line=index + 1, last_line=index + record.lines, cells=cells))
         index += record.lines

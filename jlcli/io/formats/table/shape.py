@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from typing import NamedTuple
 
 from jlcli.errors import JLError
@@ -22,7 +23,14 @@ class Shape(NamedTuple):
         return self.sample[row.line - 1].strip()
 
     def below(self, row: Row) -> list[Row]:
-        return [other for other in self.rows if other.line > row.line]
+        return self.rows[self._place_after(row) :]
+
+    def following(self, row: Row) -> Row | None:
+        place = self._place_after(row)
+        return self.rows[place] if place < len(self.rows) else None
+
+    def _place_after(self, row: Row) -> int:
+        return bisect_right(self.rows, row.line, key=lambda other: other.line)
 
     def fits(self, row: Row) -> bool:
         return len(row.cells) == self.length or row.filled == self.width

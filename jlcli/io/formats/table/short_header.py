@@ -20,6 +20,9 @@ def is_short_header(text: TextInput, shape: Shape, row: Row, notices: list[str])
     """For a row that is one cell short."""
     if "number" in row.kinds:
         return _is_numbers_above_worded_rows(shape, row)
+    following = shape.following(row)
+    if following is None or ("number" not in following.kinds and not shape.fits(following)):
+        return False
     row_names = [other.cells[0] for other in shape.below(row)]
     if row.filled > 1 or is_quoted(row.cells[0]):
         if all(is_quoted(cell) or not is_number(cell) for cell in row_names):
@@ -28,7 +31,7 @@ def is_short_header(text: TextInput, shape: Shape, row: Row, notices: list[str])
             return True
     else:
         _refuse_possible_decimal_commas(text, shape, row)
-    if not _is_right_above_data(shape, row):
+    if following.line != row.last_line + 1 or not shape.is_data(following):
         return False
     if row.filled == 1:
         return _names_one_column(text, row, row_names, notices)
@@ -41,13 +44,6 @@ def _is_numbers_above_worded_rows(shape: Shape, row: Row) -> bool:
         return False
     is_sentence = shape.delimiter == " " and "text" in row.kinds
     return not is_sentence and is_ordered(numbers_in(row.numbers))
-
-
-def _is_right_above_data(shape: Shape, row: Row) -> bool:
-    following = next(iter(shape.below(row)), None)
-    return (
-        following is not None and following.line == row.last_line + 1 and shape.is_data(following)
-    )
 
 
 def _are_unique(cells: list[str]) -> bool:
