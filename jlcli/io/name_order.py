@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from jlcli.io.names import BATCH_NAMES, NameList
 # Up to this many distinct names, overlap is measured exactly. Beyond it, on a sample this large.
 SAMPLE_NAMES = 4096
 
+# "reordered": the same things in another order. "overlapping": at least half of the names are
+# shared, but that need not be a mistake. "unrelated": fewer are shared.
+Relation: TypeAlias = Literal["reordered", "overlapping", "unrelated"]
+
 
 class Difference(NamedTuple):
     """The first position at which two lists differ, and what holds for them as a whole."""
@@ -21,8 +25,7 @@ class Difference(NamedTuple):
     position: int
     first_name: str
     second_name: str
-    overlapping: bool  # at least half of the names of each are in the other too
-    reordered: bool  # they are overlapping, and the names that they share come in another order
+    relation: Relation
 
 
 def find_difference(first: NameList, second: NameList) -> Difference | None:
@@ -34,21 +37,30 @@ def find_difference(first: NameList, second: NameList) -> Difference | None:
         if ours != theirs:
             for offset, (our_name, their_name) in enumerate(zip(ours, theirs, strict=False)):
                 if our_name != their_name:
-                    return _classify(first, second, position + offset, our_name, their_name)
+                    relation = _relation(first, second)
+                    if relation is None:
+                        return None
+                    return Difference(position + offset, our_name, their_name, relation)
         position += len(ours)
     return None
 
 
-def _classify(
-    first: NameList, second: NameList, position: int, first_name: str, second_name: str
-) -> Difference | None:
+def _relation(first: NameList, second: NameList) -> Relation | None:
+    """Of two lists that differ. None if that is only because one of them is a count."""
     ours, theirs = _Summary(first), _Summary(second)
-    overlapping, reordered = _overlap(ours, theirs)
     if ours.total == theirs.total:  # the very same names, however few of them have moved
-        overlapping = reordered = True
-    if not reordered and (only_numbers(first) or only_numbers(second)):
-        return None
-    return Difference(position, first_name, second_name, overlapping, reordered)
+        return "reordered"
+    one_counts = only_numbers(first) or only_numbers(second)
+    places = _shared_places(ours, theirs)
+    if 2 * len(places) < max(len(ours.hashes), len(theirs.hashes)):
+        return None if one_counts else "unrelated"
+    if (np.diff(places) > 0).all():
+        return None if one_counts else "overlapping"
+    # A count shares numbers with any sample of row numbers, and categories share their few names,
+    # whatever the rows are. Only names that identify rows show that rows have moved.
+    if one_counts or ours.mostly_repeats or theirs.mostly_repeats:
+        return "overlapping"
+    return "reordered"
 
 
 def only_numbers(names: NameList) -> bool:
@@ -76,6 +88,7 @@ class _Summary:
     """
 
     def __init__(self, names: NameList) -> None:
+        self.count = names.count
         self.total = 0
         self.hashes: Array = np.empty(0, np.uint64)
         self.positions: Array = np.empty(0, np.int64)  # where each first appears
@@ -83,6 +96,14 @@ class _Summary:
         for batch in _batches(names):
             self._add(_hashes(batch), start)
             start += len(batch)
+
+    @property
+    def mostly_repeats(self) -> bool:
+        """Whether there are at most half as many distinct names as entries."""
+        distinct = len(self.hashes)
+        if distinct == SAMPLE_NAMES:  # hashes are uniform, so the sample's largest gives its share
+            distinct = SAMPLE_NAMES * 2**64 // int(self.hashes[-1])
+        return 2 * distinct <= self.count
 
     def _add(self, hashes: Array, start: int) -> None:
         self.total = (self.total + int(hashes.sum())) % 2**64
@@ -98,10 +119,8 @@ def _hashes(names: list[str]) -> Array:
     return np.frombuffer(b"".join(blake2b(name, digest_size=8).digest() for name in encoded), "<u8")
 
 
-def _overlap(first: _Summary, second: _Summary) -> tuple[bool, bool]:
-    """Whether most names are shared, and whether those then come in another order."""
-    shared, ours, theirs = np.intersect1d(first.hashes, second.hashes, return_indices=True)
-    if 2 * len(shared) < max(len(first.hashes), len(second.hashes)):
-        return False, False
-    their_places = second.positions[theirs][np.argsort(first.positions[ours])]
-    return True, bool((np.diff(their_places) < 0).any())
+def _shared_places(first: _Summary, second: _Summary) -> Array:
+    """Where the second list has the sampled names that both share, in the order of the first."""
+    _, ours, theirs = np.intersect1d(first.hashes, second.hashes, return_indices=True)
+    places: Array = second.positions[theirs][np.argsort(first.positions[ours])]
+    return places

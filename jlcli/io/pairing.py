@@ -41,16 +41,16 @@ def compare_names(axis: Literal["row", "column"], first: Named, second: Named) -
         f"'{printable(difference.second_name)}' in the second"
     )
     both = f"{first.owner} and {second.owner}" if first.owner != second.owner else "The two inputs"
-    if difference.reordered:
+    if difference.relation == "reordered":
         raise JLError(
             f"{both} have their {axis} names in a different order: {place}.\n"
             f"Put the {axis}s in the same order, or {_BY_POSITION}."
         )
-    relation = "only some" if difference.overlapping else "few or none"
-    return (
-        f"{both} share {relation} of their {axis} names: {place}. "
-        f"The {axis}s are paired by position."
-    )
+    if difference.relation == "overlapping":
+        finding = f"share many of their {axis} names, but not one for one"
+    else:
+        finding = f"share few or none of their {axis} names"
+    return f"{both} {finding}: {place}. The {axis}s are paired by position."
 
 
 def pair_columns(first: Source, second: Source, *, by_position: bool) -> None:

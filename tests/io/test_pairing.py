@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import jlcli
 from jlcli.errors import JLError
 from jlcli.io import (
     NameList,
@@ -54,10 +55,14 @@ def test_shared_names_in_another_order_are_refused(first, second, position):
     ("first", "second", "words"),
     [
         ("pqrs", "wxyz", "few or none"),
-        ("pqrs", "pqrX", "only some"),
-        (MANY[1:], MANY[:-1], "only some"),  # as in a regression on the day before
+        ("pqrs", "pqrX", "not one for one"),
+        (MANY[1:], MANY[:-1], "not one for one"),  # as in a regression on the day before
+        ("4031", "0123", "not one for one"),  # a training split, and a new default index
+        ("3310", "0123", "not one for one"),
+        ("mtwmtwm", "twmtwmt", "not one for one"),
+        (MANY[:9000] * 3, [*(MANY[:9000] * 3)[:0:-1], "x"], "not one for one"),
     ],
-    ids=["unrelated", "renamed", "lagged"],
+    ids=["unrelated", "renamed", "lagged", "split", "bootstrap", "weekdays", "many-groups"],
 )
 def test_other_names_get_a_notice(first, second, words):
     assert words in compare(first, second)
@@ -78,7 +83,7 @@ def test_a_comparison_holds_only_a_batch_of_names(monkeypatch):
         forward = NameList.sliced(lambda a, b: [f"c{n}" for n in range(a, b)], count)
         backward = NameList.sliced(lambda a, b: [f"c{count - 1 - n}" for n in range(a, b)], count)
         tracemalloc.start()
-        assert find_difference(forward, backward).reordered
+        assert find_difference(forward, backward).relation == "reordered"
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most
@@ -136,6 +141,13 @@ def test_a_shuffled_series_is_refused_beside_its_frame():
     pair_rows(open_source(frame), open_source(frame[0]), by_position=False)
     with pytest.raises(JLError, match="different order"):
         pair_rows(open_source(frame), open_source(frame[0][::-1]), by_position=False)
+
+
+def test_check_takes_a_new_default_index_for_no_names():
+    frame = pd.DataFrame(np.diag([1.0, 2, 3, 4]))[::-1]
+    assert jlcli.check(frame, pd.DataFrame(frame.to_numpy()), eps=0.1)["within_eps"]
+    with pytest.raises(JLError, match="different order"):
+        jlcli.check(frame[::-1], frame, eps=0.1)
 
 
 def with_columns(names):

@@ -75,6 +75,12 @@ def test_genes_must_come_in_one_order(read, refusal):
     assert "paired by position" in read("b?.h5ad").said
 
 
+def test_a_first_shard_with_default_names_does_not_hide_the_order_of_others(refusal):
+    for path, genes in {"a1": "012", "a2": "xyz", "a3": "xzy"}.items():
+        save_cells(f"{path}.h5ad", "pq", genes)
+    assert "a2.h5ad and a3.h5ad have their column names in a different" in refusal("a?.h5ad")
+
+
 def test_shards_keep_the_names_of_cells_and_genes(read):
     for path, cells in {"a1": "pq", "a2": "rst", "b1": "01", "b2": "012"}.items():
         save_cells(f"{path}.h5ad", cells, "xyz")

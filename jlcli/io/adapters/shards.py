@@ -64,15 +64,15 @@ def join_shards(
         first = first.changed(names=_loaded(first.names))
     shards = [_Shard.of(paths[0], first)]
     mismatches: list[str] = []
-    named = first  # the first shard that names its columns
+    named = first  # the first shard with column names, or with better ones than a count
     with stage("Opening shards", len(paths)) as advance:
         for path in paths[1:]:
             with open_shard(path) as source:
                 _require_alike(source, first)
-                if named.names.columns is None:
-                    named = source.changed(names=_loaded(source.names))
-                elif not by_position and (notice := _compare_columns(source, named)):
+                if not by_position and (notice := _compare_columns(source, named)):
                     mismatches.append(notice)
+                if _names_columns_better(source, named):
+                    named = source.changed(names=_loaded(source.names))
                 shards.append(_Shard.of(path, source))
             advance(1)
     joined = _Shards(name, first, shards, open_shard)
@@ -88,6 +88,13 @@ def _loaded(names: Names) -> Names:
     if names.column_aliases:
         names = replace(names, column_aliases=NameList.of(names.column_aliases.whole))
     return names
+
+
+def _names_columns_better(shard: Source, earlier: Source) -> bool:
+    columns, earlier_columns = shard.names.columns, earlier.names.columns
+    if columns is None or earlier_columns is None:
+        return columns is not None
+    return only_numbers(earlier_columns) and not only_numbers(columns)
 
 
 def _require_alike(shard: Source, first: Source) -> None:
