@@ -4,8 +4,18 @@ The command line has such a supervisor (`cli/supervisor.py`). Without one, nothi
 """
 
 import os
+import signal
 from contextlib import suppress
 from typing import NamedTuple
+
+
+def _signals(*names: str) -> list[int]:
+    return [getattr(signal, name) for name in names if hasattr(signal, name)]
+
+
+COMMON_STOP_SIGNALS = _signals("SIGINT", "SIGTERM", "SIGHUP")
+# These end the command too. Batch systems send the last three before a limit is reached.
+STOP_SIGNALS = COMMON_STOP_SIGNALS + _signals("SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGXCPU")
 
 _COMMITTING = b"committing"  # no absolute path looks like this
 _pipe: int | None = None

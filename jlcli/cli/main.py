@@ -118,11 +118,25 @@ def _fail(message: str) -> int:
     return 2
 
 
+def _replace_closed_streams() -> None:
+    """A file must not get the number of a closed standard stream, or messages would end up in it.
+
+    Messages are then dropped. Writing data still fails, since standard output is read-only.
+    """
+    if sys.stdin is None:
+        os.open(os.devnull, os.O_RDONLY)  # each takes the lowest free number
+    if sys.stdout is None:
+        sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    if sys.stderr is None:
+        sys.stderr = os.fdopen(os.open(os.devnull, os.O_WRONLY), "w", errors="backslashreplace")
+
+
 def main() -> NoReturn:
     # jl divides work among its own threads. BLAS threads on top of those would only fight them.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
     # Imports make many objects and no garbage, so frequent collections would only slow start-up.
     gc.set_threshold(200_000)
+    _replace_closed_streams()
     try:
         supervise()
         status = _run(sys.argv[1:])

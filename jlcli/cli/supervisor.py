@@ -42,18 +42,18 @@ def supervise() -> None:
         if supervisor:
             for number in signals:
                 signal.signal(number, supervisor.pass_on)
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask - {signal.SIGALRM})
             supervisor.wait()
     for number in signals:
         signal.signal(number, _stop)
     if sys.platform != "win32":
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask - {signal.SIGIO})
 
 
 def _stop_signals() -> list[int]:
     """One that the caller ignores, as nohup does, stays ignored."""
-    numbers = [getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGHUP")]
-    return [number for number in numbers if number and signal.getsignal(number) != signal.SIG_IGN]
+    numbers = leftovers.STOP_SIGNALS
+    return [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
@@ -101,7 +101,10 @@ def _end_when_closed(pipe: int) -> None:
     # Only Linux ends a process on SIGIO by default.
     signal.signal(signal.SIGIO, signal.SIG_DFL if sys.platform == "linux" else _stop)
     fcntl.fcntl(pipe, fcntl.F_SETOWN, os.getpid())
-    fcntl.fcntl(pipe, fcntl.F_SETFL, os.O_ASYNC)
+    fcntl.fcntl(pipe, fcntl.F_SETFL, os.O_ASYNC | os.O_NONBLOCK)
+    with suppress(BlockingIOError):
+        if not os.read(pipe, 1):  # it was closed already, so no signal will come
+            signal.raise_signal(signal.SIGIO)
 
 
 class _Supervisor:
@@ -140,11 +143,12 @@ class _Supervisor:
         """End as the child does."""
         _, ending = os.waitpid(self._child, 0)
         signal.pthread_sigmask(signal.SIG_BLOCK, [*_stop_signals(), signal.SIGALRM])
-        if os.WIFEXITED(ending):
-            os._exit(os.WEXITSTATUS(ending))
+        # Whatever the ending, since a library may also give up by calling exit.
         for path in self._leftovers().temporary_files:
             with suppress(OSError):
                 os.unlink(path)
+        if os.WIFEXITED(ending):
+            os._exit(os.WEXITSTATUS(ending))
         with suppress(OSError):
             self._explain(os.WTERMSIG(ending))
         os._exit(self._status_after(os.WTERMSIG(ending)))

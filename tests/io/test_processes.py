@@ -192,3 +192,18 @@ def test_plain_formats_load_no_heavy_library(write):
     )
     command = [sys.executable, "-c", f"import sys; was = {{*sys.modules}}\n{script}", *paths]
     assert subprocess.check_output(command, text=True, timeout=TIMEOUT) == "set()\n"
+
+
+def test_closed_streams_matter_only_if_data_is_to_go_there():
+    def status(closed, *arguments):
+        def close():
+            for descriptor in closed:
+                os.close(descriptor)
+
+        command = [*JL, "convert", "a.npy", *arguments]
+        return subprocess.run(command, timeout=TIMEOUT, preexec_fn=close).returncode
+
+    np.save("a.npy", MATRIX)
+    assert status([0, 1, 2], "-o", "b.npy") == 0
+    assert_array_equal(np.load("b.npy"), MATRIX)
+    assert status([1, 2], "-o", "-") == 2

@@ -23,16 +23,23 @@ def signals_deferred() -> Iterator[None]:
     caught: list[int] = []
     handlers = {}
     if threading.current_thread() is threading.main_thread():
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-            if (number := getattr(signal, name, None)) and signal.getsignal(number) is not None:
-                handlers[number] = signal.signal(number, lambda got, _: caught.append(got))
+        for number in filter(_can_be_deferred, leftovers.STOP_SIGNALS):
+            handlers[number] = signal.signal(number, lambda got, _: caught.append(got))
     try:
         yield
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
-        if caught:
-            signal.raise_signal(caught[0])
+        for number in dict.fromkeys(caught):
+            signal.raise_signal(number)
+
+
+def _can_be_deferred(number: int) -> bool:
+    """A handler in C could not be put back, and a host program may have one for a rare signal."""
+    handler = signal.getsignal(number)
+    if number in leftovers.COMMON_STOP_SIGNALS:
+        return handler is not None
+    return callable(handler)
 
 
 def hidden_name(path: str) -> str:
