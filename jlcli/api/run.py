@@ -30,6 +30,7 @@ from jlcli.io import (
     is_standard_input,
     open_source,
     replayable,
+    require_replaceable,
 )
 from jlcli.io.adapters.cache import Retained
 from jlcli.kernels.dispatch import slow_path_notices
@@ -91,6 +92,8 @@ class Run(ExitStack):
         outputs = self.enter_context(
             Outputs(output, to=to, report=report_path, companions=companions, inputs=inputs)
         )
+        if report is True and report_path:
+            require_replaceable(report_path)
         return Delivery(outputs, Destinations(output, report_path, html), self._provenance)
 
     def make_replayable(self, many_passes: bool = False) -> list[Source]:

@@ -5,7 +5,7 @@ from jlcli.io.adapters.spool import one_pass, replayable
 from jlcli.io.names import NameList, Names
 from jlcli.io.opening import Opening, open_source
 from jlcli.io.options import OpenSettings, ReadOptions
-from jlcli.io.output.report_files import default_report_path, report_beside
+from jlcli.io.output.report_files import default_report_path, report_beside, require_replaceable
 from jlcli.io.output.transaction import Outputs
 from jlcli.io.output.writer import Layout, StreamedArray, Writer
 from jlcli.io.pairing import column_digest, match_saved_columns, pair_columns, pair_rows
@@ -39,4 +39,5 @@ __all__ = [
     "replayable",
     "report_beside",
     "require_finite",
+    "require_replaceable",
 ]

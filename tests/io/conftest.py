@@ -8,7 +8,7 @@ import pytest
 
 from jlcli.blocks import Csr, dense, stack
 from jlcli.errors import JLError
-from jlcli.io import OpenSettings, Outputs, ReadOptions, one_pass, open_source
+from jlcli.io import Layout, OpenSettings, Outputs, ReadOptions, one_pass, open_source
 
 
 @pytest.fixture(autouse=True)
@@ -75,14 +75,16 @@ def write():
 
     def copy(spec, output, counted=True, origin=False, **arguments):
         with open_source(spec) as source, Outputs(output, **arguments) as outputs:
-            writer = outputs.matrix(
-                source.rows if counted else None,
-                source.cols,
-                source.dtype,
-                sparse=source.sparse,
-                column_names=source.names.header,
-                label_name=source.names.label_heading,
-                origin=source if origin else None,
+            writer = outputs.writer(
+                Layout(
+                    source.rows if counted else None,
+                    source.cols,
+                    source.dtype,
+                    sparse=source.sparse,
+                    column_names=source.names.header,
+                    label_name=source.names.label_heading,
+                    origin=source if origin else None,
+                )
             )
             for chunk in source.chunks(4):
                 writer.write(chunk)

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 import jlcli
 from jlcli import JLError, ReadOptions
-from jlcli.io import Chunk, Outputs
+from jlcli.io import Chunk, Layout, Outputs
 
 
 @pytest.fixture
@@ -92,7 +92,7 @@ def test_only_another_programs_reading_stops_a_key_being_added(jl, read):
 def test_writers_are_kept_out_while_a_key_is_added():
     make({"X": MATRIX})
     with Outputs("a.h5:Y") as outputs:
-        outputs.matrix(7, 5, float).write(Chunk(0, MATRIX))
+        outputs.writer(Layout(7, 5, np.dtype(float))).write(Chunk(0, MATRIX))
         with pytest.raises(BlockingIOError):
             h5py.File("a.h5", "r+")
         h5py.File("a.h5").close()
@@ -112,7 +112,7 @@ def test_labels_are_not_gathered_in_memory(read):
     def peak_bytes(blocks):
         tracemalloc.start()
         with Outputs("a.h5ad") as outputs:
-            writer = outputs.matrix(5000 * blocks, 1, "f4", label_name="")
+            writer = outputs.writer(Layout(5000 * blocks, 1, np.dtype("f4"), label_name=""))
             for block in range(blocks):
                 labels = [f"{block:100}"] * 5000
                 writer.write(Chunk(0, np.ones((5000, 1)), [label + "." for label in labels]))

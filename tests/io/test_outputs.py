@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 from support import TIMEOUT
 
+import jlcli
 from jlcli.errors import JLError
-from jlcli.io import Chunk, Outputs, default_report_path, report_beside
+from jlcli.io import Chunk, Layout, Outputs, default_report_path, report_beside
 
 MATRIX = np.arange(6.0).reshape(3, 2)
 REPORT = json.dumps({"format": 1, "transform": {}})
@@ -24,7 +25,7 @@ def folder():
 
 def run(output, rows=3, fault=None, **arguments):
     with Outputs(output, **arguments) as outputs:
-        outputs.matrix(rows, 2, "f8").write(Chunk(0, MATRIX))
+        outputs.writer(Layout(rows, 2, np.dtype("f8"))).write(Chunk(0, MATRIX))
         for path in filter(None, [arguments.get("report"), *arguments.get("companions", ())]):
             outputs.text(path, REPORT)
         if fault:
@@ -128,13 +129,13 @@ def test_a_vector_is_one_dimensional_and_npy_holds_only_one():
     with Outputs("x.npy") as outputs:
         with pytest.raises(JLError, match="several arrays"):
             outputs.arrays({"U": MATRIX})
-        outputs.matrix(None, 1, "f4", vector=True).write(Chunk(0, MATRIX[:, :1]))
+        outputs.writer(Layout(None, 1, np.dtype("f4"), vector=True)).write(Chunk(0, MATRIX[:, :1]))
     assert np.load("x.npy").tolist() == [0, 2, 4]
 
 
 def test_an_output_that_cannot_fit_is_refused_at_once():
     with pytest.raises(JLError, match="has space for"), Outputs("a.npy") as outputs:
-        outputs.matrix(10**10, 10**8, "f8")
+        outputs.writer(Layout(10**10, 10**8, np.dtype("f8")))
     assert not folder()
 
 
@@ -159,20 +160,30 @@ def test_stale_reports_are_sought_where_a_link_really_leads():
     assert Path("far/a.npy").exists() and Path("a.npy.json").exists()
 
 
-def test_other_json_is_overwritten_only_when_the_user_names_it():
+@pytest.mark.parametrize("named", ["a.npy.json", "named.json"])
+def test_other_json_is_overwritten_only_when_the_user_names_it(named):
     for name in ("a.npy.json", "named.json"):
         Path(name).write_text('{"title": "my notes"}')
+    before = folder()
     with pytest.raises(JLError, match=r"(?s)not a report of jl.*--no-report"):
-        run("a.npy", report="a.npy.json")
-    run("a.npy", report="named.json")
-    assert "notes" in Path("a.npy.json").read_text()
-    assert Path("named.json").read_text() == REPORT
+        jlcli.convert(MATRIX, "a.npy")
+    assert folder() == before
+    report = jlcli.convert(MATRIX, "a.npy", report=named)
+    assert json.loads(Path(named).read_text()) == report
+    assert sum(b"my notes" in content for content in folder().values()) == 1
+
+
+@pytest.mark.parametrize("content", ["", "\n", "{ }\n", REPORT])
+def test_a_placeholder_or_an_older_report_is_replaced(content):
+    Path("a.npy.json").write_text(content)
+    report = jlcli.convert(MATRIX, "a.npy")
+    assert json.loads(Path("a.npy.json").read_text()) == report
 
 
 def test_of_two_racing_runs_one_gives_both_data_and_report(monkeypatch):
     def write(value):
         with Outputs("a.npy", report="a.npy.json") as outputs:
-            outputs.matrix(1, 1, "i8").write(Chunk(0, np.array([[value]])))
+            outputs.writer(Layout(1, 1, np.dtype("i8"))).write(Chunk(0, np.array([[value]])))
             outputs.text("a.npy.json", json.dumps({"format": 1, "command": value}))
 
     rival, replace = threading.Thread(target=write, args=(2,)), os.replace
@@ -193,7 +204,7 @@ def test_of_two_racing_runs_one_gives_both_data_and_report(monkeypatch):
 def test_a_key_that_another_run_added_meanwhile_is_not_lost():
     """A file that does not exist yet cannot be locked."""
     with pytest.raises(JLError, match="changed by another"), Outputs("a.h5:slow") as outputs:
-        outputs.matrix(3, 2, "f8").write(Chunk(0, MATRIX))
+        outputs.writer(Layout(3, 2, np.dtype("f8"))).write(Chunk(0, MATRIX))
         run("a.h5:fast")
     with h5py.File("a.h5") as file:
         assert ({*file}, {*folder()}) == ({"fast"}, {"a.h5"})
@@ -202,6 +213,6 @@ def test_a_key_that_another_run_added_meanwhile_is_not_lost():
 @pytest.mark.parametrize("output", ["a.csv.gz", "a.npz", "a.h5", "a.h5:key"])
 def test_an_output_s_size_is_known_before_the_commit(output):
     with Outputs(output) as outputs:
-        outputs.matrix(3, 2, "f8").write(Chunk(0, MATRIX))
+        outputs.writer(Layout(3, 2, np.dtype("f8"))).write(Chunk(0, MATRIX))
         size = outputs.finish_output()
     assert size == (None if ":" in output else os.path.getsize(output))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from jlcli.io import Chunk, Outputs, one_pass, open_source
+from jlcli.io import Chunk, Layout, Outputs, one_pass, open_source
 
 AWKWARD = ["", " ", "id", "Unnamed: 0", "NA", "nan", "-", "#N/A", "True", "0", "1", "2020", "1.5"]
 AWKWARD += ["1,5", "1,234", "'1,5", "5%", "$3", "(4)", "1 2", "1;2", "a b", "#", "=a", '"', "a\nb"]
@@ -34,8 +34,8 @@ def tables(draw):
 def test_output_reads_back(load, output, table):
     values, names, labels, label_name = table
     with Outputs(output) as outputs:
-        writer = outputs.matrix(
-            *values.shape, values.dtype, column_names=names, label_name=label_name
+        writer = outputs.writer(
+            Layout(*values.shape, values.dtype, column_names=names, label_name=label_name)
         )
         writer.write(Chunk(0, values, labels))
     with open_source(output) as source:

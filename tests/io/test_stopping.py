@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from support import TIMEOUT
 
-from jlcli.io import Chunk, Outputs
+from jlcli.io import Chunk, Layout, Outputs
 
 MATRIX = np.arange(6.0).reshape(3, 2)
 OLD_REPORT = '{"format": 1, "command": "convert"}'
@@ -76,7 +76,7 @@ def convert(trouble, send=None, step="finish"):
     return running.returncode, said.decode()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_ends_a_hang_in_c_and_leaves_nothing(before, number):
     assert convert(HANG, number) == (128 + number, "")
     assert folder() == before
@@ -95,6 +95,10 @@ def test_a_crash_is_explained_and_leaves_nothing(before, name, status, words):
     no_core_file = "import resource; resource.setrlimit(resource.RLIMIT_CORE, (0, 0))"
     found, said = convert(f"    {no_core_file}; signal.raise_signal(signal.{name})")
     assert (found, words in said, folder()) == (status, True, before)
+
+
+def test_a_library_that_calls_exit_leaves_nothing(before):
+    assert (convert("    ctypes.PyDLL(None)._exit(3)"), folder()) == ((3, ""), before)
 
 
 def test_a_slow_commit_is_not_cut_short(before):
@@ -116,7 +120,7 @@ def test_a_signal_waits_for_the_commit(before, monkeypatch, renames_before_the_s
 
     monkeypatch.setattr(os, "replace", interrupt_after)
     with pytest.raises(KeyboardInterrupt), Outputs("out.npy", report="out.npy.json") as outputs:
-        outputs.matrix(3, 2, "f8").write(Chunk(0, MATRIX))
+        outputs.writer(Layout(3, 2, np.dtype("f8"))).write(Chunk(0, MATRIX))
         outputs.text("out.npy.json", "new")
     assert {*folder()} == {*before}
     assert (np.load("out.npy").shape, Path("out.npy.json").read_text()) == ((3, 2), "new")

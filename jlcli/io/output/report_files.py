@@ -10,6 +10,7 @@ from jlcli.io.spec import Path, absolute_path, find_place, is_report, spec_of
 
 # These hold one result, whatever key it was written under.
 _SINGLE_RESULT_EXTENSIONS = (".parquet", ".arrow", ".feather")
+_PLACEHOLDER_BYTES = 64
 
 
 def default_report_path(output: Path | None) -> str | None:
@@ -44,13 +45,21 @@ def stale_reports(destination: Destination, whole_file: bool) -> list[str]:
     return [path for path in dict.fromkeys(found) if is_report(path)]
 
 
-def require_own_report(path: str) -> None:
-    """The user did not name the default report's path, so someone else's file there must stay."""
-    if os.path.isfile(path) and os.path.getsize(path) and not is_report(path):
+def require_replaceable(path: str) -> None:
+    """For a report path that the user did not name: someone else's content there must stay."""
+    if os.path.isfile(path) and not _is_placeholder(path) and not is_report(path):
         raise JLError(
             f"{path} exists and is not a report of jl, so this run's report would overwrite it.\n"
-            "Move it away, name another place with --report, or use --no-report."
+            "Move it away, name the report's place with --report, or use --no-report."
         )
+
+
+def _is_placeholder(path: str) -> bool:
+    """Whether nothing would be lost, as with a file from mktemp or touch."""
+    if os.path.getsize(path) > _PLACEHOLDER_BYTES:
+        return False
+    with open(path, "rb") as file:
+        return b"".join(file.read().split()) in (b"", b"{}", b"[]", b"null")
 
 
 def _report_paths(written: Destination) -> list[str]:

@@ -17,10 +17,9 @@ from jlcli.io.name_order import only_numbers
 from jlcli.io.output.choice import choose_format
 from jlcli.io.output.destinations import Destination, require_distinct, require_writable
 from jlcli.io.output.lock import locked
-from jlcli.io.output.report_files import require_own_report, stale_reports
+from jlcli.io.output.report_files import stale_reports
 from jlcli.io.output.staging import Sink, hidden_name, signals_deferred
 from jlcli.io.output.writer import Layout, NamedArrays, Writer
-from jlcli.io.source import Source
 from jlcli.io.spec import Path
 
 _TABLE_FORMATS = ("csv", "tsv", "parquet", "arrow")
@@ -54,8 +53,6 @@ class Outputs:
         require_distinct(destinations, input_paths)
         for path in self._stale_reports():
             require_distinct([Destination(path)], input_paths)
-        if self._main and report is not None and os.fsdecode(report) == self._main.report_path:
-            require_own_report(self._main.report_path)
         self._sink: Sink | None = None
         self._writer: Writer | None = None
         self._main_finished = False
@@ -69,23 +66,6 @@ class Outputs:
     @property
     def holds_arrays(self) -> bool:
         return bool(self._format and self._format.array_writer)
-
-    def matrix(
-        self,
-        rows: int | None,
-        cols: int,
-        dtype: DTypeLike,
-        *,
-        sparse: bool = False,
-        column_names: list[str] | None = None,
-        label_name: str | None = None,
-        origin: Source | None = None,
-        vector: bool = False,
-    ) -> Writer:
-        """`writer`, given the fields of a `Layout`."""
-        return self.writer(
-            Layout(rows, cols, np.dtype(dtype), sparse, column_names, label_name, origin, vector)
-        )
 
     def writer(self, layout: Layout) -> Writer:
         """A writer for the output, to be given its chunks in row order."""
