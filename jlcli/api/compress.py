@@ -24,8 +24,8 @@ from jlcli.compression.survey import Survey, choose_centre, store_names, survey,
 from jlcli.distortion.all_pairs import pair_count
 from jlcli.errors import JLError
 from jlcli.io import Data, Path, ReadOptions
-from jlcli.io.formats.compressed import FORMAT_NAME
-from jlcli.io.formats.compressed.writer import CompressedArrays, LabelStore, header_of
+from jlcli.io.formats.quantized import FORMAT_NAME
+from jlcli.io.formats.quantized.writer import CompressedArrays, LabelStore, header_of
 from jlcli.io.output.destinations import Destination
 from jlcli.nearest.recall import Truth
 from jlcli.quantization.codec import Codec

@@ -23,8 +23,8 @@ from jlcli.io import (
     one_pass,
     open_source,
 )
-from jlcli.io.formats.compressed import FORMAT_NAME
-from jlcli.io.formats.compressed.stamps import stamps_to_record
+from jlcli.io.formats.quantized import FORMAT_NAME
+from jlcli.io.formats.quantized.stamps import stamps_to_record
 from jlcli.kernels.bits import distinct_draws, stream_key
 from jlcli.kernels.rotation_twin import record_bytes
 from jlcli.limits import require_holdable, verifiable_rows

@@ -17,8 +17,8 @@ from jlcli.io import (
     replayable,
 )
 from jlcli.io.adapters.shards import MixedCodecs
-from jlcli.io.formats.compressed import FORMAT_NAME
-from jlcli.io.formats.compressed.stamps import has_recorded_stamps
+from jlcli.io.formats.quantized import FORMAT_NAME
+from jlcli.io.formats.quantized.stamps import has_recorded_stamps
 from jlcli.io.spec import find_place, spec_of
 from jlcli.limits import require_holdable
 from jlcli.nearest.original import Original

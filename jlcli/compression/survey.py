@@ -10,7 +10,7 @@ import numpy as np
 from jlcli.blocks import Array, DType, dense
 from jlcli.errors import JLError
 from jlcli.io import Chunk, Source, require_finite
-from jlcli.io.formats.compressed.writer import LabelStore
+from jlcli.io.formats.quantized.writer import LabelStore
 from jlcli.io.names import BATCH_NAMES
 from jlcli.io.source import rows_per
 from jlcli.kernels import scan

@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol, cast
 
 from jlcli.errors import import_extra
 from jlcli.io.bytes.streams import Input
-from jlcli.io.foreign import refuse_foreign_file, refuse_foreign_folder
+from jlcli.io.formats.unsupported.binary import refuse_foreign_file, refuse_foreign_folder
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.output.staging import Sink
 from jlcli.io.output.writer import Layout, NamedArrays, Writer
@@ -177,7 +177,7 @@ FORMATS = (
         name="vecs",
         extensions=(".fvecs", ".ivecs", ".bvecs"),
         known_by_extension=True,
-        reader="vecs",
+        reader="fvecs",
     ),
     Format(
         name="fbin",
@@ -200,7 +200,7 @@ FORMATS = (
     Format(
         name="csv",
         extensions=(".csv",),
-        reader="text",  # which tells tables from JSON Lines and libsvm by their first lines
+        reader="text_detection",  # which tells tables from JSON Lines and libsvm by their first lines
         writer="table.writer.CsvWriter",
         container=True,
         text=True,

@@ -15,7 +15,7 @@ from reference import normal
 
 import jlcli
 from jlcli import JLError
-from jlcli.io.formats.compressed import stamps
+from jlcli.io.formats.quantized import stamps
 from jlcli.nearest import original, scan, shortlist
 
 METRICS = ("l2", "cosine", "dot")

@@ -52,8 +52,8 @@ def test_a_vector_in_a_cell_as_pandas_writes_it(read, monkeypatch, spelling, sty
 @pytest.mark.parametrize("spelling", ["list", "array", "scalars", "pgvector", "postgres"])
 def test_the_usual_spellings_stay_in_the_kernel(read, monkeypatch, spelling):
     monkeypatch.setattr(lines, "PIECE_BYTES", 3000)
-    monkeypatch.delattr("jlcli.io.formats.vectors.cells._CellSyntax.first_record")
-    monkeypatch.delattr("jlcli.io.formats.vectors.json_lines._JsonSyntax.first_record")
+    monkeypatch.delattr("jlcli.io.formats.text_vectors.cells._CellSyntax.first_record")
+    monkeypatch.delattr("jlcli.io.formats.text_vectors.json_lines._JsonSyntax.first_record")
     frame(spelling).to_csv("e.csv")
     frame().to_json("e.jsonl", orient="records", lines=True)
     assert_points(read("e.csv"))

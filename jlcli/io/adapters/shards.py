@@ -10,7 +10,7 @@ import numpy as np
 from jlcli.blocks import Block, Csr, DType, as_dtype, dense, stored_values
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
-from jlcli.io.layouts.frames import common_dtype, note_rounding
+from jlcli.io.layouts.mixed_dtypes import common_dtype, note_rounding
 from jlcli.io.name_order import only_numbers
 from jlcli.io.names import NameList, Names
 from jlcli.io.pairing import Named, compare_names

@@ -11,7 +11,7 @@ import re
 from typing import Protocol
 
 from jlcli.errors import JLError
-from jlcli.io.foreign import unknown_format
+from jlcli.io.formats.unsupported.binary import unknown_format
 from jlcli.io.notices import add_notice
 
 _BYTE_ORDER_MARKS = (

@@ -23,7 +23,7 @@ from jlcli.io.formats.arrow.pandas_index import UNNAMED_INDEX, range_index
 from jlcli.io.formats.arrow.roles import Roles, assign_roles
 from jlcli.io.formats.arrow.table_file import TableFile
 from jlcli.io.formats.arrow.vectors import Vectors
-from jlcli.io.layouts.frames import common_dtype, joined_columns
+from jlcli.io.layouts.mixed_dtypes import common_dtype, joined_columns
 from jlcli.io.names import BATCH_NAMES, NameList, Names
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Chunk, Source, row_range, rows_per, split

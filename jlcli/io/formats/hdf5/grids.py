@@ -12,8 +12,8 @@ from jlcli.io.checks import matrix_shape, real_dtype
 from jlcli.io.formats.hdf5.chunks import SMALLEST_CHUNK_BYTES
 from jlcli.io.formats.hdf5.files import OpenFiles
 from jlcli.io.formats.hdf5.values import Values
-from jlcli.io.layouts.frames import common_dtype, joined_columns
 from jlcli.io.layouts.grid import Grid
+from jlcli.io.layouts.mixed_dtypes import common_dtype, joined_columns
 from jlcli.io.layouts.raw import STRIDE_BYTES
 from jlcli.io.source import Chunk, Source, row_range, rows_per, split
 

@@ -70,7 +70,7 @@ def _format_name(choice: Choice) -> str:
 def _open_compressed(
     name: str, group: Group, options: ReadOptions, settings: OpenSettings
 ) -> Source:
-    from jlcli.io.formats.compressed.reader import open_compressed_file
+    from jlcli.io.formats.quantized.reader import open_compressed_file
 
     arrays = {key: StoredValues(dataset) for key in group if (dataset := group.dataset(key))}
     return open_compressed_file(name, arrays, group.file.opened.close, options, settings)

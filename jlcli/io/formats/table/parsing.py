@@ -34,7 +34,7 @@ from jlcli.io.formats.table.layout import TableLayout
 from jlcli.io.formats.table.quoting import unquote
 from jlcli.io.formats.table.values import cell_text, is_number, readings
 from jlcli.io.formats.text_input import IncompleteRows, empty_rows_notice
-from jlcli.io.layouts.frames import rounding_notice
+from jlcli.io.layouts.mixed_dtypes import rounding_notice
 from jlcli.io.source import Chunk, Source
 from jlcli.kernels.text import (
     EMPTY,

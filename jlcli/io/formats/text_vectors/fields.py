@@ -11,7 +11,7 @@ from jlcli.io.adapters.columns import INDEX_NAME, column_index, excluded_columns
 from jlcli.io.checks import printable
 from jlcli.io.formats.table.sample import commonest
 from jlcli.io.formats.text_input import TextInput, keyed_spec
-from jlcli.io.formats.vectors.lists import are_numbers, is_absent, item_value
+from jlcli.io.formats.text_vectors.lists import are_numbers, is_absent, item_value
 
 # A field's value in one record: the items of a list, or else its text.
 Value: TypeAlias = list[str] | str

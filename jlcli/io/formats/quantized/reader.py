@@ -9,8 +9,8 @@ import numpy as np
 
 from jlcli.blocks import Array, DType
 from jlcli.io.checks import library_errors
-from jlcli.io.formats.compressed import CODES, FORMAT_NAME, HEADER
-from jlcli.io.formats.compressed.header import damaged, parse_header
+from jlcli.io.formats.quantized import CODES, FORMAT_NAME, HEADER
+from jlcli.io.formats.quantized.header import damaged, parse_header
 from jlcli.io.names import NameList, Names
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Chunk, Derived, Option, Source, row_range, split

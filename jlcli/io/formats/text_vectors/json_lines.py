@@ -14,10 +14,10 @@ from jlcli.errors import JLError
 from jlcli.io.bytes.encodings import readable
 from jlcli.io.checks import printable
 from jlcli.io.formats.text_input import TextInput
-from jlcli.io.formats.unread_text import json_document_error
-from jlcli.io.formats.vectors.fields import Choice, Field, Value, choose_fields
-from jlcli.io.formats.vectors.lists import are_numbers, list_items
-from jlcli.io.formats.vectors.source import Record, VectorSource
+from jlcli.io.formats.text_vectors.fields import Choice, Field, Value, choose_fields
+from jlcli.io.formats.text_vectors.lists import are_numbers, list_items
+from jlcli.io.formats.text_vectors.source import Record, VectorSource
+from jlcli.io.formats.unsupported.text import json_document_error
 from jlcli.io.source import Source
 from jlcli.kernels.text import ParsedRows, parse_json_lines
 

@@ -8,11 +8,11 @@ from jlcli.errors import JLError
 from jlcli.io.bytes.encodings import not_text_error
 from jlcli.io.bytes.lines import Lines
 from jlcli.io.bytes.streams import Input
-from jlcli.io.formats import unread_text
 from jlcli.io.formats.mtx.bannerless import read_unless_bannerless
 from jlcli.io.formats.table.reader import read_table
 from jlcli.io.formats.table.sample import take_sample
 from jlcli.io.formats.text_input import TextInput
+from jlcli.io.formats.unsupported.text import refuse_arff, refuse_by_first_lines, refuse_documents
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Source
 
@@ -23,7 +23,7 @@ _LIST = re.compile(r"""[\[({][\s'"]*+(np\.|nan|[-+.0-9])""")
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
-    unread_text.refuse_documents(data)
+    refuse_documents(data)
     lines = Lines(data, options, settings)
     sample = take_sample(lines.peek())
     if any("\0" in line for line in sample):
@@ -36,9 +36,9 @@ def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSetti
 
 def _read_other_format(text: TextInput) -> Source | None:
     start = "\n".join(text.sample)
-    unread_text.refuse_by_first_lines(text, start)
+    refuse_by_first_lines(text, start)
     if _JSON_OBJECT.match(start):
-        from jlcli.io.formats.vectors.json_lines import read_json_lines
+        from jlcli.io.formats.text_vectors.json_lines import read_json_lines
 
         return read_json_lines(text)
     if _PAIR.search(start):
@@ -48,7 +48,7 @@ def _read_other_format(text: TextInput) -> Source | None:
             return libsvm.read(text)
     # Where the sample ends inside quotes, the first vector may be yet to come.
     if _LIST.search(start) or start.count('"') % 2 == 1:
-        from jlcli.io.formats.vectors.cells import read_vector_cells
+        from jlcli.io.formats.text_vectors.cells import read_vector_cells
 
         return read_vector_cells(text)
     return None
@@ -58,5 +58,5 @@ def _read_as_table(text: TextInput) -> Source:
     try:
         return read_unless_bannerless(text, read_table)
     except JLError:
-        unread_text.refuse_arff(text)
+        refuse_arff(text)
         raise

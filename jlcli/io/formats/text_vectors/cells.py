@@ -17,9 +17,15 @@ from jlcli.io.formats.table.quoting import QUOTED, unquote
 from jlcli.io.formats.table.sample import commonest, is_enough
 from jlcli.io.formats.table.values import cell_text, is_quantity
 from jlcli.io.formats.text_input import TextInput, empty_rows_notice
-from jlcli.io.formats.vectors.fields import Choice, Field, Value, available_fields, choose_fields
-from jlcli.io.formats.vectors.lists import are_numbers, is_absent, list_items
-from jlcli.io.formats.vectors.source import Record, VectorSource
+from jlcli.io.formats.text_vectors.fields import (
+    Choice,
+    Field,
+    Value,
+    available_fields,
+    choose_fields,
+)
+from jlcli.io.formats.text_vectors.lists import are_numbers, is_absent, list_items
+from jlcli.io.formats.text_vectors.source import Record, VectorSource
 from jlcli.io.notices import add_notice
 from jlcli.io.source import Source
 from jlcli.kernels.text import CellLayout, ParsedRows, parse_vector_cells

@@ -7,7 +7,7 @@ original may still be the right one, but then only reading all of it can tell.
 import os
 import zlib
 
-from jlcli.io.formats.compressed.reader import recorded_stamps
+from jlcli.io.formats.quantized.reader import recorded_stamps
 from jlcli.io.opening import open_source
 from jlcli.io.options import OpenSettings
 from jlcli.io.source import Source

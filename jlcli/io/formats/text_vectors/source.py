@@ -16,9 +16,9 @@ from jlcli.errors import JLError
 from jlcli.io.adapters.complete_rows import DROP_HINT
 from jlcli.io.checks import printable
 from jlcli.io.formats.text_input import IncompleteRows, TextInput, rows_between
-from jlcli.io.formats.vectors.fields import Choice, Value
-from jlcli.io.formats.vectors.lists import ELLIPSIS, is_absent, item_value
-from jlcli.io.layouts.frames import rounding_notice
+from jlcli.io.formats.text_vectors.fields import Choice, Value
+from jlcli.io.formats.text_vectors.lists import ELLIPSIS, is_absent, item_value
+from jlcli.io.layouts.mixed_dtypes import rounding_notice
 from jlcli.io.names import Names
 from jlcli.io.source import Chunk, Source
 from jlcli.kernels.text import ParsedRows, count_lines, decode_spans

@@ -1,4 +1,4 @@
-"""Text formats that jl recognises but does not read. Each refusal says how to convert the file."""
+"""Text formats that jl recognises but does not read, and how to convert each."""
 
 from __future__ import annotations
 

@@ -9,8 +9,8 @@ import numpy as np
 from jlcli.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io.bytes.scratch import RandomAccess, raw_bytes
-from jlcli.io.formats.compressed import CODES, HEADER
-from jlcli.io.formats.compressed.header import Header
+from jlcli.io.formats.quantized import CODES, HEADER
+from jlcli.io.formats.quantized.header import Header
 from jlcli.io.output.writer import NamedArrays, StreamedArray
 from jlcli.io.source import Source, rows_per
 from jlcli.quantization.codec import Codec

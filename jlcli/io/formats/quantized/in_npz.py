@@ -9,10 +9,10 @@ from jlcli.blocks import Array
 from jlcli.io.bytes.scratch import RandomAccess, raw_bytes
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import library_errors
-from jlcli.io.formats.compressed.header import damaged
-from jlcli.io.formats.compressed.reader import open_compressed_file
 from jlcli.io.formats.npy import parse_header
 from jlcli.io.formats.npz.members import data_offset
+from jlcli.io.formats.quantized.header import damaged
+from jlcli.io.formats.quantized.reader import open_compressed_file
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Source
 
