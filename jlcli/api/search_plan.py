@@ -231,7 +231,7 @@ def _check_original(run: Run, original: Original, question: Question, inputs: In
     else:
         original.check_every_row()
         run.notices.append(
-            f"{inputs.base.name} does not know {original.source.name} by its size and modification "
-            "time, so every row was read to check it. They all match; while neither changes, "
-            "--trust-original skips this."
+            f"Nothing showed that {original.source.name} is the one that was compressed, so every "
+            "row was read to check it. They all match. While it stays unchanged, --trust-original "
+            "skips this."
         )

@@ -30,6 +30,8 @@ class Rows:
 
     @classmethod
     def joined(cls, parts: list["Rows"]) -> "Rows":
+        if len(parts) == 1:
+            return parts[0]
         numbers = np.concatenate([part.numbers for part in parts])
         return cls(numbers, stack([part.values for part in parts]))
 
@@ -82,7 +84,10 @@ def read_rows(source: Source, numbers: Array, size: int) -> Iterator[Rows]:
         wanted = among(numbers, chunk)
         while len(wanted):
             taken, wanted = wanted[: size - held], wanted[size - held :]
-            parts.append(Rows(taken, chunk.values[taken - chunk.start]))
+            if len(taken) == len(chunk.values):  # all of it, which needs no copy
+                parts.append(Rows(taken, chunk.values))
+            else:
+                parts.append(Rows(taken, chunk.values[taken - chunk.start]))
             held += len(taken)
             if held == size:
                 yield Rows.joined(parts)
