@@ -132,3 +132,11 @@ def test_check_needs_the_report_beside_it_only_for_eps(tmp_path):
     assert jlcli.check(POINTS, tmp_path / "y.npy", eps=0.5)["within_eps"]
     with pytest.raises(JLError, match=r"y\.npy\.json.*\nSet --eps"):
         jlcli.check(POINTS, tmp_path / "y.npy")
+
+
+def test_a_stream_is_verified_only_if_it_ends_with_the_verified_points(jl, tmp_path, tuned):
+    (tmp_path / "map.json").write_text(json.dumps(tuned))
+    lines = [",".join(map(repr, row)) + "\n" for row in POINTS.astype(float).tolist()]
+    for text, is_verified in (("".join(lines), True), ("".join(lines + lines[:1]), False)):
+        done = jl("project", "-", "--transform", "map.json", "-o", "y.npy", stdin=text.encode())
+        assert ("Verified" in done.said) == is_verified

@@ -149,7 +149,7 @@ def _execute(
         point_map=plan.point_map,
         arithmetic=plan.arithmetic,
         stored=plan.stored,
-        fingerprinted=plan.could_be_verified,
+        fingerprinted_rows=plan.verified_rows,
         sample=RowSample.for_pairs(plan.pairs, source.rows, plan.seed),
         deliver=_deliverer(delivery, source, plan, on_cluster=scheduler is not None),
         one_chunk=source.rows is not None and source.rows <= size,

@@ -9,6 +9,7 @@ from jlcli.api.run import Run
 from jlcli.bounds.goal import DEFAULT_EPS
 from jlcli.distortion.all_pairs import pair_count
 from jlcli.distortion.rounding import rounding_of
+from jlcli.distortion.tally import Tally
 from jlcli.records.distortion import Distortion
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.report import Findings
@@ -20,39 +21,52 @@ from jlcli.transforms.planning import restated
 def assess(
     run: Run, plan: ProjectionPlan, projected: Projected, written: Written, with_scatter: bool
 ) -> Findings:
+    """The report's own members. Notices and warnings go to `run`."""
     rows = projected.sample.seen
-    if plan.random_map is None:
-        findings = Findings(
-            reason="from the saved axes",
-            guarantee=Guarantee(kind="all-pairs", eps=None, delta=None, basis="none", points=rows),
-        )
-    else:
-        findings = Findings(
-            transform=plan.random_map.transform.recipe(),
-            reason=plan.random_map.reason,
-            guarantee=_guarantee_by_law(plan.random_map, rows),
-        )
-        findings |= _conventions(plan)
+    findings = _map_findings(plan, rows)
+    by_law = findings["guarantee"]
     if plan.pairs:
-        eps = _judging_eps(plan, findings["guarantee"])
+        eps = _judging_eps(plan, by_law)
         tally = projected.sample.tally(plan.pairs, eps, plan.row_bytes, run.threads)
-        findings["distortion"] = tally.record(exhaustive=tally.pairs == pair_count(rows))
-        if with_scatter:
-            findings["distortion"]["scatter"] = tally.scatter()
+        findings["distortion"] = _distortion(tally, rows, with_scatter)
+        run.warnings += _violation_warnings(plan, by_law, findings["distortion"])
+
     if verified := _verified_guarantee(plan, projected, findings):
         findings["guarantee"] = verified
     else:
         run.notices += _guarantee_notices(plan, rows)
-        if eps_promised := findings["guarantee"]["eps"]:
-            findings["rounding"] = rounding_of(
-                projected.extent, plan.arithmetic, plan.stored, eps_promised
-            )
+        findings |= _rounding(plan, projected, by_law)
     run.notices += _large_integer_notices(plan, projected)
+
     findings["sizes"] = sizes_of(plan, projected, written)
     run.notices += size_notices(plan, findings["sizes"])
-    if plan.random_map and "distortion" in findings:
-        run.warnings += _violation_warnings(plan, findings["guarantee"], findings["distortion"])
     return findings
+
+
+def _map_findings(plan: ProjectionPlan, rows: int) -> Findings:
+    """Which map was applied, and what its law promises for so many rows."""
+    if plan.random_map is None:
+        nothing = Guarantee(kind="all-pairs", eps=None, delta=None, basis="none", points=rows)
+        return Findings(reason="from the saved axes", guarantee=nothing)
+    findings = Findings(
+        transform=plan.random_map.transform.recipe(),
+        reason=plan.random_map.reason,
+        guarantee=_guarantee_by_law(plan.random_map, rows),
+    )
+    return findings | _conventions(plan)
+
+
+def _distortion(tally: Tally, rows: int, with_scatter: bool) -> Distortion:
+    distortion = tally.record(exhaustive=tally.pairs == pair_count(rows))
+    if with_scatter:
+        distortion["scatter"] = tally.scatter()
+    return distortion
+
+
+def _rounding(plan: ProjectionPlan, projected: Projected, guarantee: Guarantee) -> Findings:
+    if (eps := guarantee["eps"]) is None:
+        return Findings()
+    return Findings(rounding=rounding_of(projected.extent, plan.arithmetic, plan.stored, eps))
 
 
 def _conventions(plan: ProjectionPlan) -> Findings:
@@ -82,7 +96,7 @@ def _verified_guarantee(
     plan: ProjectionPlan, projected: Projected, findings: Findings
 ) -> Guarantee | None:
     """The saved map's verification, if it was about exactly this run."""
-    if plan.saved is None or not plan.could_be_verified:
+    if plan.saved is None or projected.sample.seen != plan.verified_rows:
         return None
     if "distortion" in findings and findings["distortion"]["violations"]:
         return None
@@ -122,7 +136,7 @@ def _large_integer_notices(plan: ProjectionPlan, projected: Projected) -> list[s
 def _violation_warnings(
     plan: ProjectionPlan, guarantee: Guarantee, distortion: Distortion
 ) -> list[str]:
-    if not distortion["violations"]:
+    if plan.random_map is None or not distortion["violations"]:  # a PCA is expected to have some
         return []
     warning = (
         f"eps {distortion['eps']:g} is exceeded by {distortion['violations']:,} of the "

@@ -86,11 +86,13 @@ class ProjectionPlan(NamedTuple):
         return self.random_map.transform.seed if self.random_map else self.request.seed or 0
 
     @property
-    def could_be_verified(self) -> bool:
+    def verified_rows(self) -> int:
+        """How many rows the saved map was verified for, or 0 if these cannot be those rows."""
         if self.saved is None or self.saved.report.verification is None:
-            return False
+            return 0
+        rows = self.saved.report.guarantee.points or 0
         same_arithmetic = self.stored == float_dtype(self.source.dtype)
-        return same_arithmetic and self.source.rows in (None, self.saved.report.guarantee.points)
+        return rows if same_arithmetic and self.source.rows in (None, rows) else 0
 
 
 def plan_for(source: Source, request: Request, saved: SavedMap | None) -> ProjectionPlan:

@@ -81,7 +81,7 @@ class Project:
     point_map: PointMap
     arithmetic: DType  # float32 or float64
     stored: DType  # the same, or float16
-    fingerprinted: bool
+    fingerprinted_rows: int  # a longer input cannot be the one that was verified
     sample: RowSample
     deliver: Callable[[Chunk], None]
     one_chunk: bool  # if so, starting threads would cost more than they save
@@ -109,7 +109,7 @@ class Project:
             require_finite(self.name, chunk)
         self._require_no_overflow(chunk.start, image)
         fingerprint = image_fingerprint = Fingerprint()
-        if self.fingerprinted:
+        if chunk.stop <= self.fingerprinted_rows:
             fingerprint = Fingerprint.of(as_dtype(chunk.values, self.arithmetic), chunk.start)
             image_fingerprint = Fingerprint.of(image, chunk.start)
         projected = Projected(
