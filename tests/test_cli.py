@@ -9,11 +9,13 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from support import JL, ROOT, TIMEOUT
 
+from jlcli.cli import progress
 from jlcli.kernels import dispatch
 
 SAMPLE = ROOT / "sample_data" / "embeddings.npy"
@@ -88,6 +90,26 @@ def test_endless_stream_shows_progress_and_stops_on_interrupt(tmp_path, guarante
             running.kill()
     os.close(screen)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_stage_without_steps_shows_a_bar_while_it_computes(monkeypatch):
+    shown = []
+
+    @contextmanager
+    def bar(stage):
+        shown.append(stage.label)
+        yield lambda done: None
+        shown.append("gone")
+
+    monkeypatch.setattr(progress, "_bar", bar)
+    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr(progress, "_BUSY_SECONDS", 0.005)
+    bars = progress._Bars()
+    deadline = time.monotonic() + TIMEOUT
+    with bars.watch("outer", 10), bars.watch("inner", None):
+        while not shown:
+            assert time.monotonic() < deadline
+    assert shown[:2] == ["inner", "gone"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the limit")

@@ -99,7 +99,8 @@ def test_the_cycle_finder_finds_cycles(tmp_path, last_file, cycle):
 @pytest.mark.parametrize(
     ("code", "unwanted"),
     [
-        ("import jlcli.cli.main", {"numpy", "rich"}),
+        ("import jlcli.cli.main", {"numpy", "rich", "click"}),
+        ("import jlcli.cli.group", {"numpy", "rich"}),
         ("from jlcli import *", {"click", "rich", "scipy", "h5py"}),
         ("import jlcli; jlcli.project('embeddings.npy', eps=0.3)", {"scipy", "h5py"}),
         ("import jlcli; jlcli.project('documents.mtx', eps=0.3)", {"scipy", "h5py"}),

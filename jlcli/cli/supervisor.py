@@ -3,7 +3,7 @@
 Python handles a signal only between its own instructions. A C library that loops on a damaged
 file never gets there, and one that crashes skips all cleaning up. So the process that the user
 started only waits. It passes signals on, kills a child that does not heed them, and removes that
-child's temporary files. It forks before NumPy is loaded, which takes about a millisecond.
+child's temporary files. It forks before Click and NumPy are loaded, which keeps that cheap.
 """
 
 import os
@@ -14,7 +14,6 @@ from types import FrameType
 from typing import NoReturn
 
 from jlcli import leftovers
-from jlcli.cli.terminal import say
 
 GRACE_SECONDS = 2.0
 _COMMIT_SECONDS = 60.0  # replacing a huge file can take a while
@@ -154,6 +153,8 @@ class _Supervisor:
         os._exit(self._status_after(os.WTERMSIG(ending)))
 
     def _explain(self, killer: int) -> None:
+        from jlcli.cli.terminal import say
+
         if sys.stderr is not None and sys.stderr.isatty():
             sys.stderr.write(_SHOW_CURSOR)  # a progress bar may have hidden it
             sys.stderr.flush()

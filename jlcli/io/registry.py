@@ -200,7 +200,7 @@ FORMATS = (
     Format(
         name="csv",
         extensions=(".csv",),
-        reader="text_detection",  # which tells tables from JSON Lines and libsvm by their first lines
+        reader="text_detection",  # JSON Lines and libsvm are told from tables there
         writer="table.writer.CsvWriter",
         container=True,
         text=True,

@@ -19,9 +19,9 @@ OLD_REPORT = '{"format": 1, "command": "convert"}'
 # The real command, in which `trouble` runs once the output has been written but not committed.
 PROGRAM = """
 import ctypes, functools, operator, signal, time
-from jlcli.cli import main, supervisor
+from jlcli.cli import group, main, supervisor
 supervisor.GRACE_SECONDS = 0.2
-run = main._run
+run = group.run
 
 announce = functools.partial(ctypes.PyDLL(None).write, 1, b"now", 3)
 
@@ -34,7 +34,7 @@ def troubled_run(arguments):
     Sink.{step} = lambda sink: (trouble(), step(sink))
     return run(arguments)
 
-main._run = troubled_run
+group.run = troubled_run
 main.main()
 """
 # PyDLL keeps the GIL. Locking a mutex twice never returns, not even after a signal.
