@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from reference import normal
 from scipy import sparse
+from scipy.linalg import lapack
 
 import jlcli
 from jlcli import JLError
@@ -157,6 +158,53 @@ def test_the_gram_route_keeps_what_squaring_loses(stored, dtype, drop):
     np.testing.assert_allclose(result.values["S"], values[:5], rtol=0, atol=10 * unit)
     gap = values[4] - values[5]
     np.testing.assert_allclose(abs(result.values["Vt"]), abs(axes[:5]), rtol=0, atol=unit / gap)
+
+
+def axis_errors(parts, a, center=False):
+    """The distance of each axis from that of LAPACK's Jacobi SVD, which ignores column scales."""
+    exact = a.astype(float)
+    if center:
+        exact -= exact.mean(axis=0)
+    axes = lapack.dgejsv(exact, joba=2)[2].T[: len(parts["S"])]
+    signs = np.sign((parts["Vt"] * axes).sum(axis=1, keepdims=True))
+    return np.linalg.norm(parts["Vt"] * signs - axes, axis=1)
+
+
+@pytest.mark.parametrize("stored", [np.array, sparse.csr_array])
+@pytest.mark.parametrize(
+    "scales", [np.r_[1e7, 1 / np.arange(1, 100)], np.logspace(0, -60, 100, base=2)]
+)
+def test_columns_in_unlike_units_keep_every_axis(stored, scales):
+    a = (normal(0, 600, 100) * np.random.default_rng(0).permutation(scales)).astype("f4")
+    result = jlcli.lowrank(stored(a), rank=30, center=True)
+    assert result.report["lowrank"]["residual"] == 0
+    assert axis_errors(result.values, a, center=True).max() < 1e-5
+
+
+@pytest.mark.parametrize("stored", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("strong", [np.s_[0], np.s_[:, 0]])
+def test_one_large_row_or_column_excuses_no_error_in_the_rest(stored, strong):
+    a = normal(0, 600, 100).astype("f4")
+    a[strong] *= 1e6
+    report = jlcli.lowrank(stored(a), rank=5, iterations=4).report
+    assert report["lowrank"]["converged"] == 1 and report["warnings"]
+    assert axis_errors(jlcli.lowrank(stored(a), rank=5).values, a).max() < 1e-4
+
+
+@pytest.mark.parametrize("iterations", [None, 4])
+def test_components_that_are_only_rounding_bring_no_warning(iterations):
+    a = (normal(0, 500, 3) @ normal(1, 3, 100)).astype("f4")
+    assert not jlcli.lowrank(a, rank=8, iterations=iterations).report["warnings"]
+
+
+@pytest.mark.parametrize(("iterations", "decay"), [(0, 0.6), (1, 0.7), (4, 0.9)])
+def test_sparse_float32_is_as_accurate_as_its_float64_copy(iterations, decay):
+    a = with_spectrum(400, 100, decay ** np.arange(100)).astype("f4")
+    errors = [
+        axis_errors(jlcli.lowrank(stored, rank=20, iterations=iterations).values, a).max()
+        for stored in (sparse.csr_array(a), sparse.csr_array(a, dtype=float))
+    ]
+    assert errors[0] < errors[1] + np.finfo("f4").eps
 
 
 @pytest.mark.parametrize("stored", [np.array, sparse.csr_array])

@@ -35,7 +35,8 @@ def test_products(dtype, stored, rows, cols, density, width):
     assert_twins_agree("add_product", [*matrix, panel], [product])
     for start, stop in (0, cols), (cols // 3, cols - cols // 4), (cols, cols):
         assert_twins_agree("add_transposed_product", [*matrix, product, start, stop], [panel])
-    assert_twins_agree("add_column_totals", matrix, [np.ones(cols), np.ones(cols, np.int64)])
+    totals = [np.ones(cols), np.ones(cols), np.ones(cols, np.int64)]
+    assert_twins_agree("add_column_totals", matrix, totals)
 
 
 @each_c_path
@@ -45,9 +46,9 @@ def test_a_column_out_of_range_is_never_followed():
         product, image = np.zeros((1, 8)), np.zeros((3, 8))
         sparse_products.loops.add_product(*matrix, np.ones((3, 8)), product)
         sparse_products.loops.add_transposed_product(*matrix, np.ones((1, 8)), 0, 3, image)
-        sums, counts = np.zeros(3), np.zeros(3, np.int64)
-        sparse_products.loops.add_column_totals(*matrix, sums, counts)
-        assert not any(array.any() for array in (product, image, sums, counts))
+        sums, squares, counts = np.zeros(3), np.zeros(3), np.zeros(3, np.int64)
+        sparse_products.loops.add_column_totals(*matrix, sums, squares, counts)
+        assert not any(array.any() for array in (product, image, sums, squares, counts))
 
 
 @each_c_path

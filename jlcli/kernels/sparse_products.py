@@ -29,7 +29,14 @@ class Loops(Protocol):
     ) -> None: ...
 
     def add_column_totals(
-        self, data: Array, indices: Array, indptr: Array, sums: Array, counts: Array, /
+        self,
+        data: Array,
+        indices: Array,
+        indptr: Array,
+        sums: Array,
+        squares: Array,
+        counts: Array,
+        /,
     ) -> None: ...
 
 

@@ -29,9 +29,10 @@ def add_transposed_product(
 
 
 def add_column_totals(
-    data: Array, indices: Array, indptr: Array, sums: Array, counts: Array
+    data: Array, indices: Array, indptr: Array, sums: Array, squares: Array, counts: Array
 ) -> None:
-    """Add each column's sum, and its number of stored entries."""
+    """Add each column's sum, its sum of squares, and its number of stored entries."""
     matrix = _as_csr(data, indices, indptr, len(sums))
     sums += np.bincount(matrix.indices, matrix.data, matrix.cols)
+    squares += np.bincount(matrix.indices, np.square(matrix.data, dtype=float), matrix.cols)
     counts += np.bincount(matrix.indices, minlength=matrix.cols)

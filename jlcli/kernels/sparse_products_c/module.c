@@ -86,23 +86,28 @@ static PyObject *add_transposed_product(PyObject *self, PyObject *args) {
     return finish(&arguments, status);
 }
 
-static void add_totals(SparseRows a, ptrdiff_t cols, double *sums, int64_t *counts) {
+static void add_totals(SparseRows a, ptrdiff_t cols, double *sums, double *squares,
+                       int64_t *counts) {
     for (int64_t entry = a.row_starts[0]; entry < a.row_starts[a.rows]; entry++) {
         const ptrdiff_t column = a.columns[entry];
         if (column < 0 || column >= cols) continue;
-        sums[column] += value_at(a, entry);
+        const double value = value_at(a, entry);
+        sums[column] += value;
+        squares[column] += value * value;
         counts[column]++;
     }
 }
 
 static PyObject *add_column_totals(PyObject *self, PyObject *args) {
-    PyObject *data, *indices, *indptr, *sums, *counts;
-    if (!PyArg_ParseTuple(args, "OOOOO", &data, &indices, &indptr, &sums, &counts)) return NULL;
+    PyObject *data, *indices, *indptr, *sums, *squares, *counts;
+    if (!PyArg_ParseTuple(args, "OOOOOO", &data, &indices, &indptr, &sums, &squares, &counts))
+        return NULL;
     Arguments arguments = {0};
     const SparseRows a = take_rows(&arguments, data, indices, indptr);
     const Buffer column_sums = take(&arguments, sums, DOUBLES, WRITE);
+    double *column_squares = take_shaped(&arguments, squares, DOUBLES, WRITE, 1, column_sums.size);
     int64_t *column_counts = take_shaped(&arguments, counts, INT64S, WRITE, 1, column_sums.size);
-    RUN(add_totals(a, column_sums.size, column_sums.data, column_counts));
+    RUN(add_totals(a, column_sums.size, column_sums.data, column_squares, column_counts));
     return finish(&arguments, 0);
 }
 

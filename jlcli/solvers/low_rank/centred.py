@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
+import numpy as np
+
 from jlcli.blocks import Array, DType
 from jlcli.io import Chunk, Source
 from jlcli.parallel import ordered_map
@@ -26,7 +28,7 @@ class Centred(ABC):
 
     moments: Moments
     shift: Array
-    dtype: DType  # of the products
+    dtype: DType  # of a rough product that is kept
 
     def __init__(self, source: Source, center: bool, threads: int) -> None:
         self.source, self.center, self.threads = source, center, threads
@@ -43,8 +45,13 @@ class Centred(ABC):
     ) -> Array:
         """MᵀM·basis, in one pass. `keep` is given the rows of M·basis in order.
 
-        `rough` says that float32 arithmetic would do for the result.
+        `rough` says that float32 arithmetic would do for the result. Otherwise it is float64.
         """
+
+    @property
+    @abstractmethod
+    def can_be_rough(self) -> bool:
+        """Whether `rough` makes any difference."""
 
     def gather_finer_gram(self) -> bool:
         """Gather the Gram matrix again if that can make it more precise. Returns whether it did."""
@@ -75,6 +82,12 @@ class Centred(ABC):
         offset = self.moments.mean_minus(self.shift)
         shifted_squares = self.moments.centred_squares + self.moments.rows * float(offset @ offset)
         return math.sqrt(max(shifted_squares, self.squares))
+
+    @property
+    def column_rounding_squares(self) -> Array:
+        """The squares of those numbers, column by column."""
+        offset = self.moments.mean_minus(self.shift)
+        return np.asarray(self.moments.centred_column_squares + self.moments.rows * offset**2)
 
     def map_pass(
         self,

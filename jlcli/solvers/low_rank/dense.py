@@ -9,8 +9,9 @@ import numpy as np
 from jlcli.blocks import Array, DType, dense, float_dtype
 from jlcli.io import Chunk, Source, require_finite
 from jlcli.io.source import rows_per
+from jlcli.kernels.moments import shift_rows
 from jlcli.solvers.low_rank import centred
-from jlcli.solvers.low_rank.moments import BlockMoments, Moments, exact_squares
+from jlcli.solvers.low_rank.moments import BlockMoments, Moments
 
 # Outside this range of a block's squares, its Gram matrix would leave the range of float32.
 _FLOAT32_GRAM_SQUARES = 1e-15, 1e36
@@ -24,7 +25,7 @@ class _BlockProducts:
 
 
 class CentredDense(centred.Centred):
-    """Dense rows, multiplied in float32 or float64 as their own type calls for."""
+    """Dense rows, multiplied in float64 unless they fit float32 and a rough product will do."""
 
     def __init__(self, source: Source, center: bool, with_gram: bool, threads: int) -> None:
         super().__init__(source, center, threads)
@@ -36,6 +37,10 @@ class CentredDense(centred.Centred):
             self.shift = self.moments.mean.astype(self.dtype)
         else:
             self.shift = np.zeros(source.cols, self.dtype)
+
+    @property
+    def can_be_rough(self) -> bool:
+        return bool(self.dtype == np.float32)
 
     def gather_finer_gram(self) -> bool:
         if self._gram_dtype == np.float64:
@@ -52,21 +57,22 @@ class CentredDense(centred.Centred):
         keep: Callable[[Chunk], None] | None = None,
         rough: bool = False,
     ) -> Array:
-        scaled = (basis / self.scale).astype(self.dtype)
+        dtype = self.dtype if rough else np.dtype(np.float64)
+        scaled = (basis / self.scale).astype(dtype)
         remainder = self.remainder
         offset = remainder @ scaled
-        shifted = self.shift.any()
+        is_shifted = self.shift.any()
 
         def multiply(chunk: Chunk) -> _BlockProducts:
-            rows = dense(chunk.values, self.dtype)
-            if shifted:
+            rows = dense(chunk.values, dtype)
+            if is_shifted:
                 rows = rows - self.shift
-            product = rows @ scaled
-            product -= offset
-            sums = product.sum(axis=0, dtype=float)
-            return _BlockProducts(replace(chunk, values=product), rows.T @ product, sums)
+            product = shift_rows(rows @ scaled, offset)
+            # BLAS is faster this way round.
+            image = (product.rows.T @ rows).T
+            return _BlockProducts(replace(chunk, values=product.rows), image, product.sums)
 
-        image, sums = np.zeros(basis.shape), np.zeros(basis.shape[1])
+        image, sums = np.zeros(basis.shape, order="F"), np.zeros(basis.shape[1])
         chunks = self.source.chunks(self._chunk_rows(centred.CHUNK_BYTES, basis.shape[1]))
         for share in self.map_pass(label, multiply, chunks, scaled.nbytes):
             image += share.image
@@ -74,8 +80,7 @@ class CentredDense(centred.Centred):
             if keep:
                 keep(share.product)
         image -= np.outer(remainder, sums)
-        image /= self.scale
-        return image
+        return np.asarray(np.divide(image, self.scale, order="C"))
 
     def _chunk_rows(self, chunk_bytes: int, share_width: int) -> int:
         """Each chunk yields a share of cols × `share_width`, so it should be no smaller."""
@@ -90,13 +95,14 @@ class CentredDense(centred.Centred):
         shift = _central_row(dense(first.values, dtype))
 
         def measure(chunk: Chunk) -> BlockMoments:
-            rows = dense(chunk.values, dtype) - shift
-            squares = exact_squares(rows)
+            shifted = shift_rows(dense(chunk.values, dtype), shift)
+            rows, squares = shifted.rows, float(shifted.squares.sum())
             if not np.isfinite(squares):
                 require_finite(self.source.name, chunk)
             return BlockMoments(
                 rows=len(rows),
-                sums=rows.sum(axis=0, dtype=float),
+                sums=shifted.sums,
+                column_squares=shifted.squares,
                 squares=squares,
                 any_nonzero=bool(squares or rows.any()),
                 gram=_gram(rows, squares) if with_gram else None,

@@ -18,6 +18,7 @@ class Moments:
 
     shift: Array  # float64, as are the sums
     sums: Array  # of each column of Y
+    column_squares: Array
     rows: int = 0
     squares: float = 0.0  # ‖Y‖_F²
     any_nonzero: bool = False  # whether A has a value other than 0, even one whose square is 0
@@ -27,11 +28,18 @@ class Moments:
     def empty(cls, shift: Array, with_gram: bool) -> Moments:
         cols = len(shift)
         gram = np.zeros((cols, cols)) if with_gram else None
-        return cls(shift.astype(float), np.zeros(cols), any_nonzero=bool(shift.any()), gram=gram)
+        return cls(
+            shift=shift.astype(float),
+            sums=np.zeros(cols),
+            column_squares=np.zeros(cols),
+            any_nonzero=bool(shift.any()),
+            gram=gram,
+        )
 
     def add(self, share: BlockMoments) -> None:
         self.rows += share.rows
         self.sums += share.sums
+        self.column_squares += share.column_squares
         self.squares += share.squares
         self.any_nonzero |= share.any_nonzero
         if self.gram is not None and share.gram is not None:
@@ -49,6 +57,12 @@ class Moments:
     def centred_squares(self) -> float:
         """‖A - mean‖_F²."""
         return max(0.0, self.squares - float(self.sums @ (self.sums / self.rows)))
+
+    @property
+    def centred_column_squares(self) -> Array:
+        return np.asarray(
+            np.maximum(0.0, self.column_squares - self.sums * (self.sums / self.rows))
+        )
 
     @property
     def mean_squares(self) -> float:
@@ -87,6 +101,7 @@ class BlockMoments:
 
     rows: int
     sums: Array
+    column_squares: Array
     squares: float
     any_nonzero: bool
     gram: Array | None

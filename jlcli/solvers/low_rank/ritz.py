@@ -10,13 +10,16 @@ from jlcli.solvers.low_rank.centred import Centred
 from jlcli.solvers.low_rank.tall_qr import SpooledQr, factor_spool
 
 _ROUNDING_UNITS = 16  # the rounding error of a product, in units of ε·‖A‖_F, with room to spare
-_PRECISE = {"float32": 1e-5, "float64": 1e-12}  # a share of σ² that is not worth refining
-_RESIDUAL_BLOCK_ROWS = 4096
+_PRECISE = {"float32": 1e-6, "float64": 1e-12}  # a share of σ² that is not worth refining
+_NOISE_UNITS = 16  # likewise for a singular value that is only the rounding of the stored values
+_BLOCK_ROWS = 4096
 # A component has converged if its residual is small beside its own squared singular value, and
 # beside the gap from that to the rest of the spectrum. The second share estimates an angle.
 _MOST_OF_VALUE = 0.01
 _MOST_OF_GAP = 0.05
-_NEGLIGIBLE = 1e-5  # a share of the value that is accepted even where no gap is in sight
+# A share of the value that is accepted even where no gap is in sight. It is also the most that
+# the rounding of float32 is allowed to excuse.
+_NEGLIGIBLE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class RitzPairs:
             self.qr.rows.close()
 
 
-def rayleigh_ritz(matrix: Centred, label: str, basis: Array, rough: bool = False) -> RitzPairs:
+def rayleigh_ritz(matrix: Centred, label: str, basis: Array, *, rough: bool) -> RitzPairs:
     """One pass. The singular values come from M·basis itself, so the small ones are not squared."""
     products = Spool()
     try:
@@ -73,7 +76,7 @@ def rayleigh_ritz(matrix: Centred, label: str, basis: Array, rough: bool = False
         raise
     left, values, right_transposed = np.linalg.svd(qr.triangle)
     right = right_transposed.T
-    rounding = _rounding_levels(matrix, values, _ROUNDING_UNITS, float_dtype(matrix.source.dtype))
+    rounding = _excused_residuals(matrix, values, basis, right)
     return RitzPairs(
         basis=basis,
         image=image,
@@ -94,11 +97,39 @@ def _rounding_levels(matrix: Centred, values: Array, units: float, dtype: DType)
     return np.asarray(np.maximum(error * np.maximum(values, error), np.finfo(float).tiny))
 
 
+def _excused_residuals(matrix: Centred, values: Array, basis: Array, right: Array) -> Array:
+    """The residuals that count as rounding.
+
+    Judged by the whole matrix's norm, one large column or row would excuse any error in the weaker
+    axes of float32 data, although the data determine them well. So that standard is kept for
+    components that are no larger than the rounding of the values along them.
+    """
+    dtype = float_dtype(matrix.source.dtype)
+    in_float64 = _rounding_levels(matrix, values, _ROUNDING_UNITS, np.dtype(np.float64))
+    if dtype == np.float64:
+        return in_float64
+    by_norm = _rounding_levels(matrix, values, _ROUNDING_UNITS, dtype)
+    by_value = np.maximum(in_float64, np.minimum(by_norm, _NEGLIGIBLE * values**2))
+    sizes = _sizes_along_axes(matrix, basis, right)
+    is_noise = values <= _NOISE_UNITS * float(np.finfo(dtype).eps) * sizes
+    return np.where(is_noise, by_norm, by_value)
+
+
+def _sizes_along_axes(matrix: Centred, basis: Array, right: Array) -> Array:
+    """What ‖Mv‖ would be for each axis v if the columns did not cancel."""
+    column_squares = matrix.column_rounding_squares / matrix.scale**2
+    squares = np.zeros(basis.shape[1])
+    for rows in _row_blocks(basis):
+        squares += column_squares[rows] @ np.square(basis[rows] @ right)
+    return np.sqrt(squares)
+
+
 def _goals(matrix: Centred, values: Array, rounding: Array) -> Array:
     """The rounding levels, or less for components that one more pass would improve tenfold."""
     squares = values**2
     last_digits = np.maximum(
-        _rounding_levels(matrix, values, 1, matrix.dtype), _PRECISE[matrix.dtype.name] * squares
+        _rounding_levels(matrix, values, 1, np.dtype(np.float64)),
+        _PRECISE[matrix.dtype.name] * squares,
     )
     improves_quickly = squares > 10 * squares[-1]
     return np.where(improves_quickly, np.minimum(last_digits, rounding), rounding)
@@ -108,8 +139,11 @@ def _residuals(basis: Array, image: Array, right: Array) -> Array:
     """A Ritz residual is the part of MᵀMv outside the basis. The part inside is only rounding."""
     inside = basis.T @ image
     squares = np.zeros(basis.shape[1])
-    for start in range(0, len(basis), _RESIDUAL_BLOCK_ROWS):
-        rows = slice(start, start + _RESIDUAL_BLOCK_ROWS)
+    for rows in _row_blocks(basis):
         outside = (image[rows] - basis[rows] @ inside) @ right
         squares += np.einsum("ij,ij->j", outside, outside)
     return np.sqrt(squares)
+
+
+def _row_blocks(basis: Array) -> list[slice]:
+    return [slice(start, start + _BLOCK_ROWS) for start in range(0, len(basis), _BLOCK_ROWS)]

@@ -65,7 +65,7 @@ class CentredSparse(centred.Centred):
         rough: bool = False,
     ) -> Array:
         cols, width = basis.shape
-        image_dtype = np.float32 if rough and self._suits_float32() else np.float64
+        image_dtype = np.float32 if rough and self.can_be_rough else np.float64
         # The singular values and the error come from the product that is kept.
         scaled = padded_zeros(cols, width, np.float64 if keep else image_dtype)
         np.divide(basis, self.scale, out=scaled[:, :width])
@@ -108,13 +108,14 @@ class CentredSparse(centred.Centred):
             squares = exact_squares(rows)
             if not np.isfinite(squares):
                 require_finite(self.source.name, chunk)
-            sums, counts = np.zeros(cols), np.zeros(cols, np.int64)
+            sums, column_squares, counts = np.zeros(cols), np.zeros(cols), np.zeros(cols, np.int64)
             sparse_products.loops.add_column_totals(
-                rows.data, rows.indices, rows.indptr, sums, counts
+                rows.data, rows.indices, rows.indptr, sums, column_squares, counts
             )
             moments = BlockMoments(
                 rows=len(rows),
                 sums=sums,
+                column_squares=column_squares,
                 squares=squares,
                 any_nonzero=bool(squares or rows.data.any()),
                 gram=_gram(rows) if with_gram else None,
@@ -130,7 +131,8 @@ class CentredSparse(centred.Centred):
             self._rows.keep(share.rows)
         self._entries_before = np.concatenate([[0], np.cumsum(self._column_counts)])
 
-    def _suits_float32(self) -> bool:
+    @property
+    def can_be_rough(self) -> bool:
         density = self._entries_before[-1] / (self.moments.rows * self.source.cols)
         return bool(
             float_dtype(self.source.dtype) == np.float32
