@@ -72,12 +72,25 @@ def test_an_edit_ends_the_verification(tuned, section, name, value):
 def test_a_report_without_evidence_gives_its_map_but_not_its_claim(tuned):
     older = copy.deepcopy(tuned)
     del older["guarantee"]["evidence"]
-    result = jlcli.project(POINTS.astype(float), transform=older)
+    result = jlcli.project(POINTS.astype(float), transform=older, pairs=434)  # all but one
     assert abs(ratios(POINTS, result.values) - 1).max() == pytest.approx(
         tuned["distortion"]["worst"]
     )
     assert result.report["guarantee"]["basis"] != "verified"
     assert "jl check --all-pairs" in result.report["notices"][0]
+
+
+def test_a_claim_without_evidence_returns_once_the_run_has_checked_every_pair(tuned):
+    older = copy.deepcopy(tuned)
+    del older["guarantee"]["evidence"]
+    points = POINTS.astype(float)
+    renewed = jlcli.project(points, transform=older).report
+    assert renewed["guarantee"]["basis"] == "verified"
+    assert basis(points, renewed, pairs=0) == "verified"
+    assert basis(points, older, pairs=0) != "verified"
+    assert basis(2 * points, older) != "verified"
+    older["guarantee"]["eps"] = 0.01
+    assert basis(points, older) != "verified"
 
 
 @pytest.mark.parametrize(

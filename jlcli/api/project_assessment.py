@@ -98,9 +98,10 @@ def _verified_guarantee(
     """The saved map's verification, if it was about exactly this run."""
     if plan.saved is None or projected.sample.seen != plan.verified_rows:
         return None
-    if "distortion" in findings and findings["distortion"]["violations"]:
+    found = findings.get("distortion")
+    if found and found["violations"]:
         return None
-    return plan.saved.verified_guarantee(projected, plan.arithmetic.name)
+    return plan.saved.verified_guarantee(projected, plan.arithmetic.name, found)
 
 
 def _guarantee_notices(plan: ProjectionPlan, rows: int) -> list[str]:

@@ -88,7 +88,7 @@ class ProjectionPlan(NamedTuple):
     @property
     def verified_rows(self) -> int:
         """How many rows the saved map was verified for, or 0 if these cannot be those rows."""
-        if self.saved is None or self.saved.report.verification is None:
+        if self.saved is None or self.saved.report.guarantee.basis != "verified":
             return 0
         rows = self.saved.report.guarantee.points or 0
         same_arithmetic = self.stored == float_dtype(self.source.dtype)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from jlcli.bounds.goal import Goal
 from jlcli.io import OpenSettings, Path
+from jlcli.records.distortion import Distortion
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.reader import ReportSource, SavedReport, read_report
 from jlcli.records.recipe import ColumnDigest
-from jlcli.records.verification import Projection
+from jlcli.records.verification import Projection, Verification
 from jlcli.solvers.factor_file.detection import factor_paths, holds_factors
 from jlcli.solvers.projection import PointMap, Projected
 from jlcli.transforms.base import Transform
@@ -27,9 +28,10 @@ class SavedRandomMap(NamedTuple):
         """What its law promises for `goal`."""
         return saved_guarantee(self.report, self.transform, goal)
 
-    def verified_guarantee(self, projected: Projected, dtype: str) -> Guarantee | None:
-        """The report's verification, if it was about exactly this pass."""
-        verification = self.report.verification
+    def verified_guarantee(
+        self, projected: Projected, dtype: str, found: Distortion | None
+    ) -> Guarantee | None:
+        """The report's claim, if it holds for exactly this pass. `found` has no violations."""
         projection = Projection(
             recipe=self.transform.recipe(),
             points=projected.sample.seen,
@@ -37,9 +39,21 @@ class SavedRandomMap(NamedTuple):
             dtype=dtype,
             image=str(projected.image_fingerprint),
         )
+        verification = self.report.verification or self._verified_again(projection, found)
         if verification is None or not verification.covers(projection):
             return None
         return verification.guarantee(projection)
+
+    def _verified_again(
+        self, projection: Projection, found: Distortion | None
+    ) -> Verification | None:
+        """A claim without evidence stands only if this pass has itself checked every pair."""
+        claim = self.report.guarantee
+        if found is None or not found["exhaustive"] or claim.fingerprint != projection.fingerprint:
+            return None
+        if claim.eps is None or (found["worst"] or 0.0) > claim.eps:
+            return None
+        return Verification.of(projection, claim.eps, any_rounding=False)
 
 
 class SavedMap(NamedTuple):

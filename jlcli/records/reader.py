@@ -32,6 +32,7 @@ class SavedGuarantee(NamedTuple):
     basis: Basis | None
     points: int | None
     rank: int | None
+    fingerprint: str | None
 
 
 class SavedCompression(NamedTuple):
@@ -135,6 +136,7 @@ def _guarantee(section: "_Section") -> SavedGuarantee:
         basis=section.word("basis", get_args(Basis)),
         points=section.count("points"),
         rank=section.count("rank"),
+        fingerprint=section.text("fingerprint"),
     )
 
 
