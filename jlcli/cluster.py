@@ -149,9 +149,10 @@ def _client(address: str) -> Client:
 def _shared(source: Source, opening: Opening) -> _SharedInput:
     spec = spec_of(opening.data)
     if spec is None or not source.seekable or not source.paths:
+        dropping = " --drop-incomplete" if opening.options.drop_incomplete else ""
         raise JLError(
             f"Workers cannot read their own rows of {source.name}.\n"
-            "Use jl convert to write it as .npy or .h5 on the shared file system."
+            f"Use jl convert{dropping} to write it as .npy or .h5 on the shared file system."
         )
     for_workers = Opening(
         resolve(spec).absolute(),

@@ -90,7 +90,14 @@ class Run(ExitStack):
         inputs = [*also_read, *(path for source in self.sources for path in source.paths)]
         companions = [html] if html else []
         outputs = self.enter_context(
-            Outputs(output, to=to, report=report_path, companions=companions, inputs=inputs)
+            Outputs(
+                output,
+                to=to,
+                report=report_path,
+                companions=companions,
+                inputs=inputs,
+                threads=self.threads,
+            )
         )
         if report is True and report_path:
             require_replaceable(report_path)

@@ -94,13 +94,14 @@ def _find_matches(spec: str) -> Matches:
 
 
 def _glob(pattern: str) -> list[str]:
-    """As far as a pattern starts with an existing folder, such as `run[1]`, it is no pattern."""
+    """An existing folder at the start, such as `run[1]`, is first taken as it is written."""
     import glob
 
     folder = os.path.dirname(pattern)
     while folder and not os.path.isdir(folder):
         folder = os.path.dirname(folder)
-    return glob.glob(glob.escape(folder) + pattern[len(folder) :], recursive=True)
+    in_folder = glob.glob(glob.escape(folder) + pattern[len(folder) :], recursive=True)
+    return in_folder or glob.glob(pattern, recursive=True)
 
 
 def _splits(spec: str) -> Iterator[tuple[str, str | None]]:
@@ -119,7 +120,7 @@ def natural_order(path: str) -> tuple[list[str | int], str]:
 
 _REPORT_MEMBERS = {"transform", "guarantee", "distortion", "fit", "command"}
 _PARSED_BYTES = 1 << 24  # a longer report is known by its start
-_REPORT_START = rb'\{\s*"format": \d+,\s*"command": "'
+REPORT_START = rb'\{\s*"format": \d+,\s*"command": "'
 
 
 def is_report(path: str) -> bool:
@@ -132,7 +133,7 @@ def is_report(path: str) -> bool:
         with open(path, "rb") as file:
             text = file.read(_PARSED_BYTES)
         if len(text) == _PARSED_BYTES:
-            return bool(re.match(_REPORT_START, text))
+            return bool(re.match(REPORT_START, text))
         content = json.loads(text)
     except (OSError, ValueError, RecursionError):
         return False

@@ -173,11 +173,18 @@ def test_other_json_is_overwritten_only_when_the_user_names_it(named):
     assert sum(b"my notes" in content for content in folder().values()) == 1
 
 
-@pytest.mark.parametrize("content", ["", "\n", "{ }\n", REPORT])
+@pytest.mark.parametrize("content", ["", "\n", "{ }\n", REPORT, '{"format": 1, "command": "pro'])
 def test_a_placeholder_or_an_older_report_is_replaced(content):
     Path("a.npy.json").write_text(content)
     report = jlcli.convert(MATRIX, "a.npy")
     assert json.loads(Path("a.npy.json").read_text()) == report
+
+
+@pytest.mark.parametrize("name", ["in.parquet:vector.npy", "run.h5:1/out.npy"])
+def test_a_colon_may_be_part_of_a_path(name):
+    os.mkdir("run.h5:1")
+    run(name)
+    assert np.load(name).tolist() == MATRIX.tolist()
 
 
 def test_of_two_racing_runs_one_gives_both_data_and_report(monkeypatch):

@@ -98,6 +98,9 @@ def test_a_pattern_may_lie_in_a_folder_with_brackets(read):
     for index in range(2):
         np.save(f"run[1]/part{index}.npy", MATRIX)
     assert len(read("run[1]/part*.npy").values) == 2 * len(MATRIX)
+    os.mkdir("run1")
+    np.save("run1/other0.npy", MATRIX)
+    assert read("run[1]/other*.npy").source.paths == ("run1/other0.npy",)
 
 
 def test_a_notice_that_every_shard_has_hides_no_other(read):

@@ -16,6 +16,10 @@ COMPRESSIONS = (".gz", ".bz2", ".xz")
 DEFAULT_KEY = "X"
 PROJECTION_KEY = "obsm/X_jl"
 _KEYED_FILE = r".*?\.(?:h5|hdf5|h5ad|npz|parquet|arrow|feather)"
+# Such as data.parquet:embedding.npy, which a script gets by adding an extension to its input.
+_NAMED_AFTER_A_COLUMN = (
+    r".*\.(parquet|arrow|feather):[^:]*\.(npy|npz|csv|tsv|mtx|h5|hdf5|h5ad|parquet|gz|bz2|xz)"
+)
 _DESCRIPTOR = r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+"
 
 
@@ -29,7 +33,7 @@ class Destination(NamedTuple):
     def parse(cls, spec: Path) -> Destination:
         text = os.fsdecode(spec)
         keyed = re.fullmatch(rf"({_KEYED_FILE}):(.*)", text, re.IGNORECASE | re.DOTALL)
-        if not keyed or os.path.lexists(text):
+        if not keyed or _is_a_file_name(text, keyed[1]):
             return cls(text)
         return cls(keyed[1], plain_key(keyed[2]))
 
@@ -71,6 +75,15 @@ class Destination(NamedTuple):
         if self.key is None:
             return f"{self.path}.json"
         return f"{self.path}:{self.key.replace('%', '%25').replace('/', '%2F')}.json"
+
+
+def _is_a_file_name(text: str, before_colon: str) -> bool:
+    """Whether the colon of what looks like FILE:KEY is just part of a path."""
+    folder = os.path.dirname(text)
+    colon_in_folder = len(folder) > len(before_colon)
+    if os.path.lexists(text) or (colon_in_folder and os.path.isdir(folder)):
+        return True
+    return bool(re.fullmatch(_NAMED_AFTER_A_COLUMN, text, re.IGNORECASE | re.DOTALL))
 
 
 def plain_key(key: str | None) -> str | None:

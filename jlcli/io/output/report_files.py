@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import os
+import re
 
 from jlcli.errors import JLError
 from jlcli.io.output.destinations import DEFAULT_KEY, PROJECTION_KEY, Destination, plain_key
-from jlcli.io.spec import Path, absolute_path, find_place, is_report, spec_of
+from jlcli.io.spec import REPORT_START, Path, absolute_path, find_place, is_report, spec_of
 
 # These hold one result, whatever key it was written under.
 _SINGLE_RESULT_EXTENSIONS = (".parquet", ".arrow", ".feather")
-_PLACEHOLDER_BYTES = 64
+_START_BYTES = 64
 
 
 def default_report_path(output: Path | None) -> str | None:
@@ -47,19 +48,20 @@ def stale_reports(destination: Destination, whole_file: bool) -> list[str]:
 
 def require_replaceable(path: str) -> None:
     """For a report path that the user did not name: someone else's content there must stay."""
-    if os.path.isfile(path) and not _is_placeholder(path) and not is_report(path):
+    if os.path.isfile(path) and not _is_disposable(path) and not is_report(path):
         raise JLError(
             f"{path} exists and is not a report of jl, so this run's report would overwrite it.\n"
             "Move it away, name the report's place with --report, or use --no-report."
         )
 
 
-def _is_placeholder(path: str) -> bool:
-    """Whether nothing would be lost, as with a file from mktemp or touch."""
-    if os.path.getsize(path) > _PLACEHOLDER_BYTES:
-        return False
+def _is_disposable(path: str) -> bool:
+    """Whether it is a placeholder, as from touch, or a report that may have been cut short."""
     with open(path, "rb") as file:
-        return b"".join(file.read().split()) in (b"", b"{}", b"[]", b"null")
+        start = file.read(_START_BYTES)
+    if len(start) < _START_BYTES and b"".join(start.split()) in (b"", b"{}", b"[]", b"null"):
+        return True
+    return bool(re.match(REPORT_START, start))
 
 
 def _report_paths(written: Destination) -> list[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -40,7 +41,9 @@ class Outputs:
         report: Path | None = None,
         companions: Iterable[Path] = (),
         inputs: Iterable[Path] = (),
+        threads: int | None = None,
     ) -> None:
+        self._threads = threads
         self._main = None if output is None else Destination.parse(output)
         self._text_paths = [os.fsdecode(path) for path in (report, *companions) if path is not None]
         destinations = [Destination(path) for path in self._text_paths]
@@ -70,7 +73,7 @@ class Outputs:
     def writer(self, layout: Layout) -> Writer:
         """A writer for the output, to be given its chunks in row order."""
         entry, sink = self._open()
-        self._writer = entry.load_writer()(layout, sink)
+        self._writer = entry.load_writer()(replace(layout, threads=self._threads), sink)
         self._writer.open()
         if entry.name in _TABLE_FORMATS and not sink.destination.key:
             _note_names_left_behind(layout, sink.name)
@@ -173,7 +176,7 @@ class Outputs:
             _put_in_place(texts)
             return
         with locked(main.target):
-            if self._adds_to_a_file and main.target_has_changed():
+            if main.destination.key and main.target_has_changed():
                 raise JLError(
                     f"{main.name} was changed by another program while jl was adding to it, and "
                     "that change would be lost.\nRun again, one writer at a time."

@@ -31,6 +31,7 @@ class Layout:
     label_name: str | None = None  # set, perhaps to "", when the chunks have labels
     origin: Source | None = None  # the input whose rows these are, for its names and annotations
     vector: bool = False  # whether a single column is written as a 1-D array
+    threads: int | None = None  # the most that the command may use; `Outputs` fills this in
 
     def shape(self, rows: int) -> tuple[int, ...]:
         return (rows,) if self.vector and self.cols == 1 else (rows, self.cols)
