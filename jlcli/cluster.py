@@ -47,7 +47,9 @@ class _SharedInput:
         try:
             source = open_source(*self.opening)
         except JLError as error:
-            raise JLError(f"On a worker, which must share your file system: {error}") from error
+            raise JLError(
+                f"On a worker, which must share your file system: {error.message}"
+            ) from error
         if (source.rows, source.cols) != self.shape:
             source.close()
             raise JLError(

@@ -20,6 +20,16 @@ class JLError(ValueError):
     Check the path.
     """
 
+    @property
+    def message(self) -> str:
+        """As the command line prints it, with flags. `str(error)` has keywords in their place."""
+        return super().__str__()
+
+    def __str__(self) -> str:
+        from jlcli.keywords import in_keywords
+
+        return in_keywords(self.message)
+
 
 def visible(text: str) -> str:
     """Text with its control characters spelled out."""

@@ -115,7 +115,10 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         rows, cols = points.shape
         goal = Goal("all-pairs", self.eps, self.delta, rows)
         sparse = not isinstance(points, np.ndarray)
-        plan = plan_projection("X", cols, sparse, self.method, goal, self._k(), self._seed())
+        try:
+            plan = plan_projection("X", cols, sparse, self.method, goal, self._k(), self._seed())
+        except JLError as error:
+            raise _in_own_parameters(error) from None
         names = _column_names(X)
         columns = column_digest(_source_named(names)) if names else None
         return self._adopt(plan.transform, plan.guarantee, columns)
@@ -235,6 +238,12 @@ def _column_names(points: object) -> list[str] | None:
     """Those of a DataFrame, if all are text, which is scikit-learn's rule too."""
     names = list(getattr(points, "columns", ()))
     return names if names and all(isinstance(name, str) for name in names) else None
+
+
+def _in_own_parameters(error: JLError) -> JLError:
+    """The planner names the keywords of `jlcli.project`, which go by other names here."""
+    text = str(error).replace("`k`", "`n_components`").replace("`seed`", "`random_state`")
+    return JLError(text.replace("`ReadOptions(transpose=True)`", "`X.T`"))
 
 
 def _source_named(names: list[str]) -> Source:

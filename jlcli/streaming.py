@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Protocol, TypeVar
 
-from jlcli.blocks import float_dtype as float_dtype  # TEMPORARY
 from jlcli.errors import JLError
 from jlcli.io import Chunk, Source
 from jlcli.io.source import split

@@ -13,7 +13,7 @@ LAYERS = [
     *("distortion", "nearest", "streaming", "io", "quantization", "transforms", "reports"),
     *("bounds", "kernels"),
     *("records", "limits", "parallel", "progress", "blocks", "arguments", "errors"),
-    *("leftovers", "version"),
+    *("keywords", "leftovers", "version"),
 ]
 
 

@@ -130,7 +130,7 @@ def _report_of_reduction(path: str, needed: bool) -> SavedReport | None:
     except JLError as error:
         if not needed:
             return None
-        cause = str(error).partition("\n")[0]
+        cause = error.message.partition("\n")[0]
         raise JLError(f"Cannot take eps from {path}. {cause}\nSet --eps.") from error
 
 

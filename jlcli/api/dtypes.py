@@ -6,10 +6,9 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jlcli.blocks import DType
+from jlcli.blocks import DType, float_dtype
 from jlcli.errors import JLError
 from jlcli.io import Source
-from jlcli.streaming import float_dtype
 
 
 def output_dtype(

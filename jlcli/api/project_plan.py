@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from jlcli.api.dtypes import output_dtype
-from jlcli.blocks import DType
+from jlcli.blocks import DType, float_dtype
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
 from jlcli.distortion.watch import usual_pairs
 from jlcli.errors import JLError
 from jlcli.io import Source, match_saved_columns
 from jlcli.records.guarantee import DistanceKind, Guarantee
 from jlcli.solvers.projection import PointMap
-from jlcli.streaming import float_dtype
 from jlcli.transforms.base import Transform
 from jlcli.transforms.planning import plan_projection
 

@@ -8,7 +8,7 @@ import numpy as np
 from jlcli.api.conventions import input_conventions
 from jlcli.api.run import Run
 from jlcli.arguments import whole_number
-from jlcli.blocks import Array, as_dtype
+from jlcli.blocks import Array, as_dtype, float_dtype
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
 from jlcli.distortion.all_pairs import pair_count, reader_of, tally_all_pairs
 from jlcli.distortion.comparison import gather
@@ -26,7 +26,6 @@ from jlcli.records.guarantee import Guarantee
 from jlcli.records.report import Findings, Report
 from jlcli.records.verification import Projection, Verification
 from jlcli.reports.wording.numbers import counted
-from jlcli.streaming import float_dtype
 from jlcli.transforms import family_named
 from jlcli.transforms.base import Transform
 from jlcli.transforms.planning import automatic_family, require_applicable, sized

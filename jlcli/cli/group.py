@@ -92,7 +92,7 @@ def run(arguments: list[str]) -> int:
     except BrokenPipeError:
         return 0
     except JLError as error:
-        return _fail(str(error))
+        return _fail(error.message)
     except MemoryError:
         return _fail("Out of memory.\nLower --threads or -k, or raise --eps.")
     except OSError as error:

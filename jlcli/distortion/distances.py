@@ -4,10 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, as_dtype, dense
+from jlcli.blocks import Array, Block, Csr, as_dtype, dense, float_dtype
 from jlcli.kernels import numeric
 from jlcli.kernels.raw import raw
-from jlcli.streaming import float_dtype
 
 TOLERANCE = 1e-9
 # Outside this range a sum of squares may have lost digits to underflow or overflow.

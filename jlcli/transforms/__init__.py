@@ -25,7 +25,7 @@ SKETCH_METHODS = {family.method: family for family in _REGISTRY if issubclass(fa
 
 
 def family_named(method: str) -> type[Transform]:
-    if method not in METHODS:
+    if str(method) not in METHODS:
         raise JLError(f"There is no method {method!r}.\nUse auto, {', '.join(METHODS)}.")
     return METHODS[method]
 
@@ -33,7 +33,7 @@ def family_named(method: str) -> type[Transform]:
 def sketch_family_named(method: str) -> type[Sketching]:
     if method == "auto":
         return Sparse
-    if method not in SKETCH_METHODS:
+    if str(method) not in SKETCH_METHODS:
         raise JLError(
             f"The method {method!r} cannot sketch a stream of rows.\n"
             f"Use auto, {', '.join(SKETCH_METHODS)}."

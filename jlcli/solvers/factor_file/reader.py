@@ -68,7 +68,7 @@ def _list_factors(name: str, path: str, prefix: str) -> dict[str, tuple[int, ...
         with open_source(f"{path}:{prefix}Vt") as source:
             contents = source.contents()
     except JLError as error:
-        cause = str(error).partition("\n")[0]
+        cause = error.message.partition("\n")[0]
         raise JLError(
             f"{name} cannot be read as a saved PCA: {cause}\n"
             "Give a file that jl lowrank wrote without --scores (as FILE:GROUP if it went to a "
