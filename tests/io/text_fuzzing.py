@@ -115,7 +115,7 @@ def check_kernel(generator):
 
 
 def read_all(path, options, settings):
-    """The rows as text, or None if they are refused."""
+    """The rows as text, without the signs of zeros. None if they are refused."""
     rows = []
     try:
         with open_source(
@@ -124,7 +124,7 @@ def read_all(path, options, settings):
             for chunk in source.chunks(1, stop=100):
                 block = chunk.values
                 values = [block.indices, block.data] if isinstance(block, Csr) else [block]
-                rows.append(repr([part.tolist() for part in values] + [chunk.labels]))
+                rows.append(repr([(part + 0).tolist() for part in values] + [chunk.labels]))
     except JLError as error:
         assert "\n" in str(error), "a refusal names the next step"
         return None
