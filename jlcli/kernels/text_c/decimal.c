@@ -80,7 +80,8 @@ static void collect_digits(const char *first, const char *stop, Digits *digits) 
     digits->inexact = false;
     for (const char *p = first; p < stop; p++) {
         if (!is_digit(*p) || (digits->count == 0 && *p == '0')) continue;
-        if (digits->count < MAX_DIGITS) digits->leading = digits->leading * 10 + (uint64_t)(*p - '0');
+        if (digits->count < MAX_DIGITS)
+            digits->leading = digits->leading * 10 + (uint64_t)(*p - '0');
         if (digits->count < KEPT_DIGITS) digits->kept[digits->count] = *p;
         else if (*p != '0') digits->inexact = true;
         digits->count++;

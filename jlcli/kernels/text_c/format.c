@@ -21,7 +21,8 @@ INLINE char *put(char *out, const char *text) {
 static char *write_unsigned(char *out, uint64_t value) {
     int count = 1;
     for (uint64_t rest = value; rest >= 10; rest /= 10) count++;
-    for (int place = count - 1; place >= 0; place--, value /= 10) out[place] = (char)('0' + value % 10);
+    for (int place = count - 1; place >= 0; place--, value /= 10)
+        out[place] = (char)('0' + value % 10);
     return out + count;
 }
 
@@ -114,7 +115,8 @@ INLINE char *write_double(char *out, double value, const Digits *digits) {
     out += bits_of(value) >> 63;
     const double magnitude = fabs(value);
     if (isinf(magnitude)) return put(out, "inf");
-    if (!needs_digits(magnitude)) return put(write_unsigned(out, (uint64_t)(int64_t)magnitude), ".0");
+    if (!needs_digits(magnitude))
+        return put(write_unsigned(out, (uint64_t)(int64_t)magnitude), ".0");
     if (digits->point > 16 || digits->point < -3) return write_scientific(out, *digits);
     return digits->point <= 0 ? write_below_one(out, *digits) : write_from_one(out, *digits);
 }
@@ -137,7 +139,8 @@ static char *write_doubles(char *out, const void *values, int count, char delimi
     return out;
 }
 
-static char *write_integers(char *out, const void *values, int count, ValueKind kind, char delimiter) {
+static char *write_integers(char *out, const void *values, int count, ValueKind kind,
+                            char delimiter) {
     for (int i = 0; i < count; i++) {
         uint64_t magnitude = load_item(values, i);
         if (kind == SIGNED && magnitude > INT64_MAX) {
@@ -153,7 +156,8 @@ static char *write_integers(char *out, const void *values, int count, ValueKind 
 char *format_rows(char *out, FormatJob job) {
     for (int64_t line = 0; line < job.height; line++) {
         if (job.rows) {
-            const uint64_t place[2] = {load_item(job.rows, line) + 1, load_item(job.cols, line) + 1};
+            const uint64_t place[2] = {load_item(job.rows, line) + 1,
+                                       load_item(job.cols, line) + 1};
             out = write_integers(out, place, 2, UNSIGNED, job.delimiter);
         }
         for (int64_t column = 0; column < job.width; column += BATCH) {

@@ -38,10 +38,12 @@ INLINE __m128i last_bytes(int count) {
 
 /* The number that 16 digits spell, by joining neighbours into pairs, fours and eights. */
 INLINE uint64_t value_of_digits(__m128i digits) {
-    const __m128i tens = _mm_and_si128(digits, _mm_set1_epi16(0xFF)), ones = _mm_srli_epi16(digits, 8);
+    const __m128i tens = _mm_and_si128(digits, _mm_set1_epi16(0xFF));
+    const __m128i ones = _mm_srli_epi16(digits, 8);
     const __m128i pairs = _mm_add_epi16(_mm_mullo_epi16(tens, _mm_set1_epi16(10)), ones);
     const __m128i fours = _mm_madd_epi16(pairs, _mm_set1_epi32(1 << 16 | 100));
-    const __m128i eights = _mm_madd_epi16(_mm_packs_epi32(fours, fours), _mm_set1_epi32(1 << 16 | 10000));
+    const __m128i packed = _mm_packs_epi32(fours, fours);
+    const __m128i eights = _mm_madd_epi16(packed, _mm_set1_epi32(1 << 16 | 10000));
     const uint64_t both = (uint64_t)_mm_cvtsi128_si64(eights);
     return (both & UINT32_MAX) * 100000000 + (both >> 32);
 }
@@ -58,7 +60,8 @@ INLINE uint64_t value_around_mark(const char *stop, int count, int fraction_digi
 /* For the 17 or more digits with which a float64 is written in full. */
 INLINE Mantissa long_mantissa(const char *stop, int count, int fraction_digits) {
     const uint64_t low = value_around_mark(stop, count, fraction_digits);
-    const uint64_t high = value_around_mark(stop - WINDOW, count - WINDOW, fraction_digits - WINDOW);
+    const uint64_t high =
+        value_around_mark(stop - WINDOW, count - WINDOW, fraction_digits - WINDOW);
     if (high >= 1000) return (Mantissa){0}; /* more than MAX_DIGITS in all */
     return (Mantissa){stop, high * UINT64_C(10000000000000000) + low, fraction_digits};
 }
@@ -79,7 +82,8 @@ INLINE Mantissa scan_mantissa(const char *start, int sign_length, Text text, cha
     const int length = __builtin_ctzll(non_digits & (non_digits - 1)); /* to the second non-digit */
     const int fraction_digits = length - whole_end - 1, count = whole_digits + fraction_digits;
     const char *stop = start + length;
-    if (count <= WINDOW) return (Mantissa){stop, value_around_mark(stop, count, fraction_digits), fraction_digits};
+    if (count <= WINDOW)
+        return (Mantissa){stop, value_around_mark(stop, count, fraction_digits), fraction_digits};
     return length < 2 * WINDOW ? long_mantissa(stop, count, fraction_digits) : (Mantissa){0};
 }
 

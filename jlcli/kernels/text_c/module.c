@@ -20,7 +20,9 @@ static Text text_of(Py_buffer buffer) {
     return (Text){buffer.buf, (const char *)buffer.buf + buffer.len};
 }
 
-static bool is_whole_lines(Py_buffer text) { return text.len == 0 || text_of(text).end[-1] == '\n'; }
+static bool is_whole_lines(Py_buffer text) {
+    return text.len == 0 || text_of(text).end[-1] == '\n';
+}
 
 static Py_ssize_t items(Py_buffer array) { return array.len / 8; }
 
@@ -164,7 +166,8 @@ static PyObject *read_pairs(PyObject *self, PyObject *args) {
 }
 
 static PyObject *decoded_span(Py_buffer text, Py_buffer spans, Py_ssize_t index) {
-    const uint64_t start = load_item(spans.buf, 2 * index), stop = load_item(spans.buf, 2 * index + 1);
+    const uint64_t start = load_item(spans.buf, 2 * index);
+    const uint64_t stop = load_item(spans.buf, 2 * index + 1);
     if (start > stop || stop > (uint64_t)text.len) return PyErr_Format(PyExc_ValueError, INVALID);
     return PyUnicode_DecodeUTF8(text_of(text).start + start, (Py_ssize_t)(stop - start),
                                 "surrogateescape");

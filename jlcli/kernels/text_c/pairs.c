@@ -32,7 +32,8 @@ INLINE const char *parse_pair(const char *p, Text text, uint64_t *index, double 
 }
 
 /* Returns the end of the row's pairs, or NULL. `*pairs` counts those of the rows before, too. */
-static const char *parse_row(const char *p, Text text, const PairJob *job, int64_t row, int64_t *pairs) {
+static const char *parse_row(const char *p, Text text, const PairJob *job, int64_t row,
+                             int64_t *pairs) {
     const Text label = {p, skip_label(p, text)};
     if (!label.end) return NULL;
     p = skip_query_id(skip_blanks(label.end), text);

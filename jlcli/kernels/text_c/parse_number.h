@@ -62,7 +62,8 @@ INLINE const char *skip_sign(const char *p) { return p + sign_length(p); }
 
 INLINE double with_sign(double magnitude, char first_character) {
     static const unsigned char sign_bits[256] = {['-'] = 1};
-    return double_of(bits_of(magnitude) | (uint64_t)sign_bits[(unsigned char)first_character] << 63);
+    const uint64_t sign_bit = sign_bits[(unsigned char)first_character];
+    return double_of(bits_of(magnitude) | sign_bit << 63);
 }
 
 /* A lower-case word, in any case. */

@@ -66,7 +66,8 @@ typedef struct {
 
 /* Up to `limit` cells that are each a usual number and then the delimiter, as nearly all are.
    On its own, this loop keeps its variables in registers. */
-NOT_INLINED Run parse_run(const char *p, Text text, char delimiter, char mark, ptrdiff_t limit, void *out) {
+NOT_INLINED Run parse_run(const char *p, Text text, char delimiter, char mark, ptrdiff_t limit,
+                          void *out) {
     ptrdiff_t count = 0;
     for (; count < limit && *p != '\n'; count++) {
         if (p[1] == delimiter && is_digit(*p)) { /* counts are mostly one digit */
@@ -91,7 +92,8 @@ INLINE ptrdiff_t numbers_from(const RowJob *job, ptrdiff_t column) {
 }
 
 /* Returns the start of the next line, or NULL if this one is not an ordinary row. */
-INLINE const char *parse_row(const char *p, Text text, const RowJob *job, int64_t row, bool *rounded) {
+INLINE const char *parse_row(const char *p, Text text, const RowJob *job, int64_t row,
+                             bool *rounded) {
     const char delimiter = job->delimiter;
     int64_t next_value = row * job->numbers;
     ptrdiff_t run_end = 0;

@@ -50,7 +50,8 @@ INLINE Decimal shortest_decimal(double value) {
     /* These three are in quarters. Ties read as the even significand, so an odd one loses them. */
     const uint64_t odd = significand & 1;
     const uint64_t centre = scale_to_odd(4 * significand << shift, scale);
-    const uint64_t lowest = scale_to_odd((4 * significand - (closer_below ? 1 : 2)) << shift, scale) + odd;
+    const uint64_t reach_below = closer_below ? 1 : 2;
+    const uint64_t lowest = scale_to_odd((4 * significand - reach_below) << shift, scale) + odd;
     const uint64_t highest = scale_to_odd((4 * significand + 2) << shift, scale) - odd;
 
     const uint64_t multiple_of_ten = highest / 40 * 10;
@@ -58,7 +59,7 @@ INLINE Decimal shortest_decimal(double value) {
     /* Adding below's last bit breaks a tie towards the even neighbour. */
     uint64_t nearest = (centre + 1 + (below & 1)) / 4;
     if (4 * nearest < lowest) nearest++;
-    /* Which one it is cannot be predicted, so choose by a mask: all ones if the multiple is too low. */
+    /* The choice is unpredictable, so a mask makes it: all ones if the multiple is too low. */
     const uint64_t too_low = 0 - ((4 * multiple_of_ten - lowest) >> 63);
     return (Decimal){(nearest & too_low) | (multiple_of_ten & ~too_low), q};
 }

@@ -13,7 +13,8 @@ typedef enum {
 
 /* It stops at the newline that ends the text. */
 INLINE const char *skip_space(const char *p, Text text, Syntax syntax) {
-    while (*p == ' ' || (syntax == QUOTED_CELL && (*p == '\r' || *p == '\n') && p + 1 < text.end)) p++;
+    while (*p == ' ' || (syntax == QUOTED_CELL && (*p == '\r' || *p == '\n') && p + 1 < text.end))
+        p++;
     return p;
 }
 
@@ -38,7 +39,8 @@ INLINE const char *skip_separator(const char *item_end, Text text, Syntax syntax
     return syntax != JSON && p > item_end ? p : NULL;
 }
 
-INLINE const char *parse_list(const char *p, Text text, Syntax syntax, const Vectors *out, int64_t row) {
+INLINE const char *parse_list(const char *p, Text text, Syntax syntax, const Vectors *out,
+                              int64_t row) {
     const bool braces = syntax != JSON && *p == '{';
     if (*p != '[' && !braces) return NULL;
     p = skip_space(p + 1, text, syntax);
@@ -87,7 +89,8 @@ static const char *parse_cells(const char *p, Text text, CellLayout layout, cons
         if (column == layout.vector_column) p = parse_list_cell(p, text, out, row);
         else p = skip_cell(p, text, layout.delimiter);
         if (!p) return NULL;
-        if (column == layout.label_column) store_span(out->label_spans, row, text, (Text){first, p});
+        if (column == layout.label_column)
+            store_span(out->label_spans, row, text, (Text){first, p});
     }
     return after_line_end(p);
 }
