@@ -81,12 +81,24 @@ def test_the_lock_of_a_writer_is_honoured(write, monkeypatch, output):
     write(MATRIX, output)
 
 
-def test_only_another_programs_reading_stops_a_key_being_added(jl, read):
-    np.save("x.npy", MATRIX)
+def test_a_reader_does_not_stop_a_key_being_added(jl, read):
+    np.save("x.npy", MATRIX.T)
     with h5py.File(make({"X": MATRIX})) as file:
-        assert "locked" in jl("convert", "x.npy", "-o", "a.h5:Y", status=2).said
         jlcli.convert(file["X"], "a.h5:Y")
+    with h5py.File("a.h5") as file:
+        jl("convert", "x.npy", "-o", "a.h5:X")
+        assert_array_equal(file["X"], MATRIX)
+    assert_array_equal(read("a.h5:X").values, MATRIX.T)
     assert_array_equal(read("a.h5:Y").values, MATRIX)
+
+
+def test_of_two_runs_that_add_at_once_neither_undoes_the_other(write):
+    make({"X": MATRIX})
+    with pytest.raises(JLError, match="changed by another"), Outputs("a.h5:slow") as outputs:  # noqa: PT012
+        outputs.writer(Layout(7, 5, np.dtype(float))).write(Chunk(0, MATRIX))
+        write(MATRIX, "a.h5:quick")
+    with h5py.File("a.h5") as file:
+        assert list(file) == ["X", "quick"]
 
 
 def test_writers_are_kept_out_while_a_key_is_added():

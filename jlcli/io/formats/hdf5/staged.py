@@ -15,7 +15,7 @@ from jlcli.io.bytes.scratch import RandomAccess, fill, write_all
 from jlcli.io.formats.hdf5 import heaps
 from jlcli.io.formats.hdf5.files import File, Handle, OpenFiles, hdf5_errors
 from jlcli.io.formats.hdf5.layouts import SPARSE_PARTS, is_sparse
-from jlcli.io.formats.hdf5.locks import require_no_writer, require_unused
+from jlcli.io.formats.hdf5.locks import require_no_writer
 from jlcli.io.formats.hdf5.nodes import Group, MissingTarget, encoded
 from jlcli.io.output.staging import Sink, signals_deferred
 
@@ -80,16 +80,8 @@ class StagedFile:
     def lock(self) -> None:
         """Honour other programs' locks on the file that will be replaced, and hold one."""
         sink = self._sink
-        if (
-            not sink.staged
-            or not os.path.isfile(sink.target)
-            or not os.access(sink.target, os.R_OK)
-        ):
-            return
-        target = self._held.enter_context(open(sink.target, "rb"))  # noqa: SIM115
-        if self.base == sink.target:
-            require_unused(sink.name, target)
-        else:
+        if sink.staged and os.path.isfile(sink.target) and os.access(sink.target, os.R_OK):
+            target = self._held.enter_context(open(sink.target, "rb"))  # noqa: SIM115
             require_no_writer(sink.name, target)
 
     @contextmanager
