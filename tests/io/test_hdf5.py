@@ -282,6 +282,43 @@ def test_packed_values_are_unpacked(read):
     assert "outside its valid_range" in result.said
 
 
+@pytest.mark.parametrize(
+    ("dtype", "attributes", "words"),
+    [
+        ("i2", {"scale_factor": 1.0, "add_offset": 0.0}, ""),
+        ("f4", {"scale_factor": 1.0, "_Netcdf4Coordinates": [0, 1]}, ""),
+        ("f4", {"scale_factor": 1e4}, "as they are stored"),
+        ("i4", {"scale_factor": 10_000}, "as they are stored"),
+        ("u2", {"_FillValue": 0}, "zeros are read as numbers"),
+        ("f4", {"missing_value": 0.0}, "zeros are read as numbers"),
+    ],
+)
+def test_attributes_that_change_neither_values_nor_type(read, dtype, attributes, words):
+    result = read(make({"t": MATRIX.astype(dtype)}, {"t": attributes}))
+    assert_array_equal(result.values, MATRIX.astype(dtype), strict=True)
+    assert words in result.said if words else not result.said
+
+
+@pytest.mark.parametrize("place", ["t", "/"])
+def test_netcdf_may_scale_any_type(read, place):
+    marks = {"t": {"_Netcdf4Dimid": 0}, "/": {"Conventions": "CF-1.8"}}
+    for stored, scale in [(np.float32(1.5), 2.0), (np.int16(30_001), np.int16(1001))]:
+        attributes = {"t": {"scale_factor": scale}, "/": {}}
+        attributes[place] |= marks[place]
+        values = read(make({"t": [[stored]]}, attributes)).values
+        assert values.tolist() == [[float(stored) * float(scale)]]
+
+
+def test_attributes_given_as_text(read):
+    path = make({"t": [[4, -99]]}, {"t": {"scale_factor": "0.5", "missing_value": "-99"}})
+    assert_array_equal(read(path).values, [[2, np.nan]])
+
+
+def test_a_fill_value_of_zero_drops_rows_on_request(read):
+    path = make({"n": [[1, 0], [2, 3]]}, {"n": {"_FillValue": 0}})
+    assert read(path, drop_incomplete=True).values.tolist() == [[2, 3]]
+
+
 def test_integers_with_a_fill_value_stay_integers_or_are_refused(read, refusal):
     stored = np.array([[1, -56], [-1, 4]], "i1")
     result = read(make({"n": stored}, {"n": {"_FillValue": np.int8(9), "_Unsigned": "true"}}))

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from jlcli.blocks import Array, DType
 from jlcli.errors import JLError
 from jlcli.io.formats.hdf5.chunks import Box
-from jlcli.io.formats.hdf5.nodes import Dataset
+from jlcli.io.formats.hdf5.nodes import Dataset, Group
 from jlcli.io.formats.hdf5.values import StoredValues, Values
 
 _PACKING = ("scale_factor", "add_offset")
 _MARKERS = ("_FillValue", "missing_value")
+_NETCDF_MARKS = ("_Netcdf4Coordinates", "_Netcdf4Dimid", "DIMENSION_LIST")
 _OTHERS = ("_Unsigned", "valid_range", "valid_min", "valid_max", "_Netcdf4Coordinates")
 
 
@@ -35,7 +38,7 @@ class _Unpacked:
         self._markers = self._signed_as_stated(_markers(dataset))
         self._lowest = self._limit(dataset, "valid_min", slice(0, 1))
         self._highest = self._limit(dataset, "valid_max", slice(1, 2))
-        self._scale, self._offset = (_packing_number(dataset, name) for name in _PACKING)
+        self._scale, self._offset = _packing(dataset)
         self.dtype: DType = self._markers.dtype.newbyteorder("=")
         factors = [number for number in (self._scale, self._offset) if number is not None]
         if factors:
@@ -43,6 +46,13 @@ class _Unpacked:
             self._note_packing()
         elif missing_as_nan and len(self._markers):
             self.dtype = np.result_type(self.dtype, np.float32)
+        # Counts and masks often name 0 as their fill value, and mean "none" by it.
+        if 0 in self._markers and not factors and not missing_as_nan:
+            self._markers = self._markers[self._markers != 0]
+            self._notice(
+                f"{self._name} has 0 as its _FillValue or missing_value, but zeros are read as "
+                "numbers. To leave out their rows, use jl convert --drop-incomplete."
+            )
 
     def _signed_as_stated(self, values: Array) -> Array:
         if not self._unsigned or values.dtype.kind != "i":
@@ -102,10 +112,47 @@ class _Unpacked:
         )
 
 
+def _packing(dataset: Dataset) -> tuple[np.generic | None, np.generic | None]:
+    """The scale and the offset to apply. None stands for one that there is no need to apply."""
+    scale, offset = (_packing_number(dataset, attribute) for attribute in _PACKING)
+    if scale in (None, 1) and offset in (None, 0):  # as many writers state for unpacked values
+        return None, None
+    has_float_factor = isinstance(scale, np.floating) or isinstance(offset, np.floating)
+    looks_packed = dataset.dtype.kind in "iu" and has_float_factor
+    if not looks_packed and not _follows_netcdf(dataset):
+        # Elsewhere the name also records what was done already, such as scaling counts to 10,000.
+        dataset.file.opened.notice(
+            f"{dataset.name} has a scale_factor or add_offset, but is not netCDF, so its values "
+            "are read as they are stored."
+        )
+        return None, None
+    return _as_float(scale), _as_float(offset)
+
+
+def _as_float(number: np.generic | None) -> np.generic | None:
+    """An integer becomes float64, in which its products stay exact."""
+    return np.float64(number) if isinstance(number, np.integer) else number
+
+
+def _follows_netcdf(dataset: Dataset) -> bool:
+    if any(map(dataset.has_attribute, _NETCDF_MARKS)):
+        return True
+    root = Group.root_of(dataset.file)
+    return root.has_attribute("_NCProperties") or "CF" in root.text("Conventions")
+
+
+def _stated_numbers(dataset: Dataset, attribute: str) -> Array:
+    """Some writers give a number as text."""
+    if text := dataset.text(attribute):
+        with suppress(ValueError):
+            return np.array([float(text)])
+    return dataset.numbers(attribute)
+
+
 def _packing_number(dataset: Dataset, attribute: str) -> np.generic | None:
     if not dataset.has_attribute(attribute):
         return None
-    numbers = dataset.numbers(attribute)
+    numbers = _stated_numbers(dataset, attribute)
     if len(numbers) != 1 or not np.isfinite(numbers[0]):
         dataset.file.opened.notice(
             f"The {attribute} of {dataset.name} is not one finite number, so it is not applied."
@@ -117,7 +164,7 @@ def _packing_number(dataset: Dataset, attribute: str) -> np.generic | None:
 
 def _markers(dataset: Dataset) -> Array:
     """The stored values that mean "missing", in the stored type."""
-    stated = [dataset.numbers(attribute) for attribute in _MARKERS]
+    stated = [_stated_numbers(dataset, attribute) for attribute in _MARKERS]
     if _has_default_fill(dataset):
         stated.append(np.ravel(dataset.handle.fillvalue))
     markers = []
