@@ -16,7 +16,7 @@ from support import TIMEOUT
 
 from jlcli.errors import JLError
 from jlcli.io import open_source
-from jlcli.io.formats.hdf5 import chunks
+from jlcli.io.formats.hdf5 import chunks, links
 
 CHUNK = (63, 131)
 
@@ -229,8 +229,8 @@ def test_every_file_behind_links_is_an_input(read, refusal):
     make({"g/X": MATRIX}, path="end.h5")
     make({"g": h5py.ExternalLink("end.h5", "g")}, path="middle.h5")
     make({"y": [1]}, path="aside.h5")
-    links = {"X": h5py.ExternalLink("middle.h5", "g/X"), "y": h5py.ExternalLink("aside.h5", "y")}
-    path = make(links | {"again": h5py.ExternalLink("a.h5", "/")})
+    members = {"X": h5py.ExternalLink("middle.h5", "g/X"), "y": h5py.ExternalLink("aside.h5", "y")}
+    path = make(members | {"again": h5py.ExternalLink("a.h5", "/")})
     Path("a.h5.gz").write_bytes(gzip.compress(Path(path).read_bytes()))
     for spec in (path, "a.h5.gz:X"):
         assert_array_equal(read(spec).values, MATRIX)
@@ -240,6 +240,15 @@ def test_every_file_behind_links_is_an_input(read, refusal):
     os.remove("end.h5")
     for spec in (path, "a.h5:X"):  # and not y in its place
         assert "middle.h5:g is a link to end.h5, which is missing" in refusal(spec)
+
+
+def test_links_are_found_behind_any_number_of_objects(monkeypatch):
+    monkeypatch.setattr(links, "MOST_VISITS", 2)
+    make({"y": [1]}, path="end.h5")
+    make({"y": h5py.ExternalLink("end.h5", "y")}, path="middle.h5")
+    make({"X": MATRIX, "a": 1, "b": 1, "z": h5py.ExternalLink("middle.h5", "y")})
+    np.save("x.npy", MATRIX)
+    assert links.all_linked_paths(["-", "x.npy", "a.h5"]) == ["middle.h5", "end.h5"]
 
 
 def test_threads_may_open_files_at_once():

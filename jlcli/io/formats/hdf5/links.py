@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
@@ -78,24 +79,34 @@ def _source(dataset: Dataset, mapping: int, number: int) -> VirtualSource:
 
 
 def linked_paths(file: File) -> list[str]:
-    """Every file that this one leads to, whether or not the matrix being read needs it.
-
-    Damage is passed over here. It is refused when a part that is needed has it.
-    """
-    search = _LinkSearch()
+    """The files that its first objects lead to, whether or not the matrix being read needs them."""
+    search = _LinkSearch(MOST_VISITS)
     with suppress(JLError):
         search.visit(file)
-    while search.waiting and search.visits_left > 0:
-        with suppress(JLError), OpenFiles() as opened:
-            search.visit(opened.open(search.waiting.popleft()))
-    return list(search.found.values())
+    return search.finish()
+
+
+def all_linked_paths(paths: Iterable[str]) -> list[str]:
+    """Every file that any of these leads to. That is slow where they have very many objects."""
+    search = _LinkSearch(sys.maxsize)
+    search.waiting.extend(path for path in paths if os.path.isfile(path) and h5py.is_hdf5(path))
+    return search.finish()
 
 
 class _LinkSearch:
-    def __init__(self) -> None:
+    """Damage is passed over here. It is refused when a part that is needed has it."""
+
+    def __init__(self, most_visits: int) -> None:
         self.found: dict[str, str] = {}  # by real path
         self.waiting: deque[str] = deque()
-        self.visits_left = MOST_VISITS
+        self.visits_left = most_visits
+
+    def finish(self) -> list[str]:
+        """Visit the files that wait, and those that they lead to."""
+        while self.waiting and self.visits_left > 0:
+            with suppress(JLError), OpenFiles() as opened:
+                self.visit(opened.open(self.waiting.popleft()))
+        return list(self.found.values())
 
     def visit(self, file: File) -> None:
         with hdf5_errors(file.name):
