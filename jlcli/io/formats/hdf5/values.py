@@ -51,6 +51,13 @@ class StoredValues:
             outer_axes = len(self._dataset.outer_shape or ())
             return np.asarray(self._handle[box[:outer_axes]][(..., *box[outer_axes:])])
 
+    def read_into(self, out: Array, box: Box) -> None:
+        if self._gzip:
+            with hdf5_errors(self._dataset.name):
+                self._gzip.read_into(out, box)
+        else:
+            out[...] = self.read(box)
+
     def __getitem__(self, rows: slice) -> Array:
         """A range of the first axis."""
         start, stop, _ = rows.indices(self.shape[0])
@@ -87,7 +94,15 @@ class Vector:
         reached = start + len(values)
         if reached < stop:
             end = min(self.shape[0], stop + -stop % self._grain)
-            fresh = self._values[reached:end]
-            values = np.concatenate([values, fresh]) if len(values) else fresh
+            values = self._extended(values, slice(reached, end))
         self._kept = start, values
         return values[: stop - start]
+
+    def _extended(self, values: Array, further: slice) -> Array:
+        if not len(values):
+            return self._values[further]
+        joined = np.empty((len(values) + further.stop - further.start, *self.shape[1:]), self.dtype)
+        joined[: len(values)] = values
+        later_axes = (slice(0, side) for side in self.shape[1:])
+        self._values.read_into(joined[len(values) :], (further, *later_axes))
+        return joined
