@@ -55,6 +55,16 @@ def test_a_key_that_would_spoil_the_file_is_refused(write, anndata, key, words):
     assert (Path("a.h5ad").read_bytes(), os.listdir()) == (before, ["a.h5ad"])
 
 
+def test_anndata_under_another_extension_is_not_spoiled(write, anndata):
+    os.rename("a.h5ad", "a.h5")
+    with pytest.raises(JLError, match="is an AnnData file"):
+        write(MATRIX, "a.h5:Y")
+    with pytest.raises(JLError, match="is an AnnData file"), Outputs("a.h5:pca") as outputs:
+        outputs.arrays({"U": MATRIX})
+    write(MATRIX, "a.h5:uns/Y")
+    assert_array_equal(anndata.read_h5ad("a.h5").uns["Y"], MATRIX)
+
+
 def test_rows_added_to_anndata_are_compared_with_its_cells(anndata):
     Path("t.csv").write_text("cell,n\n" + "".join(f"{cell},1\n" for cell in "BACDEFG"))
     with pytest.raises(JLError, match="different order"):

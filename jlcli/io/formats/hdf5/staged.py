@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from _typeshed import ReadableBuffer, WriteableBuffer
 
 COPY_BYTES = 1 << 20
+_ANNDATA_MEMBERS = ("X", "layers", "obsm", "obsp", "varm", "varp", "uns")
 
 
 def existing_file(sink: Sink) -> str | None:
@@ -97,6 +98,8 @@ class StagedFile:
         replaced: list[str] = []
         if self.base:
             with self.reading_base() as root:
+                for key in keys:
+                    _require_anndata_place(self._sink.name, root, key)
                 replaced = [key for key in keys if _is_taken(self._sink.name, root, key)]
                 _copy(root.file, self._sink)
         with self._guarded():
@@ -136,6 +139,16 @@ def _limit_cache(handle: Handle) -> None:
     settings = handle.id.get_mdc_config()
     settings.max_size = settings.initial_size
     handle.id.set_mdc_config(settings)
+
+
+def _require_anndata_place(name: str, root: Group, key: str) -> None:
+    """anndata cannot open a file with anything unknown at its top, whatever the file is called."""
+    top = key.partition("/")[0]
+    if root.text("encoding-type") == "anndata" and top not in _ANNDATA_MEMBERS and top not in root:
+        raise JLError(
+            f"{name} is an AnnData file, which anndata could not open with {top} at its top.\n"
+            f"Choose a key within obsm or uns, as in {name}:uns/{top}"
+        )
 
 
 def _is_taken(name: str, root: Group, key: str) -> bool:
