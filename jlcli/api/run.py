@@ -8,6 +8,7 @@ with Run("project", threads) as run:
 # The outputs appear here, all at once, unless there was an error.
 """
 
+import os
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -100,7 +101,7 @@ class Run(ExitStack):
             )
         )
         if report is True and report_path:
-            require_replaceable(report_path)
+            require_replaceable(os.fsdecode(report_path))
         return Delivery(outputs, Destinations(output, report_path, html), self._provenance)
 
     def make_replayable(self, many_passes: bool = False) -> list[Source]:
