@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import Literal, NamedTuple, TypeAlias
@@ -13,6 +14,8 @@ from jlcli.io.names import BATCH_NAMES, NameList
 
 # Up to this many distinct names, overlap is measured exactly. Beyond it, on a sample this large.
 SAMPLE_NAMES = 4096
+_TIME = r"(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d:\d\d)(\.\d+)?(Z|[-+][\d:]+)?"
+_WHOLE_FLOAT = r"-?\d+\.0"
 
 # "reordered": the same things in another order. "overlapping": at least half of the names are
 # shared, but that need not be a mistake. "unrelated": fewer are shared.
@@ -32,6 +35,8 @@ def find_difference(first: NameList, second: NameList) -> Difference | None:
     """None if the lists agree, or if one only numbers its entries and the other names them."""
     if first.positional and second.positional:
         return None
+    if _may_be_spelled_otherwise(first) or _may_be_spelled_otherwise(second):
+        first, second = _respelled(first), _respelled(second)
     position = 0
     for ours, theirs in zip(_batches(first), _batches(second), strict=False):
         if ours != theirs:
@@ -43,6 +48,28 @@ def find_difference(first: NameList, second: NameList) -> Difference | None:
                     return Difference(position + offset, our_name, their_name, relation)
         position += len(ours)
     return None
+
+
+def _may_be_spelled_otherwise(names: NameList) -> bool:
+    """Each format has its own way to write a time, or a whole number that is stored as a float."""
+    return bool(re.fullmatch(f"{_TIME}|{_WHOLE_FLOAT}", next(names.stream(0, 1), "")))
+
+
+def _respelled(names: NameList) -> NameList:
+    def batches(start: int, stop: int) -> Iterator[list[str]]:
+        for batch in names.batches(start, stop):
+            yield [_shortest_spelling(name) for name in batch]
+
+    return NameList(batches, names.count, names.heading)
+
+
+def _shortest_spelling(name: str) -> str:
+    if time := re.fullmatch(_TIME, name):
+        day, clock, fraction, zone = time.groups("")
+        clock += fraction.rstrip("0").rstrip(".")
+        zone = "+00:00" if zone in ("Z", "+0000") else zone
+        return day + zone if clock == "00:00:00" else f"{day} {clock}{zone}"
+    return name.removesuffix(".0") if re.fullmatch(_WHOLE_FLOAT, name) else name
 
 
 def _relation(first: NameList, second: NameList) -> Relation | None:

@@ -180,9 +180,10 @@ def _complete(source: Source, options: ReadOptions) -> Source:
     if source.rows is None or source.dtype.kind != "f":
         return source
     from jlcli.io.adapters.complete_rows import CompleteRows
+    from jlcli.io.adapters.labels import keeping_row_names
     from jlcli.io.adapters.spool import replayable
 
-    return replayable(CompleteRows(source))
+    return keeping_row_names(source, lambda all_rows: replayable(CompleteRows(all_rows)))
 
 
 def _transposed(source: Source, options: ReadOptions) -> Source:

@@ -165,7 +165,7 @@ def test_other_json_is_overwritten_only_when_the_user_names_it(named):
     for name in ("a.npy.json", "named.json"):
         Path(name).write_text('{"title": "my notes"}')
     before = folder()
-    with pytest.raises(JLError, match=r"(?s)not a report of jl.*--no-report"):
+    with pytest.raises(JLError, match=r"(?s)not a report of jl.*report=False"):
         jlcli.convert(MATRIX, "a.npy")
     assert folder() == before
     report = jlcli.convert(MATRIX, "a.npy", report=named)

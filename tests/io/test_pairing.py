@@ -46,7 +46,7 @@ def compare(first, second):
     ids=["reversed", "repeated", "numbers", "one-other", "one-swap", "shuffled-one-other"],
 )
 def test_shared_names_in_another_order_are_refused(first, second, position):
-    with pytest.raises(JLError, match=f"(?s)row {position:,} .*--by-position") as caught:
+    with pytest.raises(JLError, match=f"(?s)row {position:,} .*by_position") as caught:
         compare(first, second)
     assert f"'{first[position]}' in the first, but '{second[position]}'" in str(caught.value)
 
@@ -73,6 +73,31 @@ def test_other_names_get_a_notice(first, second, words):
 )
 def test_equal_or_made_up_names_pass_in_silence(first, second):
     assert compare(first, second) is None
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("2024-05-0{}", "2024-05-0{} 00:00:00"),
+        ("2024-05-01 10:00:0{}.5", "2024-05-01T10:00:0{}.500000"),
+        ("2024-05-01 10:00:0{}+00:00", "2024-05-01 10:00:0{}.000Z"),
+        ("70{}", "70{}.0"),
+    ],
+)
+def test_the_spelling_of_a_date_or_number_makes_no_difference(first, second):
+    first, second = ([form.format(digit) for digit in "123"] for form in (first, second))
+    assert compare(first, second) is None
+    with pytest.raises(JLError, match="different order"):
+        compare(first, second[::-1])
+
+
+def test_cells_keep_their_names_when_incomplete_ones_are_dropped():
+    anndata.AnnData(pd.DataFrame({"x": [1, np.nan, 3]}, index=[*"pqr"])).write("in.h5ad")
+    reading = ReadOptions(drop_incomplete=True)
+    jlcli.convert("in.h5ad", "out.h5ad", reading=reading)
+    assert [*anndata.read_h5ad("out.h5ad").obs_names] == [*"pr"]
+    assert "row names" in jlcli.convert("in.h5ad", "out.csv", reading=reading)["notices"][-1]
+    assert np.loadtxt("out.csv").tolist() == [1, 3]
 
 
 def test_a_comparison_holds_only_a_batch_of_names(monkeypatch):
@@ -178,7 +203,7 @@ def test_a_saved_map_knows_its_columns():
         assert not notices(saved, names)
     assert not notices("abc", "bac", by_position=True)
     assert "names its columns differently" in notices("abc", "abx")[0]
-    with pytest.raises(JLError, match=r"(?s)different order.*--by-position"):
+    with pytest.raises(JLError, match=r"(?s)different order.*by_position"):
         notices("abc", "bac")
 
 
