@@ -69,6 +69,10 @@ _BY_SIGNATURE = {
         ".save_word2vec_format('out.txt')",
     ),
     rb"\xba\x16\x4f\x2f": Foreign("a fastText model", "Read the .vec file that comes with it."),
+    rb"IxM[p2](?s:..)\0\0": Foreign(  # the index inside must not outlive the one around it
+        "a FAISS index with ids",
+        _save_with("(outer := faiss.read_index(path)).index.reconstruct_n()"),
+    ),
     rb"I(x[A-Z]|w[A-Z]|HN|B[a-zA-Z])\w(?s:..)\0\0": Foreign(
         "a FAISS index", _save_with("faiss.read_index(path).reconstruct_n()")
     ),
@@ -81,7 +85,7 @@ _BY_SIGNATURE = {
     rb"SQLite format 3\0": Foreign(
         "an SQLite database", "Pipe a table in: sqlite3 -csv -header FILE 'SELECT ...' | jl ... -"
     ),
-    rb"(?s).{8}DUCK.\0{7}": Foreign(
+    rb"(?s).{8}DUCK..\0{6}": Foreign(
         "a DuckDB database", "Export a table: duckdb FILE \"COPY name TO 'out.parquet'\""
     ),
     rb"PARE" + _CONTROL + rb"|PARE(?s:...)\0": Foreign(
@@ -91,9 +95,18 @@ _BY_SIGNATURE = {
     rb"Obj\x01": Foreign(
         "an Avro file", "Convert it in Python: polars.read_avro(path).write_parquet('out.parquet')"
     ),
-    rb"<stata_dta>": Foreign("a Stata file", _export_with("pandas.read_stata(path)")),
-    rb"\$FL[23]@\(#\)": Foreign("an SPSS file", _export_with("pandas.read_spss(path)")),
+    rb"<stata_dta>|[qrs][\x01\x02]\x01\0": Foreign(
+        "a Stata file", _export_with("pandas.read_stata(path)")
+    ),
+    # pandas gives this table attributes that it then fails to write as Parquet.
+    rb"\$FL[23]@\(#\)": Foreign(
+        "an SPSS file",
+        "Convert it in Python: pandas.read_spss(path).to_csv('out.csv', index=False)",
+    ),
     rb"\0{12}\xc2\xea\x81\x60": Foreign("a SAS file", _export_with("pandas.read_sas(path)")),
+    rb"HEADER RECORD\*{7}LIB": Foreign(
+        "a SAS transport file", _export_with("pyreadstat.read_xport(path)[0]")
+    ),
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a(?s:.*)\0|II\*\0|MM\0\*": Foreign(
         "an image", _save_with("numpy.asarray(PIL.Image.open(path))")
     ),
