@@ -88,6 +88,10 @@ def test_ground_truth_with_its_distances(read):
     assert "distances" in result.said
 
 
+def test_int64_is_not_taken_for_ground_truth(refusal):
+    assert "is longer than" in refusal(put("ids.ibin", fbin(MATRIX.astype("<i8") - 1)))
+
+
 def test_a_row_count_that_looks_like_gzip(read):
     column = np.ones((0x088B1F, 1), "u1")
     assert read(put("a.u8bin", fbin(column)), size=2**20).values.shape == column.shape

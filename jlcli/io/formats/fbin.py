@@ -21,6 +21,7 @@ from jlcli.io.source import Chunk, Derived, Source
 
 _DTYPES = {".fbin": "<f4", ".f16bin": "<f2", ".ibin": "<i4", ".u8bin": "u1", ".i8bin": "i1"}
 _HEADER = struct.Struct("<II")
+_PROBED_BYTES = 4096
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
@@ -43,11 +44,19 @@ def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSetti
     file = data.random_access()
     source = RawFile(data.name, kind, shape, stored, (file, _HEADER.size), data.close)
     promised, found = rows * cols * stored.itemsize, file.size() - _HEADER.size
-    if extension == ".ibin" and found == 2 * promised:  # the ground truth of big-ann-benchmarks
+    # The ground truth of big-ann-benchmarks has this size. So has a matrix of int64.
+    if extension == ".ibin" and found == 2 * promised and not _looks_like_int64(data, promised):
         source.notice(f"{data.name} holds neighbours, then distances; only the former are read.")
     elif found > promised:
         raise _too_long(source)
     return source
+
+
+def _looks_like_int64(data: Input, size: int) -> bool:
+    """Whether every second int32 only extends the sign of the one before it."""
+    start = data.peek(_HEADER.size + min(size, _PROBED_BYTES))[_HEADER.size :]
+    numbers = np.frombuffer(start, "<i8", len(start) // 8)
+    return len(numbers) > 1 and np.array_equal(numbers, numbers.astype(np.int32))
 
 
 def _too_long(source: Source) -> JLError:
