@@ -47,6 +47,28 @@ def test_the_keys_of_subfolders_become_columns():
     assert rows == pyarrow.table(columns).to_pylist()
 
 
+@pytest.mark.parametrize(
+    ("path", "named"),
+    [
+        ("k=1/HIVE_UNION_SUBDIR_1/000000_0", "set/k=1/HIVE_UNION_SUBDIR_1"),
+        ("2020/01/b.parquet", "set/2020"),
+        ("k=1/b.parquet.gzip", "set/k=1/b.parquet.gzip"),
+    ],
+)
+def test_a_part_that_is_passed_over_gets_a_note(read, path, named):
+    put("k=1/a.parquet", [1])
+    put("k=1/a.parquet.json", "{}")
+    assert not read("set").said
+    put(path, [2])
+    result = read("set")
+    assert result.values.tolist() == [[1]] and named in result.said
+
+
+def test_a_key_that_is_missing_from_the_features_gets_a_note(read):
+    parquet.write_to_dataset(pyarrow.table({"x": [5], "year": [9]}), "set", partition_cols=["year"])
+    assert "'year', by which set is partitioned, is not a feature" in read("set").said
+
+
 def test_as_hugging_face_saves_it(read, refusal):
     listed = [{"filename": "b.arrow"}, {"filename": "a.arrow"}]
     put("train/state.json", json.dumps({"_data_files": listed}))
@@ -70,6 +92,9 @@ def test_as_hugging_face_saves_it(read, refusal):
         ({"a.parquet": [1], "_delta_log/0.json": "{}"}, "Delta Lake"),
         ({"train-00001-of-00002.parquet": [1]}, "only 1 of the 2 parts"),
         ({f"{split}-00000-of-00001.parquet": [1] for split in ("test", "train")}, "set/train-*"),
+        ({f"a-00000-of-0000{count}.parquet": [1] for count in (1, 2)}, "more than one export"),
+        ({f"a-00000-of-00002-{tag}.parquet": [1] for tag in "xy"}, "more than one export"),
+        ({f"k={key}/a-00000-of-00002.parquet": [1] for key in (1, 2)}, "only 1 of the 2 parts"),
         ({"train/a.parquet": [1], "test/a.parquet": [1]}, "is a folder"),
     ],
 )

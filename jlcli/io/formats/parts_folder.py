@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import groupby
 from urllib.parse import unquote
 
 from jlcli.errors import JLError, import_extra
@@ -22,6 +23,7 @@ _PARQUET_EXTENSIONS = (".parquet", ".parq", ".pq")
 _ARROW_EXTENSIONS = (".arrow", ".arrows", ".feather", ".ipc")
 _STATE, _SPLITS = "state.json", "dataset_dict.json"  # of Hugging Face's save_to_disk
 _NUMBERED = re.compile(r"(?P<split>.*)-(?P<number>\d{5})-of-(?P<count>\d{5})(-\w+)?\.\w+")
+_FURTHER_EXTENSION = re.compile(r"\.(parquet|arrow|feather)\.(?!json$|crc$)\w+$", re.IGNORECASE)
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -44,13 +46,21 @@ def read_folder(
     require_rows(folder, len(filled))
 
     source = open_parts(folder, filled, key, options, settings)
-    for subfolder in _subfolders(folder):
-        if "=" not in os.path.basename(subfolder) and holds(subfolder):
-            source.notice(f"The parts in {subfolder} are not read: it is not named KEY=VALUE.")
+    if not listed:
+        _note_unread_parts(source, folder)
     all_paths = (*paths, state) if listed else tuple(paths)
     source = source.changed(paths=all_paths)
     partitions = [_partition_of(os.path.relpath(path, folder)) for path in filled]
-    return _with_partition_columns(source, partitions) if any(partitions) else source
+    keys = list(dict.fromkeys(key for partition in partitions for key in partition))
+    if not keys:
+        return source
+    source.details["partitioned by"] = ", ".join(map(printable, keys))
+    for name in keys:
+        if source.names.header and name not in source.names.header:
+            source.notice(
+                f"'{printable(name)}', by which {folder} is partitioned, is not a feature."
+            )
+    return _with_partition_columns(source, partitions)
 
 
 def _entries(folder: str) -> list[os.DirEntry[str]]:
@@ -81,6 +91,42 @@ def _is_part(entry: os.DirEntry[str]) -> bool:
         return extension in _PARQUET_EXTENSIONS + _ARROW_EXTENSIONS
     with closing(Input(entry.path)) as data:  # Hive and Athena give their files no extension
         return data.peek(4) == b"PAR1"
+
+
+def _note_unread_parts(source: Source, folder: str) -> None:
+    """About what looks like a part, but lies in the wrong place or has a further extension."""
+    misplaced, misnamed = [], []
+    for entry in _passed_over(folder):
+        if entry.is_dir():
+            if _holds_parts_at_any_depth(entry.path):
+                misplaced.append(entry.path)
+        elif _FURTHER_EXTENSION.search(entry.name):
+            misnamed.append(entry.path)
+    if misplaced:
+        source.notice(
+            f"The parts in {_first_of(misplaced)} are not read: only subfolders named "
+            "KEY=VALUE are."
+        )
+    if misnamed:
+        source.notice(f"Not read, for the extension: {_first_of(misnamed)}.")
+
+
+def _passed_over(folder: str) -> Iterator[os.DirEntry[str]]:
+    """The entries that `_find_parts` sees and leaves out."""
+    for entry in _entries(folder):
+        if entry.is_dir() and "=" in entry.name:
+            yield from _passed_over(entry.path)
+        elif entry.is_dir() or not _is_part(entry):
+            yield entry
+
+
+def _holds_parts_at_any_depth(folder: str) -> bool:
+    return any(holds(path) for path, _, _ in os.walk(folder))
+
+
+def _first_of(paths: list[str]) -> str:
+    first = printable(min(paths, key=natural_order), 200)
+    return first if len(paths) == 1 else f"{first} and {len(paths) - 1:,} more"
 
 
 def _require_one_finished_table(folder: str) -> None:
@@ -120,18 +166,34 @@ def _require_one_series(folder: str, paths: list[str]) -> None:
             f"{folder} holds both Parquet and Arrow files.\n"
             f"Name some with a quoted pattern, such as '{os.path.join(folder, '*.parquet')}'."
         )
-    numbered = [found for path in paths if (found := _NUMBERED.fullmatch(os.path.basename(path)))]
-    splits = sorted({found["split"] for found in numbered})
+    splits = sorted({found["split"] for found in _numbered(paths)})
     if len(splits) > 1:
         pattern = os.path.join(folder, f"{printable(splits[-1])}-*")
         raise JLError(
             f"{folder} holds several splits: {', '.join(map(printable, splits))}.\n"
             f"Name one with a quoted pattern, such as '{pattern}'."
         )
-    promised = max((int(found["count"]) for found in numbered), default=0)
-    if len(numbered) < promised:
+    for parent, siblings in groupby(sorted(paths, key=os.path.dirname), os.path.dirname):
+        _require_each_number_once(parent, list(siblings))
+
+
+def _numbered(paths: list[str]) -> list[re.Match[str]]:
+    return [found for path in paths if (found := _NUMBERED.fullmatch(os.path.basename(path)))]
+
+
+def _require_each_number_once(folder: str, paths: list[str]) -> None:
+    numbered = _numbered(paths)
+    counts = {int(found["count"]) for found in numbered}
+    numbers = {int(found["number"]) for found in numbered}
+    promised = max(counts, default=0)
+    if len(counts) > 1 or len(numbers) < len(numbered) or len(numbers) > promised:
         raise JLError(
-            f"{folder} holds only {len(numbered):,} of the {promised:,} parts that their names "
+            f"{folder} holds the numbered parts of more than one export, so rows may repeat.\n"
+            "Remove the old parts, or name the right ones with a quoted pattern."
+        )
+    if len(numbers) < promised:
+        raise JLError(
+            f"{folder} holds only {len(numbers):,} of the {promised:,} parts that their names "
             "promise.\nFetch the rest, or name these with a quoted pattern."
         )
 
@@ -178,6 +240,4 @@ def _with_partition_columns(source: Source, partitions: list[dict[str, str | Non
         for file, partition in zip(files_of(source), partitions, strict=True):
             yield file.with_constants({key: constant(key, partition[key]) for key in partition})
 
-    keys = dict.fromkeys(key for partition in partitions for key in partition)
-    source.details["partitioned by"] = ", ".join(map(printable, keys))
     return source.changed(other_columns=other_columns)
