@@ -1,13 +1,16 @@
 """Arrow's stream and file, Feather, and the kinds of column that they share with Parquet."""
 
 import gzip
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from jlcli.io import ReadOptions, open_source
+import jlcli
+from jlcli.io import OpenSettings, ReadOptions, open_source
 
 pyarrow = pytest.importorskip("pyarrow")
 parquet = pytest.importorskip("pyarrow.parquet")
@@ -139,3 +142,22 @@ def test_float16_is_written_as_it_is(read, write, output):
     result = read(write(halves, output))
     assert result.source.dtype == np.float16
     assert_array_equal(result.values, halves)
+
+
+def test_closing_waits_for_the_batch_that_is_being_decoded(monkeypatch):
+    """A mapped file that is rewritten under that thread would kill the process."""
+    from jlcli.io.formats.arrow.reader import _Bytes
+
+    jlcli.convert(np.eye(3), "a.arrow:v")
+    started, finished = threading.Semaphore(0), []
+
+    def slowly(_):
+        started.release()
+        time.sleep(0.05)
+        finished.append(True)
+
+    with open_source("a.arrow", settings=OpenSettings(threads=2)) as source:
+        monkeypatch.setattr(_Bytes, "release_pages", slowly)
+        next(source.chunks(1))
+        assert started.acquire(timeout=30) and started.acquire(timeout=30)
+    assert len(finished) == 2

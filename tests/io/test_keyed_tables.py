@@ -148,11 +148,11 @@ def test_other_inputs_give_their_row_names():
     jlcli.convert("a.csv", "out.parquet:v")
     assert load("out.parquet").to_pydict() == {"who": ["x", "y"], "v": [[1, 2], [3, 4]]}
     jlcli.convert("a.csv", "cells.h5ad")
-    jlcli.convert("cells.h5ad", "out.parquet:v")
-    assert load("out.parquet").column(0).to_pylist() == ["x", "y"]
-    jlcli.convert(POINTS, "out.parquet:v")
-    assert load("out.parquet").column_names == ["v"]
-    jlcli.convert("out.parquet", "again.parquet:w")
+    jlcli.convert("cells.h5ad", "cells.parquet:v")
+    assert load("cells.parquet").column(0).to_pylist() == ["x", "y"]
+    jlcli.convert(POINTS, "bare.parquet:v")
+    assert load("bare.parquet").column_names == ["v"]
+    jlcli.convert("bare.parquet", "again.parquet:w")
     assert_array_equal(vectors(load("again.parquet"), "w"), POINTS)
 
 
@@ -188,3 +188,59 @@ def test_statistics_of_other_columns_still_select_row_groups():
     assert_array_equal(
         vectors(parquet.read_table("out.parquet", filters=[("n", ">", 8)])), POINTS[9:]
     )
+
+
+@pytest.mark.parametrize("output", ["out.parquet", "out.arrow"])
+def test_a_column_of_an_existing_output_is_never_lost(output):
+    parquet.write_table(TABLE.append_column("image", [list(POINTS * 2)]), "a.parquet")
+    Path(output).touch()
+    first = jlcli.project("a.parquet:emb", f"{output}:emb", k=4)
+    assert "replaced" not in str(first.report["notices"])
+    again = jlcli.project("a.parquet:emb", f"{output}:emb", k=3)
+    assert f"All of {output} is replaced" in str(again.report["notices"])
+    before = Path(output).read_bytes()
+    losses = [
+        ("a.parquet:emb", "small", "emb"),
+        ("a.parquet:image", "image", "emb"),  # the long vectors would take the short ones' place
+        (POINTS, "emb", "id, tags, price, seen, meta and 1 more"),
+    ]
+    for points, key, lost in losses:
+        with pytest.raises(jlcli.JLError, match=f"would be lost: {lost}[.]"):
+            jlcli.project(points, f"{output}:{key}", k=4)
+    assert Path(output).read_bytes() == before
+    assert sorted(path.name for path in Path().iterdir()) == ["a.parquet", output]
+
+
+@pytest.mark.parametrize("by_spark", [True, False])
+def test_timestamps_as_spark_and_hive_store_them(by_spark):
+    zone = datetime.UTC if by_spark else None
+    times = [datetime.datetime(year, 12, 31, 1, 2, 3, 4, zone) for year in (1600, 2020, 9999)]
+    table = pyarrow.table({"until": times, "v": list(POINTS[:3])})
+    if by_spark:
+        table = table.replace_schema_metadata({"org.apache.spark.version": "4.0.0"})
+    parquet.write_table(table, "a.parquet", use_deprecated_int96_timestamps=True)
+    report = jlcli.convert("a.parquet", "out.parquet:v")
+    assert load("out.parquet")["until"].equals(table["until"])
+    assert ("to the microsecond" in str(report["notices"])) != by_spark
+
+
+def test_categories_are_written_once_for_an_arrow_file():
+    for part in range(3):
+        kinds = pyarrow.array([f"kind {part}", None, "all"] * 2).dictionary_encode()
+        tags = pyarrow.ListArray.from_arrays(range(7), kinds)
+        table = pyarrow.table({"kind": kinds, "tags": tags, "v": list(POINTS[:6])})
+        parquet.write_table(table, f"a{part}.parquet")
+    jlcli.convert("a?.parquet", "out.arrow:v")
+    reader = pyarrow.ipc.open_file("out.arrow")
+    expected = [row for part in range(3) for row in load(f"a{part}.parquet").to_pylist()]
+    assert reader.read_all().to_pylist() == expected
+    assert reader.num_record_batches > 2 and reader.stats.num_dictionary_deltas == 0
+
+
+@pytest.mark.parametrize("output", ["out.parquet", "out.parquet:emb", "out.arrow:emb"])
+def test_one_thread_starts_no_other(monkeypatch, output):
+    parquet.write_table(TABLE, "a.parquet", row_group_size=5)
+    monkeypatch.delattr("threading.Thread.start")
+    jlcli.convert("a.parquet", output, threads=1)
+    jlcli.convert(output, "back.npy", threads=1)
+    assert_array_equal(np.load("back.npy"), POINTS)

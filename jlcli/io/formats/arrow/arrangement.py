@@ -18,12 +18,13 @@ from jlcli.errors import JLError
 from jlcli.io.formats.arrow.arrays import (
     ArrowArray,
     ArrowTable,
+    Field,
     Schema,
     from_numpy,
     from_rows,
     from_texts,
 )
-from jlcli.io.formats.arrow.other_columns import Field, JoinedColumns
+from jlcli.io.formats.arrow.other_columns import JoinedColumns
 from jlcli.io.name_order import only_numbers
 from jlcli.io.output.writer import Layout, require_float64
 from jlcli.io.source import Source, rows_per

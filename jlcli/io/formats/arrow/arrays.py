@@ -16,6 +16,7 @@ ArrowType: TypeAlias = Any
 ArrowTable: TypeAlias = Any
 Batch: TypeAlias = Any  # a RecordBatch
 Buffer: TypeAlias = Any
+Field: TypeAlias = Any
 Schema: TypeAlias = Any
 
 

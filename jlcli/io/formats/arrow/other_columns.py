@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,7 @@ from jlcli.io.checks import library_errors, printable
 from jlcli.io.formats.arrow.arrays import (
     ArrowArray,
     ArrowTable,
+    Field,
     Schema,
     from_numpy,
     numpy_dtype,
@@ -24,7 +25,6 @@ from jlcli.io.formats.arrow.arrays import (
 from jlcli.io.formats.arrow.pandas_index import RangeIndex
 from jlcli.io.source import Source
 
-Field: TypeAlias = Any  # pyarrow ships no types
 _UNNAMED_INDEX = "__index_level_0__"
 
 
@@ -43,6 +43,7 @@ class OtherColumns:
     removed: list[str]  # the names of the file's remaining columns
     position: int  # how many of the schema's columns stand before the matrix
     index: RangeIndex | None
+    notices: list[str]  # about what copying changes
     rows: Callable[[], Iterator[Rows]]  # works until the next file is asked for
 
     def with_constants(self, constants: dict[str, ArrowArray]) -> OtherColumns:
@@ -77,6 +78,8 @@ class JoinedColumns:
     def __init__(self, source: Source, result: Field) -> None:
         self._source = source
         files = list(files_of(source))
+        for notice in dict.fromkeys(notice for file in files for notice in file.notices):
+            source.notice(notice)
         self._stores_index = _index_matters(files)
         fields = self._common_fields([self._schema_of(file) for file in files])
         fields = [_storable(field) for field in fields]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import compress, groupby, islice
+from weakref import WeakSet
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +20,7 @@ from jlcli.io.formats.arrow import arrays
 from jlcli.io.formats.arrow.arrays import Batch
 from jlcli.io.formats.arrow.other_columns import OtherColumns, Rows
 from jlcli.io.formats.arrow.pandas_index import UNNAMED_INDEX, range_index
+from jlcli.io.formats.arrow.read_ahead import ReadAhead
 from jlcli.io.formats.arrow.roles import Roles, assign_roles
 from jlcli.io.formats.arrow.table_file import TableFile
 from jlcli.io.formats.arrow.vectors import Vectors
@@ -63,6 +64,7 @@ class _Matrix(Source):
     ) -> None:
         self._table, self.roles, self._close = table, roles, close
         self._threads = thread_count(settings.threads)
+        self._readers: WeakSet[ReadAhead[tuple[int, Batch]]] = WeakSet()
         self._drops = options.drop_incomplete
         self._as_nan = settings.missing_as_nan and not self._drops
         types = [table.schema.field(name).type for name in roles.matrix]
@@ -143,7 +145,9 @@ class _Matrix(Source):
         position = first
         batches = self._batches(self.roles.matrix, batch_rows, first, last)
         if self._threads > 1 and last - first > batch_rows:
-            batches = _read_ahead(batches)
+            reader = ReadAhead(batches)
+            self._readers.add(reader)
+            batches = iter(reader)
         for row, batch in batches:
             values, kept = self._decode(batch, row)
             labels = None
@@ -198,12 +202,16 @@ class _Matrix(Source):
     def _other_columns(self) -> Iterator[OtherColumns]:
         schema, others = self._table.schema, set(self.roles.others)
         names = schema.names
+        notices: list[str] = []
+        copied = (field for field in schema if field.name in others)
+        fields = [self._table.field_for_copy(field, notices.append) for field in copied]
         yield OtherColumns(
             file_name=self.name,
-            schema=pa.schema([field for field in schema if field.name in others], schema.metadata),
+            schema=pa.schema(fields, schema.metadata),
             removed=[name for name in names if name not in others],
             position=len(others.intersection(names[: names.index(self.roles.matrix[0])])),
             index=range_index(schema, self._table.rows),
+            notices=notices,
             rows=self._other_rows,
         )
 
@@ -225,18 +233,7 @@ class _Matrix(Source):
             yield Rows(numbers, found)
 
     def close(self) -> None:
+        for reader in list(self._readers):
+            reader.stop()
         self._table.close()
         self._close()
-
-
-def _read_ahead(batches: Iterator[tuple[int, Batch]]) -> Iterator[tuple[int, Batch]]:
-    """Each batch is decoded on another thread while the one before it is used."""
-    thread = ThreadPoolExecutor(1)
-    try:
-        coming = thread.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = thread.submit(next, batches, None)
-            yield batch
-    finally:
-        # An abandoned generator may be collected on that very thread, which cannot await itself.
-        thread.shutdown(wait=False)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import ClassVar
 
-from jlcli.io.formats.arrow.arrays import Batch, Schema
+from jlcli.io.formats.arrow.arrays import Batch, Field, Schema
 
 
 class TableFile(ABC):
@@ -32,6 +32,10 @@ class TableFile(ABC):
     @abstractmethod
     def close(self) -> None:
         """Release the file."""
+
+    def field_for_copy(self, field: Field, notice: Callable[[str], None]) -> Field:
+        """How a column is to be described in an output that copies it."""
+        return field
 
     def locate(self, row: int) -> tuple[int, int]:
         """The group that holds a row, and the row's number within it."""

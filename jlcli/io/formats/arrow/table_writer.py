@@ -6,7 +6,7 @@ import io
 from abc import abstractmethod
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pyarrow as pa
@@ -15,9 +15,11 @@ from jlcli.blocks import dense
 from jlcli.errors import JLError
 from jlcli.io.formats.arrow.arrangement import arrange, storable_values
 from jlcli.io.formats.arrow.arrays import ArrowTable, Schema
+from jlcli.io.formats.arrow.replacing import guard_existing_columns
 from jlcli.io.output.staging import Sink
 from jlcli.io.output.writer import Layout, Writer, dense_parts
 from jlcli.io.source import Chunk
+from jlcli.parallel import thread_count
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
@@ -47,18 +49,17 @@ class PendingWrites(io.RawIOBase):
 
 
 class TableWriter(Writer):
-    """Groups of rows are encoded on a thread of their own, while the next group is computed."""
+    """Given a second thread, a group of rows is encoded there while the next one is computed."""
 
     def __init__(self, layout: Layout, sink: Sink) -> None:
         super().__init__(layout, sink)
         self._arrangement = arrange(layout, sink.destination.key)
+        guard_existing_columns(layout, sink, self._arrangement.schema)
         self._waiting_bytes = 0
         self._pending = PendingWrites()
-        try:
+        with self._arrow_errors():
             self._encoder = self.open_encoder(self._pending, self._arrangement.schema)
-        except pa.ArrowException as error:
-            raise self._cannot_hold(error) from error
-        self._thread = ThreadPoolExecutor(1)
+        self._thread = ThreadPoolExecutor(1) if thread_count(layout.threads) > 1 else None
         self._encoding: Future[None] | None = None
 
     @abstractmethod
@@ -79,22 +80,28 @@ class TableWriter(Writer):
     def _start_group(self) -> None:
         table, self._waiting_bytes = self._arrangement.take(), 0
         encoded = self._await_encoder()
-        self._encoding = self._thread.submit(self.encode, self._encoder, table)
+        if self._thread:
+            self._encoding = self._thread.submit(self.encode, self._encoder, table)
+        else:
+            with self._arrow_errors():
+                self.encode(self._encoder, table)
         self._deliver(encoded)
 
     def _await_encoder(self) -> list[bytes]:
-        try:
-            if self._encoding:
+        if self._encoding:
+            with self._arrow_errors():
                 self._encoding.result()
-        except pa.ArrowException as error:
-            raise self._cannot_hold(error) from error
         return self._pending.take()
 
-    def _cannot_hold(self, error: Exception) -> JLError:
-        return JLError(
-            f"{self.sink.name} cannot hold one of its columns: {error}\n"
-            "Leave that column out with --exclude, or write another format."
-        )
+    @contextmanager
+    def _arrow_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except pa.ArrowException as error:
+            raise JLError(
+                f"{self.sink.name} cannot hold one of its columns: {error}\n"
+                "Leave that column out with --exclude, or write another format."
+            ) from error
 
     def _deliver(self, encoded: list[bytes]) -> None:
         for part in _coalesced(encoded):
@@ -104,11 +111,13 @@ class TableWriter(Writer):
         if self._waiting_bytes:
             self._start_group()
         self._deliver(self._await_encoder())
-        self._encoding = self._thread.submit(self._encoder.close)
-        self._deliver(self._await_encoder())
+        with self._arrow_errors():
+            self._encoder.close()
+        self._deliver(self._pending.take())
 
     def close(self) -> None:
-        self._thread.shutdown()
+        if self._thread:
+            self._thread.shutdown()
         with suppress(Exception):
             self._encoder.close()
         super().close()

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import pyarrow as pa
 from pyarrow import parquet
 
 from jlcli.io.bytes.streams import Input
-from jlcli.io.checks import library_errors
-from jlcli.io.formats.arrow.arrays import Batch, from_rows, is_flat_list
+from jlcli.io.checks import library_errors, printable
+from jlcli.io.formats.arrow.arrays import Batch, Field, from_rows, is_flat_list
 from jlcli.io.formats.arrow.source import open_matrix
 from jlcli.io.formats.arrow.table_file import TableFile, without_first
 from jlcli.io.formats.parquet.pages import ColumnChunk, Unusual, read_rows
@@ -22,6 +23,8 @@ FileReader: TypeAlias = Any  # pyarrow ships no types
 # pyarrow keeps a buffer for each column.
 _BUFFER_BYTES = 1 << 20
 _ALL_BUFFERS_BYTES = 32 << 20
+# In pyarrow's default, nanoseconds, a date after 2262 or before 1677 wraps around without a word.
+_INT96_UNIT = "us"
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
@@ -43,7 +46,7 @@ class _ParquetFile(TableFile):
             self._bytes = pa.OSFile(data.paths[0])
         else:
             self._bytes = pa.PythonFile(data.seekable_stream(), "r")
-        reader = parquet.ParquetFile(self._bytes)
+        reader = parquet.ParquetFile(self._bytes, coerce_int96_timestamp_unit=_INT96_UNIT)
         self._metadata = reader.metadata
         self._leaves: list[list[str]] = reader.reader.column_paths
         groups = map(self._metadata.row_group, range(self._metadata.num_row_groups))
@@ -59,6 +62,25 @@ class _ParquetFile(TableFile):
         else:
             batches = self._decoded(columns, groups, size)
         return without_first(skipped, batches)
+
+    def field_for_copy(self, field: Field, notice: Callable[[str], None]) -> Field:
+        """INT96, an obsolete type of timestamp, is copied as one that every reader knows."""
+        if field.name not in self._int96_columns:
+            return field
+        if b"org.apache.spark.version" not in (self._metadata.metadata or {}):
+            notice(
+                f"The timestamps of column '{printable(field.name)}' are kept to the microsecond."
+            )
+            return field
+        # Spark's are whole microseconds in UTC. Without a zone it would read them as local times.
+        if pa.types.is_timestamp(field.type):
+            return field.with_type(pa.timestamp(_INT96_UNIT, "UTC"))
+        return field
+
+    @cached_property
+    def _int96_columns(self) -> set[str]:
+        leaves = zip(self._leaves, self._metadata.schema, strict=True)
+        return {path[0] for path, leaf in leaves if leaf.physical_type == "INT96"}
 
     def _list_batches(self, column: str, groups: range, size: int) -> Iterator[Batch]:
         """Straight from the pages while they allow it, and from there on through pyarrow."""
@@ -85,6 +107,7 @@ class _ParquetFile(TableFile):
             metadata=self._metadata,
             buffer_size=min(_BUFFER_BYTES, max(1024, _ALL_BUFFERS_BYTES // len(columns))),
             pre_buffer=False,
+            coerce_int96_timestamp_unit=_INT96_UNIT,
             page_checksum_verification=True,
         )
         for batch in file.iter_batches(size, groups, columns, use_threads=False):
