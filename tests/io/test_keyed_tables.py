@@ -208,7 +208,7 @@ def test_a_column_of_an_existing_output_is_never_lost(output):
         with pytest.raises(jlcli.JLError, match=f"would be lost: {lost}[.]"):
             jlcli.project(points, f"{output}:{key}", k=4)
     assert Path(output).read_bytes() == before
-    assert sorted(path.name for path in Path().iterdir()) == ["a.parquet", output]
+    assert {path.name for path in Path().iterdir()} == {"a.parquet", output, f"{output}:emb.json"}
 
 
 @pytest.mark.parametrize("by_spark", [True, False])
