@@ -79,7 +79,7 @@ class IncompleteRows:
     def conclude(self, source: Source, kept: int) -> None:
         """After the last row."""
         if not kept and self._first_fault:
-            raise JLError(f"Every row is incomplete. {self._first_fault}")
+            raise JLError(f"Every row is incomplete. {self._first_fault.message}")
         require_rows(source.name, kept)
         if self.dropped:
             source.notice(dropped_notice(source.name, self.dropped))
