@@ -132,7 +132,7 @@ def test_edited_factors_are_refused(tmp_path, name, change, fault):
 def test_other_files_are_refused(tmp_path, name):
     path = tmp_path / name
     jlcli.lowrank(POINTS, path, rank=3, scores=True)
-    with pytest.raises(JLError, match="without --scores"):
+    with pytest.raises(JLError, match="without `scores=True`"):
         load_factors(path)
     jlcli.lowrank(POINTS, path, rank=3)
     path.write_bytes(path.read_bytes()[:-200])

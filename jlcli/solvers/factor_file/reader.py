@@ -51,7 +51,7 @@ def _from_file(place: Place) -> PrincipalAxes:
     directory = _read_directory(place.path, prefix)
     centered = directory.attributes.get(CENTERED)
     if centered == "false":
-        shapes.pop("mean", None)  # left in an HDF5 group by an earlier PCA
+        shapes.pop("mean", None)  # an HDF5 group may hold one from elsewhere
     elif directory.has_mean and "mean" not in shapes:
         raise _damaged(name, "mean is not an array of real numbers")
     elif centered == "true" and not directory.has_mean:
@@ -97,11 +97,10 @@ class _Directory:
 
 
 def _read_directory(path: str, prefix: str) -> _Directory:
-    container = container_of(path)
-    with closing(Input(path)) as data, library_errors(path, f"{container} data"):
-        if container == "npz":
-            return _npz_directory(data, prefix)
-        return _hdf5_directory(data, prefix)
+    if container_of(path) == "hdf5":
+        return _hdf5_directory(path, prefix)
+    with closing(Input(path)) as data, library_errors(path, "npz data"):
+        return _npz_directory(data, prefix)
 
 
 def _npz_directory(data: Input, prefix: str) -> _Directory:
@@ -123,16 +122,15 @@ def _parse_comment(comment: bytes) -> dict[str, str]:
     return {name: text for name, text in content.items() if isinstance(text, str)}
 
 
-def _hdf5_directory(data: Input, prefix: str) -> _Directory:
-    import h5py
+def _hdf5_directory(path: str, prefix: str) -> _Directory:
+    from jlcli.io.formats.hdf5.files import OpenFiles, hdf5_errors
+    from jlcli.io.formats.hdf5.nodes import Group
 
-    with h5py.File(data.seekable_stream(), "r") as file:
-        stored = file[f"{prefix}Vt"].attrs
-        texts = {name: stored.get(name) for name in ATTRIBUTE_NAMES}
-        attributes = {
-            name: text.decode() for name, text in texts.items() if isinstance(text, bytes)
-        }
-        return _Directory(f"{prefix}mean" in file, attributes)
+    with OpenFiles() as opened, hdf5_errors(path):
+        root = Group.root_of(opened.open(path))
+        axes = root.part(f"{prefix}Vt")
+        attributes = {name: text for name in ATTRIBUTE_NAMES if (text := axes.text(name))}
+        return _Directory(root.get(f"{prefix}mean") is not None, attributes)
 
 
 def _require_shapes(name: str, shapes: Shapes) -> None:
