@@ -85,7 +85,7 @@ def test_outputs(jl, tmp_path):
 
 
 def test_bad_input():
-    with pytest.raises(JLError, match=r"--rank is 9, but .* 30 x 8"):
+    with pytest.raises(JLError, match=r"`rank` is 9, but .* 30 x 8"):
         jlcli.lowrank(normal(0, 30, 8), rank=9)
     with pytest.raises(JLError, match="overflow"):
         jlcli.lowrank(sparse.csr_array(np.full((4, 4), 3e38, "f4")), rank=1)
@@ -249,12 +249,14 @@ def test_a_flat_spectrum_is_exact_or_warned_of():
 
 
 @pytest.mark.parametrize("center", [False, True])
-def test_few_rows_are_exact_however_many_the_columns(center):
-    a = normal(0, 60, 5000)
+@pytest.mark.parametrize("cols", [1500, 5000])
+def test_few_rows_are_exact_however_many_the_columns(center, cols):
+    a = normal(0, 60, cols)
     result = jlcli.lowrank(a, rank=3, center=center)
     values = np.linalg.svd(a - a.mean(axis=0) if center else a, compute_uv=False)
     np.testing.assert_allclose(result.values["S"], values[:3], rtol=1e-12)
     assert result.report["lowrank"]["residual"] == 0
+    assert result.report["lowrank"]["method"] == "subspace-iteration"
 
 
 def test_the_flag_that_the_warning_names_helps():

@@ -57,10 +57,10 @@ def plan_decomposition(
     rows_are_few = _can_span_all_rows(rows, cols)
     asks_for_iteration = oversample is not None or iterations is not None
     if not asks_for_iteration:
-        if gram_is_cheap:
-            method = "gram"
-        elif rows_are_few:
+        if rows_are_few and (not gram_is_cheap or _spanning_rows_is_faster(rows, cols)):
             width, iterations = largest_rank, 1
+        elif gram_is_cheap:
+            method = "gram"
     return Plan(
         rank=rank,
         center=center,
@@ -76,6 +76,12 @@ def _can_span_all_rows(rows: int, cols: int) -> bool:
     """Whether a basis with a direction for every row, which makes iteration exact, is cheap."""
     cost = _FULL_BASIS_COST * rows**2 * cols
     return rows < cols and rows * cols <= _LARGEST_FULL_BASIS and cost <= _NEGLIGIBLE_COST
+
+
+def _spanning_rows_is_faster(rows: int, cols: int) -> bool:
+    """Whether it saves noticeable time over the Gram matrix's eigenvectors."""
+    saving = _EIGENSOLVER_COST * cols**3 - _FULL_BASIS_COST * rows**2 * cols
+    return saving > _NEGLIGIBLE_COST / 10
 
 
 def _gram_is_cheap(source: Source, width: int) -> bool:
