@@ -64,7 +64,7 @@ def refusal():
         with pytest.raises(JLError) as caught:
             _read(spec, **options)
         assert "\n" in str(caught.value)
-        return str(caught.value)
+        return caught.value.message
 
     return message
 
