@@ -54,6 +54,11 @@ class Outputs:
         self._format = choose_format(self._main, to) if self._main else None
         input_paths = [os.fsdecode(path) for path in inputs]
         require_distinct(destinations, input_paths)
+        if self._main and self.format in ("hdf5", "h5ad") and os.path.isfile(self._main.path):
+            # An input lists only its first links. The search of all is worth its time only here.
+            from jlcli.io.formats.hdf5.links import all_linked_paths
+
+            require_distinct([self._main], all_linked_paths(input_paths))
         for path in self._stale_reports():
             require_distinct([Destination(path)], input_paths)
         self._sink: Sink | None = None
