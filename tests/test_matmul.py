@@ -108,3 +108,19 @@ def test_a_product_of_zero_is_exact():
     result = jlcli.matmul(np.eye(6)[:, :2], np.eye(6)[:, 2:])
     assert result.report["product"]["estimated_relative_error"] == 0
     assert result.report["warnings"] == []
+
+
+def test_many_equal_float32_terms_are_summed_accurately():
+    pixels = np.full((200_000, 2), 255, np.uint8)
+    result = jlcli.matmul(pixels, pixels)
+    np.testing.assert_allclose(result.values, 200_000 * 255**2, rtol=1e-4)
+    assert result.report["warnings"] == []
+
+
+@pytest.mark.parametrize("stored", [np.asarray, sparse.csr_array])
+def test_a_narrow_sketch_s_error_is_measured_over_many_float32_rows(stored):
+    tenths = np.full((1_000_000, 1), 0.1, np.float32)
+    exact = np.square(tenths, dtype=float).sum()
+    result = jlcli.matmul(stored(tenths), stored(tenths), k=1000, threads=1)
+    error = abs(result.values.item() - exact)
+    assert result.report["product"]["estimated_error"] == pytest.approx(error, abs=1e-4 * exact)

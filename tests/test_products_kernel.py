@@ -39,6 +39,17 @@ def test_sketch_product(dtype, rows, left, right):
         assert_twins_agree("sketch_product", arguments, [*sums, np.ones(2)])
 
 
+@pytest.mark.parametrize(("rows", "left", "right"), [(1, 1, 1), (90, 16, 35), (301, 50, 3)])
+@each_dtype
+@each_c_path
+def test_probe_product(dtype, rows, left, right):
+    a, b = normal(0, rows, left).astype(dtype), normal(1, rows, right).astype(dtype)
+    probes, probed = normal(2, 4, right), np.ones((4, left))
+    assert_twins_agree("probe_product", (a, b, probes), [probed.copy()])
+    products.loops.probe_product(a, b, probes, probed)
+    np.testing.assert_allclose(probed, 1 + probes @ b.T.astype(float) @ a, atol=1e-11, rtol=0)
+
+
 def joined(dtype, rows, cols, beside):
     """Whole numbers, whose sums are exact in either precision."""
     width = -(-(1 + cols + beside) // 16) * 16
@@ -94,6 +105,8 @@ ROWS, EDGES = np.ones((2, 4)), np.array([0, 2, 4], np.int32)
     [
         ("fused_product", (ROWS, np.ones(4), ROWS, np.ones((2, 1)), ROWS.copy())),
         ("split_product", (ROWS, *np.ones((2, 4)), np.ones(1), ROWS, np.ones((1, 2)), ROWS.copy())),
+        ("probe_product", (ROWS, ROWS[:1], np.ones((4, 4)), np.ones((4, 4)))),
+        ("probe_product", (ROWS, ROWS, np.ones((4, 4)), np.ones((4, 4), np.float32))),
         ("split_sparse_gram", (ROWS, np.ones(4), np.ones((4, 8)))),
         ("joined_rows", (ROWS, ROWS, np.ones(8), np.ones((2, 8)))),
         ("joined_rows", (ROWS, ROWS, np.ones(9), np.ones((2, 9)))),

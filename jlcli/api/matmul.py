@@ -165,8 +165,8 @@ def _assess_exact(run: Run, product: Product) -> Findings:
         relative_error = _share(product.rounding_error, product.norm)
         amount = "all" if relative_error is None else f"about {min(1, relative_error):.2g}"
         run.warnings.append(
-            f"Rounding may account for {amount} of the product, because its terms cancel or "
-            f"underflow. {_rounding_remedy(product)}"
+            f"Rounding may account for {amount} of the product, because its terms cancel, "
+            f"underflow or are very many. {_rounding_remedy(product)}"
         )
     record = ProductRecord(
         exact=True,

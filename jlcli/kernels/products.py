@@ -51,6 +51,8 @@ class Loops(Protocol):
         /,
     ) -> None: ...
 
+    def probe_product(self, a: Array, b: Array, probes: Array, probed: Array, /) -> None: ...
+
     def sketch_product(
         self,
         a: Array,

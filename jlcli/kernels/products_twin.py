@@ -114,6 +114,11 @@ def _joined(table: Array, beside: Array, shift: Array) -> Array:
     return rows
 
 
+def probe_product(a: Array, b: Array, probes: Array, probed: Array) -> None:
+    """Add probes·bᵀa to `probed`, all in float64. There are four probes, and no infinities."""
+    probed += probes @ b.T @ a
+
+
 def sketch_product(
     a: Array,
     b: Array,

@@ -29,7 +29,8 @@ _SPARSE_TIMES_DENSE_COST = 10
 _SPARSE_TIMES_SPARSE_COST = 50
 # Four Gaussian probes understate an error by more than this factor on at most 2.2% of seeds.
 _MOST_UNDERSTATEMENT = 3
-_WIDENED_ENTRIES = 1 << 16
+# Float32 sums of more rows than this can be off by 10⁻⁴ even where nothing cancels.
+_ROWS_PER_SUM = 4096
 
 
 @dataclass(frozen=True)
@@ -128,10 +129,14 @@ class Multiply:
 
     def _exact_share(self, probes: Array, step: Step) -> tuple[Array, _Sums]:
         a, b = self._checked(step)
-        probed = np.zeros((PROBES, self.cols[0]))
-        if self.dtype == np.float32:  # probes in float64 show what its rounding costs
-            probed = _probed_in_float64(step[0].values, step[1].values, probes)
-        return _transposed_times(a.values, b.values), _Sums(len(a.values), probed, a.norm, b.norm)
+        if self.dtype == np.float32:
+            product = _summed_in_runs(a.values, b.values)
+            # Probes of the values as they were read show what all the rounding costs.
+            probed = _probed(step[0].values, step[1].values, probes)
+        else:
+            product = _transposed_times(a.values, b.values)
+            probed = np.zeros((PROBES, self.cols[0]))
+        return product, _Sums(len(a.values), probed, a.norm, b.norm)
 
     def _sketched(self, steps: Iterable[Step], transform: CountSketch, threads: int) -> Product:
         probes = self._probes().astype(self.dtype)
@@ -182,18 +187,23 @@ class Multiply:
         a, b = (dense(chunk.values, self.dtype) for chunk in step)
         key, edges = transform.hashing()
         a_sums, b_sums = (sketch.sums_for(len(a)) for sketch in sketches)
-        probed = [np.zeros((PROBES, a.shape[1]), self.dtype) for _ in range(threads)]
+        probed = np.zeros((threads, PROBES, a.shape[1]))
         squares = np.zeros((threads, 16))  # spaced, so that no two lanes share a cache line
 
         def add_lane(lane: int) -> None:
-            inputs = a, b, key, edges, step[0].start, probes, lane, threads
-            products.loops.sketch_product(*inputs, a_sums, b_sums, probed[lane], squares[lane, :2])
+            for run in _runs(len(a)):
+                first_row = step[0].start + run.start
+                inputs = a[run], b[run], key, edges, first_row, probes, lane, threads
+                run_probed = np.zeros((PROBES, a.shape[1]), self.dtype)
+                outputs = a_sums, b_sums, run_probed, squares[lane, :2]
+                products.loops.sketch_product(*inputs, *outputs)
+                probed[lane] += run_probed
 
         run_lanes(add_lane, threads)
         a_norm, b_norm = np.sqrt(squares.sum(axis=0)[:2]).tolist()
         if not all(1e-10 < norm < 1e18 for norm in (a_norm, b_norm)):  # NaN, or out of range
             a_norm, b_norm = (side.norm for side in self._checked(step))
-        return _Sums(len(a), np.sum(probed, axis=0), a_norm, b_norm)
+        return _Sums(len(a), probed.sum(axis=0), a_norm, b_norm)
 
     def _checked(self, step: Step) -> list[_Side]:
         sides = []
@@ -249,19 +259,30 @@ def _scaled_norm(block: Block) -> float:
 
 
 def _probed(a: Block, b: Block, probes: Array) -> Array:
-    return _transposed_times(a, operand(b) @ probes.T).T
-
-
-def _probed_in_float64(a: Block, b: Block, probes: Array) -> Array:
-    """Dense rows are widened a few at a time, so that the copies stay in cache."""
-    step = max(16, _WIDENED_ENTRIES // (a.shape[1] + b.shape[1]))
+    """probes·bᵀa, in float64."""
+    probes = dense(probes, np.float64)
     if isinstance(a, Csr) or isinstance(b, Csr):
-        step = len(a)
-    probed = np.zeros((len(probes), a.shape[1]))
-    for start in range(0, len(a), step):
-        a_rows, b_rows = (as_dtype(side[start : start + step], np.float64) for side in (a, b))
-        probed += _probed(a_rows, b_rows, probes)
+        weights = operand(as_dtype(b, np.float64)) @ probes.T
+        return _transposed_times(as_dtype(a, np.float64), weights).T
+    lossless = np.result_type(a.dtype, b.dtype, np.float32)
+    dtype = np.float32 if lossless == np.float32 else np.float64
+    probed = np.zeros((PROBES, a.shape[1]))
+    products.loops.probe_product(dense(a, dtype), dense(b, dtype), probes, probed)
     return probed
+
+
+def _runs(rows: int) -> list[slice]:
+    return [slice(start, start + _ROWS_PER_SUM) for start in range(0, rows, _ROWS_PER_SUM)]
+
+
+def _summed_in_runs(a: Block, b: Block) -> Array:
+    """aᵀb for float32 rows. Dense ones are multiplied in runs, which are added in float64."""
+    if isinstance(a, Csr) or isinstance(b, Csr) or len(a) <= _ROWS_PER_SUM:
+        return _transposed_times(a, b)
+    total = np.zeros((a.shape[1], b.shape[1]))
+    for run in _runs(len(a)):
+        total += a[run].T @ b[run]
+    return total
 
 
 def _transposed_times(a: Block, b: Block) -> Array:

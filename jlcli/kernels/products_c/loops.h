@@ -4,5 +4,6 @@
 
 #include "joined.h"
 #include "matmul.h"
+#include "probes.h"
 #include "products.h"
 #include "split.h"

@@ -62,6 +62,19 @@ static PyObject *sketch_product(PyObject *self, PyObject *args) {
     return finish(&arguments, status);
 }
 
+static PyObject *probe_product(PyObject *self, PyObject *args) {
+    PyObject *left, *right, *probes, *probed;
+    if (!PyArg_ParseTuple(args, "OOOO", &left, &right, &probes, &probed)) return NULL;
+    Arguments arguments = {0};
+    const Block a = take_dense(&arguments, left), b = take_dense(&arguments, right);
+    require(&arguments, a.rows == b.rows, "wrong shape");
+    const double *vectors = take_shaped(&arguments, probes, DOUBLES, READ, PROBES, b.cols);
+    double *sums = take_shaped(&arguments, probed, DOUBLES, WRITE, PROBES, a.cols);
+    int status = 0;
+    RUN(status = LOOP(probe_product)(a, b, vectors, sums));
+    return finish(&arguments, status);
+}
+
 static Joined take_joined(Arguments *arguments, PyObject *table, PyObject *beside, PyObject *shift) {
     Joined x;
     x.table = take_dense(arguments, table);
@@ -149,6 +162,6 @@ static PyObject *split_sparse_gram(PyObject *self, PyObject *args) {
     return finish(&arguments, 0);
 }
 
-DEFINE_MODULE(products, BINDING(fused_product), BINDING(sketch_product), BINDING(joined_rows),
-              BINDING(joined_sketch), BINDING(joined_gram), BINDING(split_product),
-              BINDING(split_sparse_gram))
+DEFINE_MODULE(products, BINDING(fused_product), BINDING(sketch_product), BINDING(probe_product),
+              BINDING(joined_rows), BINDING(joined_sketch), BINDING(joined_gram),
+              BINDING(split_product), BINDING(split_sparse_gram))
