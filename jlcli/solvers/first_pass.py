@@ -42,7 +42,7 @@ class Compress:
         shift = self.problem.choose_shift(first.table, first.b)
         pieces = chain([first], rest)
         if transform is None:
-            return self._factor(pieces, shift)
+            return self._factor(pieces, shift, self.problem.choose_table_shift(first.table))
         return self._sketch(pieces, shift, transform, threads)
 
     def _checked(self, step: Step) -> _Rows:
@@ -71,9 +71,8 @@ class Compress:
         matrix = _side_by_side(table_sketch.value(), side_sketch.value())
         return Compressed(self._augmented(matrix), shift, rows, exact=False)
 
-    def _factor(self, pieces: Iterator[_Rows], shift: Array) -> Compressed:
+    def _factor(self, pieces: Iterator[_Rows], shift: Array, table_shift: Array) -> Compressed:
         factor = TriangularFactor()
-        table_shift = self.problem.table_shift(shift)
         rows = 0
         for piece in pieces:
             table = minus_row(piece.table, table_shift)

@@ -66,6 +66,10 @@ class Problem:
             return np.zeros(self.unknowns + self.targets)
         return np.concatenate([[0.0], _typical_row(table)[self.features], _typical_row(b)])
 
+    def choose_table_shift(self, table: Block) -> Array:
+        """A shift for each column of the table, from some rows. The features' are as above."""
+        return _typical_row(table) if self.intercept else np.zeros(self.cols)
+
     def table_shift(self, shift: Array) -> Array:
         """The shift for each column of the table."""
         table_shift = np.zeros(self.cols)
