@@ -22,7 +22,7 @@ from jlcli.solvers.joined import JoinedLayout
 from jlcli.solvers.sweep import Residual, Sweep, Sweeper, rounders
 from jlcli.streaming import Step, known_rows
 
-_CHUNK_BYTES = 16 << 20
+_CHUNK_BYTES = 32 << 20
 _FEWEST_CHUNK_ROWS = 2048  # a chunk's Gram matrix is as large for few rows as for many
 _DENSE_ENTRIES_AT_A_TIME = 1 << 20
 _TRIANGLE_BANDS = 4
