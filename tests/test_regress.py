@@ -312,3 +312,9 @@ def test_streams_of_different_lengths_are_both_counted(jl, tmp_path):
     np.save(tmp_path / "a.npy", np.ones((7, 1)))
     said = jl("regress", "a.npy", "-", "-o", "x.npy", stdin=b"1\n" * 9, status=2).said
     assert "a.npy has 7 rows but standard input has 9 rows" in said
+
+
+def test_skipping_incomplete_rows_is_refused_before_a_cluster_is_sought():
+    reading = ReadOptions(drop_incomplete=True)
+    with pytest.raises(JLError, match="while incomplete ones are being skipped"):
+        jlcli.regress("absent.npy", target=0, reading=reading, scheduler="unused")

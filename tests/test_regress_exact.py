@@ -355,3 +355,17 @@ def test_the_label_of_a_libsvm_file_is_a_target(tmp_path):
     path.write_text("2 1:1\n1,3 2:1\n")
     with pytest.raises(JLError, match=r"row 1 .* is '1,3'"):
         jlcli.regress(path, target="label")
+
+
+def test_the_summary_names_a_ridge_and_says_why_there_are_no_standard_errors(jl, tmp_path):
+    table = normal(0, 600, 3)
+    np.save(tmp_path / "table.npy", np.column_stack([table, table[:, 0]]))
+
+    def summary(*flags):
+        return jl("regress", "table.npy", "--target", 2, *flags).said
+
+    assert "do not apply with dependent columns" in summary()
+    exact = summary("--ridge", 1000)
+    assert "with a ridge of 1000: the best fit" in exact
+    assert "do not apply with a ridge" in exact
+    assert "whole loss, penalty included" in summary("--ridge", 1000, "-k", 200)

@@ -125,6 +125,11 @@ def regress(
         seed=seed,
     )
     reading = reading or ReadOptions()
+    if reading.drop_incomplete and scheduler is not None:
+        raise JLError(
+            "Workers cannot find their own rows while incomplete ones are being skipped.\n"
+            "Leave out --scheduler, or first write the complete rows of a table with jl convert."
+        )
     with Run("regress", threads) as run:
         if b is None:
             run.open(a, reading, OpenSettings(target=target))

@@ -14,7 +14,9 @@ _MOST_TARGETS = 10
 def headline(report: Report) -> str:
     coefficients = counted(report["output"]["rows"], "coefficient")
     rows = counted(report["inputs"][0]["rows"], "row")
-    return f"Fitted {coefficients} to {rows}: {_quality(report['fit'])}"
+    fit = report["fit"]
+    penalty = f" with a ridge of {fit['ridge']:g}" if fit["ridge"] > 0 else ""
+    return f"Fitted {coefficients} to {rows}{penalty}: {_quality(fit)}"
 
 
 def _quality(fit: FitRecord) -> str:
@@ -38,9 +40,24 @@ def facts(report: Report) -> Iterator[Fact]:
     if fit["mode"] == "sketch":
         yield from map_facts(report)
         yield from guarantee_facts(report)
+        if fit["ridge"] > 0:
+            yield Fact("", "With a ridge, that is the root of the whole loss, penalty included.")
         if (rank := report["guarantee"].get("rank")) is not None:
             yield Fact("", f"The best is that at rank {rank:,}.")
     yield Fact("Rank", f"{fit['rank']:,}")
+    if fit["mode"] != "sketch" and (obstacle := _standard_errors_obstacle(report)):
+        yield Fact("Std errors", f"none, since they do not apply with {obstacle}")
+
+
+def _standard_errors_obstacle(report: Report) -> str | None:
+    fit, coefficients = report["fit"], report["output"]["rows"]
+    if fit["ridge"] > 0:
+        return "a ridge"
+    if report["inputs"][0]["rows"] <= coefficients:
+        return "no more rows than coefficients"
+    if fit["rank"] < coefficients:
+        return "dependent columns"
+    return None
 
 
 def _goodness(fit: FitRecord, target: TargetFit) -> str:
