@@ -315,6 +315,6 @@ def test_streams_of_different_lengths_are_both_counted(jl, tmp_path):
 
 
 def test_skipping_incomplete_rows_is_refused_before_a_cluster_is_sought():
-    reading = ReadOptions(drop_incomplete=True)
+    reading = jlcli.ReadOptions(drop_incomplete=True)
     with pytest.raises(JLError, match="while incomplete ones are being skipped"):
         jlcli.regress("absent.npy", target=0, reading=reading, scheduler="unused")

@@ -315,7 +315,7 @@ def test_numbers_of_any_type_are_taken_and_reported_as_plain_ones():
             jlcli.matmul(a, a, **options, **common).report,
         ]
         assert json.loads(json.dumps(reports)) == reports
-    with pytest.raises(JLError, match="--ridge must be a finite number"):
+    with pytest.raises(JLError, match="`ridge` must be a finite number"):
         jlcli.regress(a, b, ridge="1")
 
 
