@@ -91,6 +91,16 @@ def test_the_lock_of_a_writer_is_honoured(write, monkeypatch, output):
     write(MATRIX, output)
 
 
+def test_a_file_that_its_writer_never_closed(write, refusal):
+    with h5py.File("open.h5", "w", libver="latest") as file:
+        file["X"] = MATRIX
+        file.swmr_mode = True
+        Path("a.h5").write_bytes(Path("open.h5").read_bytes())
+    assert "h5clear -s" in refusal("a.h5")
+    with pytest.raises(JLError, match="never closed"):
+        write(MATRIX, "a.h5:Y")
+
+
 def test_a_reader_does_not_stop_a_key_being_added(jl, read):
     np.save("x.npy", MATRIX.T)
     with h5py.File(make({"X": MATRIX})) as file:
@@ -104,7 +114,7 @@ def test_a_reader_does_not_stop_a_key_being_added(jl, read):
 
 def test_of_two_runs_that_add_at_once_neither_undoes_the_other(write):
     make({"X": MATRIX})
-    with pytest.raises(JLError, match="changed by another"), Outputs("a.h5:slow") as outputs:  # noqa: PT012
+    with pytest.raises(JLError, match="changed by another"), Outputs("a.h5:slow") as outputs:
         outputs.writer(Layout(7, 5, np.dtype(float))).write(Chunk(0, MATRIX))
         write(MATRIX, "a.h5:quick")
     with h5py.File("a.h5") as file:

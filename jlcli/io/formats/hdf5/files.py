@@ -9,6 +9,7 @@ from typing import Any, Self, TypeAlias
 
 import h5py
 
+from jlcli.errors import JLError
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import library_errors
 from jlcli.io.formats.hdf5.heaps import HeapGuard
@@ -31,9 +32,8 @@ class File:
 
     def __init__(self, data: Input, opened: OpenFiles) -> None:
         self.name = data.name
-        self.location = (
-            data.paths[0] if data.paths else None
-        )  # of the compressed file, if it is one
+        # Of the compressed file, if it is one.
+        self.location = data.paths[0] if data.paths else None
         self.opened = opened
         self.bytes = data.random_access()
         self.direct: Handle | None = None
@@ -60,8 +60,13 @@ def _open_by_name(path: str) -> Handle:
         # Reads follow the chunks, so HDF5's own cache would only add a copy.
         return h5py.File(path, "r", rdcc_nbytes=0)
     except OSError as error:
-        if isinstance(error, BlockingIOError) or "already open for write" in str(error):
+        if isinstance(error, BlockingIOError):
             raise written_elsewhere(path) from None
+        if "already open for write" in str(error):  # a mark in the file, which outlasts a crash
+            raise JLError(
+                f"{path} is locked by a program that is writing it, or that never closed it.\n"
+                f"Close it there first. If that program has ended, run h5clear -s {path}"
+            ) from None
         raise
 
 

@@ -138,7 +138,7 @@ def _only_matrix(root: Group, group: Group, key: str) -> tuple[str, Matrix]:
     for error in search.broken_links[:1]:
         if all(len(shape) < 2 for shape in shapes.values()):
             raise error
-        _notice(root, str(error).partition("\n")[0])
+        _notice(root, error.message.partition("\n")[0])
     if not shapes:
         for dataset in filter(None, map(group.dataset, group)):
             _refuse(dataset)
