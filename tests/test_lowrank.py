@@ -259,6 +259,13 @@ def test_few_rows_are_exact_however_many_the_columns(center, cols):
     assert result.report["lowrank"]["method"] == "subspace-iteration"
 
 
+def test_few_rows_are_exact_beside_a_large_one():
+    a = normal(0, 60, 1200).astype("f4")
+    a[0] *= 1e6
+    values = np.linalg.svd(a.astype(float), compute_uv=False)
+    np.testing.assert_allclose(jlcli.lowrank(a, rank=10).values["S"], values[:10], rtol=1e-6)
+
+
 def test_the_flag_that_the_warning_names_helps():
     a = sparse.diags_array(np.r_[np.linspace(1, 0.5, 100), np.zeros(1000)], shape=(1100, 4100))
     (warning,) = jlcli.lowrank(a, rank=2).report["warnings"]

@@ -26,7 +26,8 @@ def by_subspace_iteration(matrix: Centred, plan: Plan) -> RitzPairs:
     basis = generate(gaussian, columns, plan.width, np.dtype(float), matrix.threads)
     # Sparse rows are multiplied in float64, but for this short cut.
     takes_short_cut = matrix.can_be_rough and matrix.dtype == np.float64
-    rough = matrix.can_be_rough
+    is_exact = plan.width == min(matrix.moments.rows, matrix.source.cols)
+    rough = matrix.can_be_rough and not is_exact
     if takes_short_cut and plan.iterations == 0:
         rough = False
     done, total = 0, plan.iterations + 1
@@ -39,7 +40,7 @@ def by_subspace_iteration(matrix: Centred, plan: Plan) -> RitzPairs:
             if takes_short_cut:
                 total += 1  # that pass blurred the weak axes, so it does not count
         elif rough and takes_short_cut and done == total - 1:
-            rough = not _converges_to_rounding(matrix, plan, squares)
+            rough = not _converges_to_rounding(plan, squares)
     return rayleigh_ritz(matrix, "Last pass", basis, rough=rough)
 
 
@@ -49,10 +50,8 @@ def _is_too_steep(matrix: Centred, plan: Plan, squares: Array) -> bool:
     return bool(squares.max() >= _SHORT_CUT_SPREAD * squares.min())
 
 
-def _converges_to_rounding(matrix: Centred, plan: Plan, squares: Array) -> bool:
+def _converges_to_rounding(plan: Plan, squares: Array) -> bool:
     """Whether iteration will leave the last axis so accurate that float32's rounding would show."""
-    if plan.width == min(matrix.moments.rows, matrix.source.cols):
-        return True
     error_kept_by_a_pass = squares.min() / squares[: plan.rank].min()
     return bool(error_kept_by_a_pass ** (plan.iterations + 1) < _UNCONVERGED)
 
