@@ -178,3 +178,8 @@ def test_a_wide_table_is_what_pyarrow_would_have_written(write, monkeypatch, dty
     assert wide.metadata.created_by.startswith("jl") and wide.metadata.num_row_groups == 3
     assert wide.read().equals(expected)
     assert_array_equal(np.column_stack(expected.columns[1:]), matrix)
+
+
+def test_vectors_that_are_not_chosen_are_pointed_out(read, refusal):
+    assert "the key :image picks it" in read(make(tokens=[[1, 2]], image=[[[3.0], [4.0]]])).said
+    assert "Table.flatten" in refusal(make(a=[1], document=[{"emb": [1.0, 2.0]}]))

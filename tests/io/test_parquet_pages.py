@@ -98,3 +98,15 @@ def test_long_stretches_of_dictionary_indices(read, without_pyarrows_decoder):
     points[20, 5:40] = points[41] = 7
     path = make(list(points), row_group_size=60, data_page_size=1 << 20)
     assert_array_equal(read(path, size=60).values, points)
+
+
+@pytest.mark.parametrize("compression", ["uncompressed", "snappy", "zstd"])
+def test_pages_from_another_writer(read, refusal, compression):
+    polars = pytest.importorskip("polars")
+    style = {"compression": compression, "row_group_size": 25, "data_page_size": 3000}
+    rows = POINTS.tolist()
+    polars.DataFrame({"emb": rows}).write_parquet("a.parquet", **style)
+    assert_array_equal(read("a.parquet", size=7, start=3).values, POINTS[3:])
+    rows[31].append(rows[32].pop())
+    polars.DataFrame({"emb": rows}).write_parquet("a.parquet", **style)
+    assert f"list of {WIDTH + 1} numbers at row 31 " in refusal("a.parquet")

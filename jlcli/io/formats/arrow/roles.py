@@ -42,6 +42,8 @@ def assign_roles(table: TableFile, key: str | None, options: ReadOptions) -> Rol
     notices = []
     if key is None and chosen is not None and set(columns.features) - {chosen, label}:
         notices.append(f"Reading only the list column '{printable(chosen)}' of {table.name}.")
+    if key is None and chosen is not None:
+        notices += columns.vectors_passed_over(chosen)
     if label is not None and options.label_column is None:
         notices.append(f"Column '{printable(label)}' of {table.name} is read as row labels.")
     if label is None and options.labels and columns.range_index:
@@ -96,6 +98,16 @@ class _Columns:
                 f".\nName one, as in {spec}:{printable(vectors[0])}"
             )
         return vectors[0] if vectors else None
+
+    def vectors_passed_over(self, chosen: str) -> list[str]:
+        """A notice about tensors or nested lists, which a plain list has gone before."""
+        others = [name for name in self.features if name != chosen and is_vector(self.types[name])]
+        if not others:
+            return []
+        shown = printable(others[0])
+        return [
+            f"Column '{shown}' of {self._file_name} holds vectors too; the key :{shown} picks it."
+        ]
 
     def label_of_numbers(self) -> str | None:
         """The label column of a table whose other columns are all features."""
@@ -197,7 +209,9 @@ class _Columns:
                     "Write it as lists, with pyspark.ml.functions.vector_to_array."
                 )
             advice = f"Leave it out with --exclude {shown}"
-            if alone:
+            if pa.types.is_struct(kind) and any(is_vector(field.type) for field in kind):
+                advice = "To read the lists in it, make them columns with pyarrow's Table.flatten"
+            elif alone:
                 advice = "Name a column of numbers, or of lists of numbers"
             elif not kind.num_fields:
                 advice += f", or name the rows by it with --label-column {shown}"
