@@ -14,6 +14,7 @@ from hdf5_files import MATRIX, make
 from numpy.testing import assert_array_equal
 from support import TIMEOUT
 
+import jlcli
 from jlcli.errors import JLError
 from jlcli.io import open_source
 from jlcli.io.formats.hdf5 import chunks, links
@@ -224,8 +225,6 @@ def test_external_storage_must_be_whole(read, refusal):
 
 
 def test_every_file_behind_links_is_an_input(read, refusal):
-    import jlcli
-
     make({"g/X": MATRIX}, path="end.h5")
     make({"g": h5py.ExternalLink("end.h5", "g")}, path="middle.h5")
     make({"y": [1]}, path="aside.h5")
@@ -249,6 +248,9 @@ def test_links_are_found_behind_any_number_of_objects(monkeypatch):
     make({"X": MATRIX, "a": 1, "b": 1, "z": h5py.ExternalLink("middle.h5", "y")})
     np.save("x.npy", MATRIX)
     assert links.all_linked_paths(["-", "x.npy", "a.h5"]) == ["middle.h5", "end.h5"]
+    for output in ("end.h5", "middle.h5:y"):
+        with pytest.raises(JLError, match="also an input"):
+            jlcli.convert("a.h5:X", output)
 
 
 def test_threads_may_open_files_at_once():
