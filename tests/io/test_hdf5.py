@@ -319,6 +319,11 @@ def test_a_fill_value_of_zero_drops_rows_on_request(read):
     assert read(path, drop_incomplete=True).values.tolist() == [[2, 3]]
 
 
+def test_integers_that_never_use_their_fill_value_keep_every_digit(read):
+    path = make({"n": [[2**53 + 1, 0]]}, {"n": {"_FillValue": -1}})
+    assert read(path, drop_incomplete=True).values.tolist() == [[2**53 + 1, 0]]
+
+
 def test_integers_with_a_fill_value_stay_integers_or_are_refused(read, refusal):
     stored = np.array([[1, -56], [-1, 4]], "i1")
     result = read(make({"n": stored}, {"n": {"_FillValue": np.int8(9), "_Unsigned": "true"}}))

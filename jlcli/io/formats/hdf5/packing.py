@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -11,7 +12,9 @@ from jlcli.errors import JLError
 from jlcli.io.formats.hdf5.chunks import Box
 from jlcli.io.formats.hdf5.nodes import Dataset, Group
 from jlcli.io.formats.hdf5.values import StoredValues, Values
+from jlcli.io.source import rows_per
 
+_SCAN_BYTES = 16 << 20
 _PACKING = ("scale_factor", "add_offset")
 _MARKERS = ("_FillValue", "missing_value")
 _NETCDF_MARKS = ("_Netcdf4Coordinates", "_Netcdf4Dimid", "DIMENSION_LIST")
@@ -44,7 +47,7 @@ class _Unpacked:
         if factors:
             self.dtype = np.result_type(self.dtype, np.float32, *factors)
             self._note_packing()
-        elif missing_as_nan and len(self._markers):
+        elif missing_as_nan and self.dtype.kind != "f" and self._has_missing_values():
             self.dtype = np.result_type(self.dtype, np.float32)
         # Counts and masks often name 0 as their fill value, and mean "none" by it.
         if 0 in self._markers and not factors and not missing_as_nan:
@@ -53,6 +56,15 @@ class _Unpacked:
                 f"{self._name} has 0 as its _FillValue or missing_value, but zeros are read as "
                 "numbers. To leave out their rows, use jl convert --drop-incomplete."
             )
+
+    def _has_missing_values(self) -> bool:
+        """Many files state a fill value and never use it. Their integers keep type and digits."""
+        if not len(self._markers) or not self.shape:
+            return False
+        row_bytes = math.prod(self.shape[1:]) * self.dtype.itemsize
+        step = rows_per(_SCAN_BYTES, row_bytes)
+        blocks = (self._stored[first : first + step] for first in range(0, self.shape[0], step))
+        return any(np.isin(self._signed_as_stated(block), self._markers).any() for block in blocks)
 
     def _signed_as_stated(self, values: Array) -> Array:
         if not self._unsigned or values.dtype.kind != "i":
