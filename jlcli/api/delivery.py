@@ -12,6 +12,8 @@ from jlcli.records.report import FORMAT, Command, Findings, InputRecord, OutputR
 from jlcli.records.text import to_json
 from jlcli.version import VERSION
 
+_READABLE_VALUES = 1000  # more than this on a terminal was probably not meant
+
 
 class RowWriter(Protocol):
     def write(self, chunk: Chunk) -> None:
@@ -87,7 +89,9 @@ class Delivery:
             "inputs": list(map(_input_record, run.sources, counts)),
             **self._output_member(),
             **findings,
-            "notices": list(dict.fromkeys([*source_notices, *run.notices])),
+            "notices": list(
+                dict.fromkeys([*source_notices, *run.notices, *self._terminal_notices()])
+            ),
             "warnings": list(run.warnings),
         }
         if self.destinations.report:
@@ -97,6 +101,15 @@ class Delivery:
 
             self.outputs.text(self.destinations.html, page(report))
         return report
+
+    def _terminal_notices(self) -> list[str]:
+        output = self._described
+        if output is None or output["rows"] * output["cols"] <= _READABLE_VALUES:
+            return []
+        if not self.outputs.goes_to_terminal:
+            return []
+        size = f"{output['rows']:,} x {output['cols']:,}"
+        return [f"All {size} values went to the terminal. Use -o FILE to save them instead."]
 
     def _output_member(self) -> Findings:
         return Findings(output=self._described) if self._described else Findings()

@@ -19,7 +19,7 @@ COMMANDS = {
     "tune": "Find the smallest map that holds on your points.",
     "compress": "Store points in a few bits a coordinate.",
     "search": "Find the nearest rows, exactly or from compressed ones.",
-    "regress": "Solve least squares through a sketch.",
+    "regress": "Fit a linear regression to a table of any height.",
     "sketch": "Shrink a tall matrix, keeping its column space.",
     "matmul": "Approximate the product A^T B.",
     "lowrank": "Compute a truncated SVD, or PCA.",

@@ -1,6 +1,8 @@
 """Options that several commands share. Their names are those of the API's arguments."""
 
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from typing import Any, get_args
 
@@ -8,6 +10,7 @@ import click
 
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, GUARANTEES
 from jlcli.cli.progress import watch_progress
+from jlcli.cli.terminal import say
 from jlcli.errors import JLError
 from jlcli.records.distortion import Metric
 
@@ -91,6 +94,25 @@ def _start_progress(command: Command) -> Command:
     return run
 
 
+def _hint_when_stopped(command: Command) -> Command:
+    """Whoever stops a flood of numbers never gets to the summary, which has the same hint."""
+
+    @wraps(command)
+    def run(**options: Any) -> Any:
+        try:
+            return command(**options)
+        except Exception:
+            raise
+        except BaseException:
+            on_terminal = options["output"] == "-" and sys.stdout and sys.stdout.isatty()
+            if on_terminal and not options["quiet"]:
+                with suppress(OSError):  # the terminal itself may be gone
+                    say(["", "Note: Use -o FILE to save the result instead of printing it."])
+            raise
+
+    return run
+
+
 output = together(
     click.option(
         "-o",
@@ -103,6 +125,7 @@ output = together(
     click.option(
         "--to", type=click.Choice(["npy", "csv", "tsv", "mtx"]), help="Format of the output."
     ),
+    _hint_when_stopped,
 )
 report = together(
     click.option(

@@ -154,6 +154,10 @@ def _inner_products(left: Block, right: Block) -> Array:
     """left rightᵀ, except that a sparse block's products of a row with itself may be wrong."""
     if not isinstance(left, Csr) or not isinstance(right, Csr):
         return np.asarray(dense(left) @ dense(right).T)
+    # For a sample of well-filled rows, BLAS is done sooner than SciPy is even imported.
+    if left is right and len(left) * left.cols < min(1 << 23, 20 * len(left.data)):
+        filled = dense(left)
+        return np.asarray(filled @ filled.T)
     columns, counts = np.unique(left.indices, return_counts=True)
     in_both = counts > 1 if left is right else np.isin(columns, right.indices)
     shared = columns[in_both]

@@ -85,7 +85,8 @@ def _parse(path: str) -> object:
         raise JLError(f"{path} does not exist.\nCheck the path.") from error
     except UnicodeDecodeError as error:
         raise JLError(
-            f"{path} is not a JSON report, or even text.\nGive the .json file that jl wrote."
+            f"{path} is not a JSON report, or even text.\nGive the .json file that jl wrote. "
+            "A saved PCA must be a regular file."
         ) from error
     except (ValueError, RecursionError) as error:
         raise JLError(

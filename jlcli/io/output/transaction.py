@@ -72,6 +72,10 @@ class Outputs:
         return self._format.name if self._format else None
 
     @property
+    def goes_to_terminal(self) -> bool:
+        return self._main is not None and self._main.is_terminal
+
+    @property
     def holds_arrays(self) -> bool:
         return bool(self._format and self._format.array_writer)
 

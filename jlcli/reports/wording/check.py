@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from jlcli.records.report import Report
 from jlcli.reports.wording.common import Fact, file_facts
-from jlcli.reports.wording.distortion import distortion_facts, neighbors_fact
+from jlcli.reports.wording.distortion import distance_change_facts, distortion_facts, neighbors_fact
 
 
 def headline(report: Report) -> str:
@@ -18,8 +18,9 @@ def headline(report: Report) -> str:
 
 def facts(report: Report) -> Iterator[Fact]:
     found = report["distortion"]
+    yield from distance_change_facts(found)
+    if "neighbors" in report:
+        yield neighbors_fact(report["neighbors"])
     yield from file_facts(report, labels=("Original", "Reduced"))
     yield Fact("eps", f"{found['eps']:g}, {report['reason']}")
     yield from distortion_facts(found)
-    if "neighbors" in report:
-        yield neighbors_fact(report["neighbors"])

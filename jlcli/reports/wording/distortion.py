@@ -1,10 +1,29 @@
 """Measured distortion in words."""
 
+import math
 from collections.abc import Iterator
 
 from jlcli.records.distortion import Distortion, Neighbors
 from jlcli.reports.wording.common import Fact
-from jlcli.reports.wording.numbers import percent, ratio_text, rounded_up
+from jlcli.reports.wording.numbers import counted, percent, ratio_text, rounded_up
+
+
+def distance_change_facts(found: Distortion) -> Iterator[Fact]:
+    """The outcome for plain distances, which people know better than squared ones."""
+    if found["min_ratio"] is None or found["max_ratio"] is None:
+        return
+    low, high = _change(found["min_ratio"]), _change(found["max_ratio"])
+    extent = "all" if found["exhaustive"] else "a sample of"
+    pairs = counted(found["pairs"] - found["identical"], "pair")
+    distinct = " of distinct points" if found["identical"] else ""
+    yield Fact("Distances", f"changed by {low} to {high}, in {extent} {pairs}{distinct}")
+
+
+def _change(squared_ratio: float) -> str:
+    change = math.sqrt(squared_ratio) - 1
+    if change > 100:
+        return f"{change + 1:.3g} times"
+    return f"{'-' if change < 0 else '+'}{percent(abs(change))}"
 
 
 def distortion_facts(found: Distortion) -> Iterator[Fact]:
@@ -55,6 +74,8 @@ def neighbors_fact(found: Neighbors) -> Fact:
 
 
 def _coverage(found: Distortion) -> str:
+    if not found["pairs"]:
+        return "nothing, since one point makes no pair"
     outcome = f"{found['pairs']:,} pairs: {found['violations']:,} beyond eps {found['eps']:g}"
     if found["exhaustive"]:
         return f"all {outcome}"

@@ -4,27 +4,31 @@ from collections.abc import Iterator
 
 from jlcli.records.report import Report, Sizes
 from jlcli.reports.wording.common import Fact, file_facts, map_facts
-from jlcli.reports.wording.distortion import distortion_facts
+from jlcli.reports.wording.distortion import distance_change_facts, distortion_facts
 from jlcli.reports.wording.guarantee import guarantee_facts
-from jlcli.reports.wording.numbers import byte_size, size_change
+from jlcli.reports.wording.numbers import byte_size, counted, size_change
 
 CLEARLY_SMALLER = 0.8  # the largest share of the input's size that counts as a real saving
 
 
 def headline(report: Report) -> str:
     source, k = report["inputs"][0], report["output"]["cols"]
-    return f"Projected {source['rows']:,} points from {source['cols']:,} to {k:,} dimensions"
+    return (
+        f"Projected {counted(source['rows'], 'point')} from {source['cols']:,} to {k:,} dimensions"
+    )
 
 
 def facts(report: Report) -> Iterator[Fact]:
     yield Fact("Size", _size_text(report))
+    if "distortion" in report:
+        yield from distance_change_facts(report["distortion"])
     yield from file_facts(report)
     if "transform" in report:
-        yield from map_facts(report)
         yield from guarantee_facts(report)
+        yield from map_facts(report)
     else:
-        yield Fact("Method", f"PCA, {report['reason']}")
         yield Fact("Guarantee", "None: PCA keeps the main axes, not the distances.")
+        yield Fact("Method", f"PCA, {report['reason']}")
     if "distortion" in report:
         yield from distortion_facts(report["distortion"])
 
