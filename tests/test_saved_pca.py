@@ -91,10 +91,21 @@ def test_column_names_are_saved_outside_the_arrays(tmp_path):
         assert set(archive) == set(file) == {"U", "S", "Vt", "mean"}
 
 
-def test_the_mean_of_an_earlier_pca_in_the_group_is_not_used(tmp_path):
+def test_the_mean_of_an_earlier_pca_in_the_group_goes(tmp_path):
     for center in (True, False):
         jlcli.lowrank(POINTS, tmp_path / "p.h5:fit", rank=2, center=center)
+    with h5py.File(tmp_path / "p.h5") as file:
+        assert set(file["fit"]) == {"U", "S", "Vt"}
+
+
+def test_someone_else_s_mean_in_the_group_is_kept_but_not_used(tmp_path):
+    with h5py.File(tmp_path / "p.h5", "w") as file:
+        file["fit/mean"] = POINTS[0]
+    for _ in range(2):
+        jlcli.lowrank(POINTS, tmp_path / "p.h5:fit", rank=2)
     assert load_factors(tmp_path / "p.h5:fit").mean is None
+    with h5py.File(tmp_path / "p.h5") as file:
+        np.testing.assert_array_equal(file["fit/mean"], POINTS[0])
 
 
 def test_a_lost_mean_is_noticed(tmp_path):

@@ -164,7 +164,8 @@ def _deliver_factors(
         return {"U": left, **small_arrays}
     streamed = StreamedArray((rows, rank), dtype, (dense(chunk.values) for chunk in chunks))
     attributes = factor_attributes(source, centered=factors.mean is not None)
-    delivery.outputs.arrays({"U": streamed, **small_arrays}, attributes)
+    omitted = ["mean"] if factors.mean is None else []
+    delivery.outputs.arrays({"U": streamed, **small_arrays}, attributes, omitted)
     return None
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import importlib
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
 from typing import NamedTuple, Protocol, cast
 
@@ -54,7 +54,9 @@ class FolderReader(Protocol):
 class ArrayWriter(Protocol):
     """The module that a format's `array_writer` names."""
 
-    def write_arrays(self, arrays: NamedArrays, attributes: Mapping[str, str], sink: Sink) -> None:
+    def write_arrays(
+        self, arrays: NamedArrays, attributes: Mapping[str, str], omitted: Sequence[str], sink: Sink
+    ) -> None:
         """Write several named arrays as one file, with a few facts about them as text."""
 
 

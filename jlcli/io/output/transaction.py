@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Self
@@ -88,15 +88,23 @@ class Outputs:
             _note_names_left_behind(layout, sink.name)
         return self._writer
 
-    def arrays(self, arrays: NamedArrays, attributes: Mapping[str, str] | None = None) -> None:
-        """Write several named arrays as the output, with a few facts about them as text."""
+    def arrays(
+        self,
+        arrays: NamedArrays,
+        attributes: Mapping[str, str] | None = None,
+        omitted: Sequence[str] = (),
+    ) -> None:
+        """Write several named arrays as the output, with a few facts about them as text.
+
+        `omitted` names optional arrays that this set lacks. An earlier set's are removed with it.
+        """
         if not self.holds_arrays:
             raise JLError(
                 f"{self.format} output cannot hold several arrays ({', '.join(arrays)}).\n"
                 "Write to a .npz or .h5 file."
             )
         entry, sink = self._open()
-        entry.load_array_writer().write_arrays(arrays, attributes or {}, sink)
+        entry.load_array_writer().write_arrays(arrays, attributes or {}, omitted, sink)
 
     def sink(self) -> Sink:
         """The opened output, for a caller that writes a format of its own."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 
 import numpy as np
@@ -87,12 +87,15 @@ def mark(node: Handle, encoding: str, version: str) -> None:
     node.attrs.update({"encoding-type": encoding, "encoding-version": version})
 
 
-def write_arrays(arrays: NamedArrays, attributes: Mapping[str, str], sink: Sink) -> None:
+def write_arrays(
+    arrays: NamedArrays, attributes: Mapping[str, str], omitted: Sequence[str], sink: Sink
+) -> None:
     """At the top of the file, or in the group that the key names."""
     prefix = f"{sink.destination.key}/" if sink.destination.key else ""
     with closing(StagedFile(sink, existing_file(sink))) as staged:
         staged.lock()
-        staged.create([prefix + name for name in arrays])
+        leftovers = _leftovers(staged, [prefix + name for name in omitted], attributes)
+        staged.create([*leftovers, *(prefix + name for name in arrays)])
         for name, array in arrays.items():
             with staged.editing() as file:
                 if isinstance(array, StreamedArray):
@@ -105,6 +108,19 @@ def write_arrays(arrays: NamedArrays, attributes: Mapping[str, str], sink: Sink)
             if isinstance(array, StreamedArray):
                 _write_blocks(staged, dataset, array)
         staged.finish()
+
+
+def _leftovers(staged: StagedFile, keys: list[str], attributes: Mapping[str, str]) -> list[str]:
+    """Those keys that `write_arrays` wrote earlier, as their attributes show."""
+    if not staged.base or not keys:
+        return []
+    with staged.reading_base() as root:
+        nodes = {key: root.get(key) for key in keys}
+        return [
+            key
+            for key, node in nodes.items()
+            if node is not None and any(map(node.has_attribute, attributes))
+        ]
 
 
 def _write_blocks(staged: StagedFile, dataset: Handle, array: StreamedArray) -> None:

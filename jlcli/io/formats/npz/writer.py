@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import IO, cast
 
@@ -121,7 +121,9 @@ def _joined_indptr(blocks: Iterable[Csr]) -> Iterator[Array]:
         entries += len(block.data)
 
 
-def write_arrays(arrays: NamedArrays, attributes: Mapping[str, str], sink: Sink) -> None:
+def write_arrays(
+    arrays: NamedArrays, attributes: Mapping[str, str], omitted: Sequence[str], sink: Sink
+) -> None:
     """Write a member for each array. The attributes are the archive's comment, as JSON."""
     archive = _Archive(sink)
     try:
