@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from results import Result
 
-BLUE, GREY = "#2a6fb0", "#b8bfca"
+BLUE, ORANGE, GREEN = "#2a6fb0", "#d9822b", "#3f8f5b"
+GREY, DARK_GREY = "#b8bfca", "#5b6470"
 
 
 def _save(axes: Axes, path: Path) -> None:
@@ -37,12 +38,16 @@ def times(results: list[Result], path: Path) -> None:
 
 
 def recall(result: Result, path: Path) -> None:
+    """Without FAISS's curves, which would hide that of `jl compress`."""
     axes = Figure((6.5, 4), layout="constrained").subplots()
-    for curve in result.curves:
-        axes.plot(curve.bytes_per_row, curve.recalls, marker="o", label=curve.method)
+    curves = [curve for curve in result.curves if not curve.method.startswith("FAISS")]
+    styles = [(BLUE, "o-"), (ORANGE, "s-"), (GREEN, "^-"), (DARK_GREY, "d--")]
+    for curve, (colour, line) in zip(curves, styles, strict=True):
+        axes.plot(curve.bytes_per_row, curve.recalls, line, color=colour, label=curve.method)
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.set(xlabel="bytes a row", ylabel="recall@10", ylim=(0, 1.02))
+    axes.yaxis.set_major_formatter("{x:.0%}")
+    axes.set(xlabel="bytes a row", ylabel="share of the 10 nearest that are found", ylim=(0, 1.02))
     axes.grid(alpha=0.3)
     axes.legend(frameon=False, loc="lower right")
     _save(axes, path)

@@ -1,6 +1,7 @@
 """`jl compress` and `jl search`, and the recall of each way to shrink embeddings."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import faiss_blas
 import inputs
@@ -13,6 +14,13 @@ import jlcli
 NEIGHBORS = 10
 QUALITY = "recall@10"
 KNN_PEERS = ("faiss.knn, mapped", "faiss.knn, loaded")
+
+
+class Reduced(NamedTuple):
+    """The same map applied to both."""
+
+    base: np.ndarray
+    queries: np.ndarray
 
 
 def _nearest(base: np.ndarray, queries: np.ndarray) -> np.ndarray:
@@ -158,20 +166,47 @@ def _faiss_curve(method: str, base: np.ndarray, queries: np.ndarray, sizes: list
     return curve
 
 
-def _float32_curves(base: np.ndarray, queries: np.ndarray) -> list[Curve]:
-    truth, mean = _nearest(base, queries), base.mean(axis=0)
-    principal_axes = np.linalg.eigh(np.cov(base, rowvar=False)).eigenvectors[:, ::-1].astype("f4")
-    pca, projection = Curve("PCA", [], []), Curve("jl project", [], [])
-    for shrinkage in (32, 16, 8, 4, 2):
-        k = max(1, base.shape[1] // shrinkage)
-        axes = principal_axes[:, :k]
-        pca.bytes_per_row.append(4 * k)
-        pca.recalls.append(_recall(_nearest((base - mean) @ axes, (queries - mean) @ axes), truth))
-        reduced = jlcli.project(base, k=k, pairs=0)
-        reduced_queries = jlcli.project(queries, transform=reduced.report, pairs=0)
-        projection.bytes_per_row.append(4 * k)
-        projection.recalls.append(_recall(_nearest(reduced.values, reduced_queries.values), truth))
-    return [pca, projection]
+def _pca(base: np.ndarray, queries: np.ndarray, sizes: list[int]) -> list[Reduced]:
+    """The leading columns of one PCA are the smaller ones."""
+    factors = jlcli.lowrank(base, rank=max(sizes), center=True).values
+    base_scores = jlcli.project(base, transform=factors, pairs=0).values
+    query_scores = jlcli.project(queries, transform=factors, pairs=0).values
+    return [Reduced(base_scores[:, :k], query_scores[:, :k]) for k in sizes]
+
+
+def _projected(base: np.ndarray, queries: np.ndarray, k: int) -> Reduced:
+    made = jlcli.project(base, k=k, pairs=0)
+    return Reduced(made.values, jlcli.project(queries, transform=made.report, pairs=0).values)
+
+
+def _float16_curve(method: str, reductions: list[Reduced], truth: np.ndarray) -> Curve:
+    curve = Curve(method, [], [])
+    for reduced in reductions:
+        stored = reduced.base.astype(np.float16)
+        curve.bytes_per_row.append(stored[0].nbytes)
+        curve.recalls.append(_recall(_nearest(stored, reduced.queries), truth))
+    return curve
+
+
+def _compressed_pca_curve(bench: Bench, reductions: list[Reduced], truth: np.ndarray) -> Curve:
+    codes, curve = bench.scratch / "scores.npz", Curve("PCA, then jl compress", [], [])
+    for reduced in reductions:
+        jlcli.compress(reduced.base, codes, bits=4, queries=0, pairs=0)
+        found = jlcli.search(codes, reduced.queries).values["neighbors"]
+        curve.bytes_per_row.append(codes.stat().st_size / len(reduced.base))
+        curve.recalls.append(_recall(found, truth))
+    return curve
+
+
+def _fewer_dimensions_curves(bench: Bench, base: np.ndarray, queries: np.ndarray) -> list[Curve]:
+    truth = _nearest(base, queries)
+    sizes = [max(1, base.shape[1] // shrinkage) for shrinkage in (16, 8, 4, 2)]
+    scores = _pca(base, queries, sizes)
+    return [
+        _float16_curve("PCA (jl lowrank)", scores, truth),
+        _float16_curve("jl project", [_projected(base, queries, k) for k in sizes], truth),
+        _compressed_pca_curve(bench, scores[1:], truth),
+    ]
 
 
 def recall(bench: Bench) -> Result:
@@ -181,11 +216,14 @@ def recall(bench: Bench) -> Result:
     origin = f"`{path.name}`, given with `--embeddings`" if bench.embeddings else "synthetic"
     note = (
         f"The embeddings are {origin}: 500 held-out queries among {len(base):,} rows of "
-        f"{base.shape[1]:,} dimensions.\nPCA and `jl project` keep float32 coordinates; "
-        "the bytes of `jl compress` are those of its whole file,\n"
-        "and FAISS's leave out its rotation matrix."
+        f"{base.shape[1]:,} dimensions.\nPCA and `jl project` are stored as float16, and a "
+        "compressed PCA has 4 bits a coordinate.\nThe bytes of `jl compress` are those of its "
+        "whole file. PCA's leave out its axes, and FAISS's its rotation matrix."
     )
-    curves = [_compress_curve(bench, base, queries), *_float32_curves(base, queries)]
+    curves = [
+        _compress_curve(bench, base, queries),
+        *_fewer_dimensions_curves(bench, base, queries),
+    ]
     if not bench.jl_only:
         curves.append(_faiss_curve("RR,RaBitQ", base, queries, [1, 2, 4]))
         curves.append(_faiss_curve("RR,SQ", base, queries, [4, 6, 8]))
