@@ -4,6 +4,8 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
 from scipy import io, sparse
 
 FOLDER = Path(__file__).parent
@@ -49,6 +51,21 @@ def houses(rng):
     np.savetxt(FOLDER / "houses.csv", table, "%g", ",", header=header, comments="")
 
 
+def passages(rng):
+    """500 unit vectors in 128 dimensions, with ids, and 3 queries near the first three."""
+    spread = 1 / np.sqrt(np.arange(1, 129))
+    axes = np.linalg.qr(rng.standard_normal((128, 128))).Q
+    shared = 0.3 * rng.standard_normal(128)  # a model's embeddings all lean one way
+    points = shared + (rng.standard_normal((500, 128)) * spread) @ axes
+    queries = points[:3] + 0.1 * rng.standard_normal((3, 128))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    queries /= np.linalg.norm(queries, axis=1, keepdims=True)
+    vectors = pa.array(list(points.astype(np.float32)))
+    table = pa.table({"id": [f"passage-{row}" for row in range(500)], "embedding": vectors})
+    parquet.write_table(table, FOLDER / "passages.parquet", use_dictionary=False)
+    np.save(FOLDER / "queries.npy", queries.astype(np.float32))
+
+
 if __name__ == "__main__":
-    for seed, write in enumerate((embeddings, cells, documents, houses)):
+    for seed, write in enumerate((embeddings, cells, documents, houses, passages)):
         write(np.random.default_rng(seed))
