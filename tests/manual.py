@@ -1,28 +1,61 @@
 """The parts of the docs that come from the program. Run this file to rewrite them."""
 
+import copy
 import os
 import re
 import subprocess
 import sys
 import tempfile
+from dataclasses import fields
 from pathlib import Path
 
 import click
-from support import ROOT
+from support import ROOT, TIMEOUT
 
+from jlcli import ReadOptions
 from jlcli.cli.main import COMMANDS, jl
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # An example to run, followed by what it prints.
 EXAMPLE = re.compile(r"```(sh|python)\n(.*?)```\n\n```text\n(.*?)```", re.DOTALL)
+# Only two commands take --drop-incomplete, so it stays with them.
+READING = {field.name for field in fields(ReadOptions)} - {"drop_incomplete"}
+
+
+def fenced(text):
+    return f"```text\n{text.rstrip()}\n```"
+
+
+def command_section(name, root):
+    command = copy.copy(jl.get_command(root, name))
+    own = [option for option in command.params if option.name not in READING]
+    reads = len(own) < len(command.params)
+    command.params = own
+    parts = [f"## jl {name}", fenced(click.Context(command, root, name).get_help())]
+    if reads:
+        parts.append("It also takes the [options for reading](#options-for-reading).")
+    return "\n\n".join(parts)
+
+
+def reading_section(root):
+    context = click.Context(jl.get_command(root, "info"), root, "info")
+    options = [option for option in context.command.params if option.name in READING]
+    formatter = context.make_formatter()
+    with formatter.indentation():
+        formatter.write_dl([option.get_help_record(context) for option in options])
+    opening = "Every command but `dim` takes these. [Files and formats](formats.md) explains them."
+    return f"## Options for reading\n\n{opening}\n\n{fenced(formatter.getvalue())}"
 
 
 def commands_page():
     root = jl.make_context("jl", [], resilient_parsing=True, terminal_width=96)
-    parts = ["# Commands\n\nThis is what `--help` prints.", f"```text\n{root.get_help()}\n```"]
-    for name in COMMANDS:
-        text = click.Context(jl.get_command(root, name), root, name).get_help()
-        parts.append(f"## jl {name}\n\n```text\n{text}\n```")
+    parts = [
+        "# Commands",
+        "This is what `--help` prints, with the options for reading listed once.",
+        fenced(root.get_help()),
+        reading_section(root),
+        *(command_section(name, root) for name in COMMANDS),
+    ]
     return "\n\n".join(parts) + "\n"
 
 
@@ -33,7 +66,7 @@ def printed_by(language, code):
         Path(folder, "sample_data").symlink_to(ROOT / "sample_data")
         environment = os.environ | {"PATH": path, "LC_ALL": "C.UTF-8", "PYTHONWARNINGS": "ignore"}
         options = {"cwd": folder, "env": environment, "stderr": subprocess.STDOUT}
-        return subprocess.check_output(command, encoding="utf-8", **options)
+        return subprocess.check_output(command, encoding="utf-8", timeout=TIMEOUT, **options)
 
 
 def refreshed(match):
