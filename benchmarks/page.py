@@ -29,6 +29,10 @@ RACE_NOTES = """\
 The floor only reads the input and writes an output of the same size. The worst distortion is over
 all pairs of the first 1,000 points."""
 
+RECALL_CREDIT = (
+    "The [introduction](introduction.md#project-compress-or-pca) discusses this plot, and credits "
+    "its data."
+)
 CALIBRATION_HEADING = "## Calibration"
 CALIBRATION_NOTES = """\
 Each `fjlt` cell is the number of vectors outside the Beta law's two-sided tail at that level,
@@ -121,5 +125,6 @@ def markdown(machine: str, sections: list[Section], calibration: str) -> str:
             parts.append(details(name, result))
             if result.curves:
                 parts.append("![Recall@10 against bytes a row](recall.svg)")
+                parts.append(RECALL_CREDIT)
     parts += [CALIBRATION_HEADING, CALIBRATION_NOTES, calibration]
     return "\n\n".join(parts) + "\n"

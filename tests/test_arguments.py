@@ -25,7 +25,7 @@ def test_large_whole_numbers_are_exact_and_none_stays():
 
 @pytest.mark.parametrize("value", [*NOT_NUMBERS, 0, -1, 2.5, 2**63, 2.0**63])
 def test_other_counts_are_refused(value):
-    with pytest.raises(JLError, match="-k must be a whole number from 1"):
+    with pytest.raises(JLError, match="`k` must be a whole number from 1"):
         whole_number("-k", value)
 
 
@@ -39,7 +39,7 @@ def test_a_fraction_becomes_a_float(value):
 def test_other_fractions_are_refused(value):
     with pytest.raises(JLError, match="eps must lie strictly between 0 and 1"):
         fraction("eps", value)
-    with pytest.raises(JLError, match="--ridge must be a finite number of at least 0"):
+    with pytest.raises(JLError, match="`ridge` must be a finite number of at least 0"):
         real_number("--ridge", value, least=0)
 
 

@@ -143,7 +143,7 @@ def test_check_needs_the_report_beside_it_only_for_eps(tmp_path):
     report["guarantee"]["basis"] = "certain"
     (tmp_path / "y.npy.json").write_text(json.dumps(report))
     assert jlcli.check(POINTS, tmp_path / "y.npy", eps=0.5)["within_eps"]
-    with pytest.raises(JLError, match=r"y\.npy\.json.*\nSet --eps"):
+    with pytest.raises(JLError, match=r"y\.npy\.json.*\nSet `eps`"):
         jlcli.check(POINTS, tmp_path / "y.npy")
 
 

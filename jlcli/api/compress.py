@@ -15,6 +15,7 @@ from jlcli.api.compress_plan import (
 )
 from jlcli.api.conventions import input_conventions
 from jlcli.api.delivery import Delivery
+from jlcli.api.file_sizes import input_file_bytes
 from jlcli.api.run import Run
 from jlcli.blocks import Array, dense, float_dtype
 from jlcli.bounds.goal import DEFAULT_EPS
@@ -263,6 +264,8 @@ def _compression(plan: Plan, done: _Done) -> Compression:
     )
     if done.size.trials:
         compression["trials"] = done.size.trials
+    if file_bytes := input_file_bytes(plan.source, compression["bytes_before"]):
+        compression["file_bytes_before"] = file_bytes
     return compression
 
 

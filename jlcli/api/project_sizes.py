@@ -1,17 +1,12 @@
 """How much space `project` saved, and what to say if that is little."""
 
-import os
 from typing import NamedTuple
 
+from jlcli.api.file_sizes import file_size_matters, input_file_bytes
 from jlcli.api.project_plan import ProjectionPlan
-from jlcli.io import registry
 from jlcli.records.report import Sizes
 from jlcli.reports.wording.project import CLEARLY_SMALLER, bytes_in_and_out
 from jlcli.solvers.projection import Projected
-
-# A file is taken to be the size of its values if it differs by no more than headers would explain.
-_HEADER_BYTES = 256
-_HEADER_SHARE = 0.02
 
 
 class Written(NamedTuple):
@@ -22,23 +17,11 @@ class Written(NamedTuple):
 def sizes_of(plan: ProjectionPlan, projected: Projected, written: Written) -> Sizes:
     output_bytes = projected.sample.seen * plan.point_map.output_dim * plan.stored.itemsize
     sizes = Sizes(input_bytes=projected.input_bytes, output_bytes=output_bytes)
-    input_files = sum(map(os.path.getsize, filter(os.path.isfile, plan.source.paths)))
-    if _file_size_matters(plan.source.format, input_files, projected.input_bytes):
+    if input_files := input_file_bytes(plan.source, projected.input_bytes):
         sizes["input_file_bytes"] = input_files
-    if written.file_bytes and _file_size_matters(written.format, written.file_bytes, output_bytes):
+    if written.file_bytes and file_size_matters(written.format, written.file_bytes, output_bytes):
         sizes["output_file_bytes"] = written.file_bytes
     return sizes
-
-
-def _file_size_matters(format_name: str | None, file_bytes: int, value_bytes: int) -> bool:
-    """Whether text or compression has made the file a different size from its values."""
-    if not file_bytes:
-        return False
-    if abs(file_bytes - value_bytes) <= _HEADER_BYTES + _HEADER_SHARE * value_bytes:
-        return False
-    entry = registry.BY_NAME.get(format_name or "")
-    may_hold_more = entry is not None and entry.container and not entry.text
-    return file_bytes < value_bytes or not may_hold_more
 
 
 def size_notices(plan: ProjectionPlan, sizes: Sizes) -> list[str]:

@@ -97,9 +97,13 @@ def search(
     """
     k, metric = whole_number("--neighbors", neighbors), checked_metric(metric)
     if delta is not None and rerank is None:
-        raise JLError("--delta is the chance that --rerank misses.\nAdd --rerank ORIGINAL.")
+        raise JLError(
+            "--delta is the chance that --rerank misses.\nAdd --rerank, with the original points."
+        )
     if trust_original and rerank is None:
-        raise JLError("--trust-original is about the file of --rerank.\nAdd --rerank ORIGINAL.")
+        raise JLError(
+            "--trust-original is about the file of --rerank.\nAdd --rerank, with the original points."
+        )
     delta = fraction("delta", DEFAULT_DELTA if delta is None else delta)
     with Run("search", threads) as run:
         inputs = open_inputs(run, base, queries, rerank, reading or ReadOptions(), trust_original)

@@ -48,8 +48,7 @@ read_options = together(
     click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark."),
     click.option(
         "--index-base",
-        type=click.IntRange(0, 1),
-        metavar="0|1",
+        type=click.Choice([0, 1]),
         help="Where a libsvm file's indices start.  [default: 1, unless a 0 appears]",
     ),
     click.option("--encoding", metavar="NAME", help="Encoding of text, such as shift_jis."),

@@ -19,6 +19,7 @@ class Compression(TypedDict):
     ratio: float  # the bytes of a row in the input's type, over `bytes_per_row`
     relative_error: float  # √(Σ‖x̂ - x‖² / Σ‖x - c‖²), over all rows
     bytes_before: int  # the input's values in its own type, and its labels
+    file_bytes_before: NotRequired[int]  # where text or compression makes the input another size
     bytes_after: int  # all that was written
     centre: list[float]
     trials: NotRequired[list[Trial]]

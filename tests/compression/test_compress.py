@@ -212,7 +212,7 @@ def test_a_transform_gives_shards_the_codes_of_the_whole(out, tmp_path):
         np.testing.assert_array_equal(np.load(shard)["jl_codes"], whole[300:])
     jlcli.compress(POINTS[9], shard, transform=report)
     np.testing.assert_array_equal(np.load(shard)["jl_codes"], whole[9:10])
-    with pytest.raises(JLError, match="--seed is 6"):
+    with pytest.raises(JLError, match="`seed` is 6"):
         jlcli.compress(POINTS, shard, transform=report, seed=6)
     with pytest.raises(JLError, match="was made for 128"):
         jlcli.compress(POINTS[:, :100], shard, transform=report)
@@ -251,7 +251,7 @@ def test_the_command_in_a_pipeline(jl, tmp_path):
         (POINTS, {"bits": 2.5}, "from 1 to 8"),
         (POINTS, {"bits": 2, "eps": 0.1}, "one of them"),
         (POINTS, {"recall": 1.5}, "at most 1"),
-        (POINTS, {"recall": 0.9, "queries": 0}, "--queries 0"),
+        (POINTS, {"recall": 0.9, "queries": 0}, "queries=0"),
         (POINTS, {"method": "sparse"}, "not a rotation"),
         (POINTS[:, :9], {"method": "fjlt"}, "orthogonal"),
         (POINTS[:1], {"eps": 0.1}, "one row"),
@@ -271,3 +271,13 @@ def test_refusals(out, points, options, message):
 def test_other_containers_are_refused(tmp_path):
     with pytest.raises(JLError, match=r"\.npz or \.h5"):
         jlcli.compress(POINTS, tmp_path / "small.npy")
+
+
+def test_the_headline_compares_with_the_file_that_the_user_has(jl, tmp_path):
+    np.savez_compressed(tmp_path / "x.npz", np.eye(400))
+    said = jl("compress", "x.npz", "-o", "y.npz").said
+    before = (tmp_path / "x.npz").stat().st_size
+    assert before < (tmp_path / "y.npz").stat().st_size
+    assert said.startswith(f"Compressed {before / 1000:.1f} kB to")
+    assert "times larger" in said
+    assert "as binary values, 1.3 MB to" in said

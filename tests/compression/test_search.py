@@ -179,8 +179,8 @@ def with_value(value):
         (normal(0, 20, 3) * 1e-200, None, {}, "underflow"),
         (2**60 + np.arange(40).reshape(20, 2), None, {}, "2\\^53"),
         (normal(0, 20, 3), None, {"metric": "l1"}, "no metric"),
-        (normal(0, 20, 3), None, {"neighbors": 0}, "--neighbors"),
-        (normal(0, 20, 3), None, {"delta": 0.1}, "--rerank"),
+        (normal(0, 20, 3), None, {"neighbors": 0}, "`neighbors`"),
+        (normal(0, 20, 3), None, {"delta": 0.1}, "`rerank`"),
         (normal(0, 20, 3), None, {"rerank": normal(0, 20, 3)}, "not a compressed file"),
     ],
 )

@@ -321,7 +321,7 @@ def test_shards_with_one_transform_are_searched_from_their_codes(tmp_path):
     assert "decoded points" in result.report["warnings"][0]
     assert result.report["search"]["mode"] == "estimated"
     assert recall(result.values["neighbors"], nearest(BASE, QUERIES)) > 0.8
-    with pytest.raises(JLError, match="--transform"):
+    with pytest.raises(JLError, match="`transform`"):
         jlcli.search(codes, QUERIES, rerank=originals)
 
 

@@ -12,7 +12,8 @@ from jlcli.reports.wording.numbers import counted, percent, size_change
 
 def headline(report: Report) -> str:
     compression = report["compression"]
-    return f"Compressed {size_change(compression['bytes_before'], compression['bytes_after'])}"
+    before = compression.get("file_bytes_before", compression["bytes_before"])
+    return f"Compressed {size_change(before, compression['bytes_after'])}"
 
 
 def facts(report: Report) -> Iterator[Fact]:
@@ -28,6 +29,9 @@ def facts(report: Report) -> Iterator[Fact]:
     )
     bits, row_bytes = counted(compression["bits"], "bit"), compression["bytes_per_row"]
     yield Fact("Size", f"{bits} a value, {report['reason']}; {row_bytes:,} bytes a row")
+    if "file_bytes_before" in compression:
+        change = size_change(compression["bytes_before"], compression["bytes_after"])
+        yield Fact("", f"as binary values, {change}")
     label = "Tried"
     for trial in compression.get("trials", []):
         yield Fact(label, _trial_text(trial))

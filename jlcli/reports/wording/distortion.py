@@ -66,8 +66,9 @@ def detail_facts(found: Distortion) -> Iterator[Fact]:
 def neighbors_fact(found: Neighbors) -> Fact:
     metric = found.get("metric", "l2")
     nearest = "nearest" if metric == "l2" else f"nearest by {metric}"
+    which = f"{nearest} neighbours" if found["k"] == 1 else f"{found['k']:,} {nearest}"
     text = (
-        f"{percent(found['recall'])} of the {found['k']:,} {nearest} are kept, "
+        f"{percent(found['recall'])} of the {which} are kept, "
         f"over {found['queries']:,} sampled queries"
     )
     return Fact("Neighbours", text)

@@ -18,7 +18,8 @@ _DISTANCES = {
 def headline(report: Report) -> str:
     search, rows = report["search"], report["inputs"][0]["rows"]
     verb = "Estimated" if search["mode"] == "estimated" else "Found"
-    nearest = f"{verb} the {search['k']:,} nearest"
+    count = "" if search["k"] == 1 else f"{search['k']:,} "
+    nearest = f"{verb} the {count}nearest"
     if search["own_rows"]:
         return f"{nearest} of each of {counted(rows, 'row')}, among the others"
     queries = "1 query" if search["queries"] == 1 else f"{search['queries']:,} queries"
