@@ -143,3 +143,9 @@ def test_a_table_that_only_starts_like_one_is_a_table(read, write):
     assert len(read(b"9 8 50\n" + b"1 1 2\n" * 30).values) == 31
     own = write(np.array([[2, 3, 1], [1, 1, 5]]), "own.mtx", to="tsv")
     assert read(own).values.tolist() == [[2, 3, 1], [1, 1, 5]]
+
+
+def test_a_missing_banner_is_noticed_between_tabs(read, refusal):
+    assert "without its banner" in refusal(b"3\t4\t2\n1\t2\t0.5\n3\t4\t1.5\n")
+    integers = read(b"3\t4\t2\n1\t2\t5\n3\t4\t1\n")  # jl may have written just this
+    assert len(integers.values) == 3 and "without its banner" in integers.said

@@ -222,3 +222,68 @@ def test_a_key_picks_one_column(read, refusal):
     result = read("t.csv:y")
     assert (result.values.tolist(), result.labels) == ([[2], [4]], ["p", "q"])
     assert "no column b" in refusal("t.csv:b")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["T cell", "Monocyte", "Platelet"],
+        ["Cook County", "Erie County", "Dane County"],
+        ["Ohio State", "Duke", "Rice"],
+        ["Wild type", "Mutant", "Rescue"],
+        ["time", "people", "year"],
+    ],
+)
+@pytest.mark.parametrize("first", [[57], [57, 230], [57, 101, 230], [101, 57, 230]])
+def test_a_first_label_that_ends_like_a_heading_is_a_label(read, labels, first):
+    values = [first, *(COUNTS[:2, : len(first)] * 9).tolist()]
+    result = read(saved(pd.DataFrame(values, labels), header=False, sep=";"))
+    assert (result.values.tolist(), result.labels) == (values, labels)
+
+
+@pytest.mark.parametrize("corner", ["sample", "Cell type", "Company Name"])
+def test_uneven_fractions_in_order_under_a_heading_are_names(read, corner):
+    frame = pd.DataFrame(VALUES, pd.Index(NAMES, name=corner), [0.1, 0.3, 1.0, 3.0, 10.0])
+    assert read(saved(frame, sep=";")).values.tolist() == VALUES.tolist()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "990 10 0\n" + "981.5 14.25 4.25\n" * 8,
+        "0,1,2,4,8,24\n5,3,9,1,30,2\n7,0,4,4,1,12\n",
+        "sample,0.9,0.2,0.5\nm1,0.3,0.1,0.7\nm2,0.4,0.8,0.6\n",
+    ],
+)
+def test_a_doubtful_first_row_stays_data_with_a_notice(read, text):
+    result = read(text.encode())
+    assert len(result.values) == text.count("\n") and "--header" in result.said
+
+
+def test_a_header_that_jl_could_have_written_as_a_row_is_called_ambiguous(read):
+    path = saved(pd.DataFrame(COUNTS, pd.Index(NAMES, name="State"), YEARS))
+    assert "is ambiguous: line 1 looks like column names" in read(path).said
+    assert read(path, header=True).values.tolist() == COUNTS.tolist()
+    assert "ambiguous" not in read(path, header=False).said
+
+
+@pytest.mark.parametrize(
+    ("title", "between"),
+    [
+        ("Sensor readings", " "),
+        ("Operator:\tSmith", "\t"),
+        ("Date,2024-01-05", ","),
+        ("Instrument,XYZ\nOperator,Smith", ","),
+    ],
+)
+@pytest.mark.parametrize("first", [10, 1.5])
+def test_a_title_with_one_cell_fewer_is_not_the_header_of_r(read, title, between, first):
+    rows = f"{first} 2.5 3\n20 5 6\n".replace(" ", between)
+    assert read(f"{title}\n{rows}".encode()).values.tolist() == [[first, 2.5, 3], [20, 5, 6]]
+
+
+@pytest.mark.parametrize("cells", [CLASSES, None], ids=["text", "empty"])
+def test_an_unnamed_column_does_not_hide_a_header_of_years(read, cells):
+    frame = pd.DataFrame(VALUES, pd.Index(NAMES, name="Country Name"), YEARS)
+    frame.insert(0, "", cells)
+    assert read(saved(frame), exclude=[1]).values.tolist() == VALUES.tolist()

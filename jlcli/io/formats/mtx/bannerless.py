@@ -15,6 +15,7 @@ from jlcli.io.source import Chunk, Derived, Source
 
 _SIZE_LINE = re.compile(r"([0-9]{1,18})[ \t]+([0-9]{1,18})(?:[ \t]+([0-9]{1,18}))?")
 _ENTRY = re.compile(r"([0-9]{1,18})[ \t]+([0-9]{1,18})([ \t]+[-+.0-9eEdD]+)?")
+_OWN_ROW = re.compile(r"-?[0-9]+(\t-?[0-9]+)+")  # as jl writes integers to TSV
 
 
 def read_unless_bannerless(text: TextInput, read_table: Callable[[TextInput], Source]) -> Source:
@@ -23,13 +24,15 @@ def read_unless_bannerless(text: TextInput, read_table: Callable[[TextInput], So
     sizes = _SIZE_LINE.fullmatch(lines[0]) if len(lines) > 1 else None
     if not sizes or text.options.header is not None or text.options.delimiter:
         return read_table(text)
-    # Only a space shows that jl has not written this as a table.
-    if " " not in lines[0]:
+    fits = sizes[3] is not None and _entries_fit(lines[1:], int(sizes[1]), int(sizes[2]))
+    if not fits and text.extension != ".mtx":
         return read_table(text)
+    if all(map(_OWN_ROW.fullmatch, lines)):  # what jl has written must read back
+        table = read_table(text)
+        table.notice(_notice(text.name))
+        return table
     if text.extension == ".mtx":
         raise _error(text.name)
-    if sizes[3] is None or not _entries_fit(lines[1:], int(sizes[1]), int(sizes[2])):
-        return read_table(text)
     entries = int(sizes[3])
     if len(lines) < SAMPLE_ROWS and entries == len(lines) - 1:
         raise _error(text.name)
@@ -40,6 +43,14 @@ def _entries_fit(lines: list[str], rows: int, cols: int) -> bool:
     entries = map(_ENTRY.fullmatch, lines)
     return all(
         entry and 1 <= int(entry[1]) <= rows and 1 <= int(entry[2]) <= cols for entry in entries
+    )
+
+
+def _notice(name: str) -> str:
+    return (
+        f"{name} is read as a table, but may be a Matrix Market file without its banner. If so, "
+        "put a first line such as '%%MatrixMarket matrix coordinate integer general' in front. If "
+        "not, --no-header says so."
     )
 
 

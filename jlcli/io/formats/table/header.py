@@ -103,6 +103,12 @@ class HeaderFinder:
             )
         if verdict is Verdict.LIKELY_HEADER:
             self._note_header(row)
+        if verdict is Verdict.KEPT_AS_DATA:
+            self._notices.append(
+                f"{self._name} is ambiguous: line {row.line} looks like column names, but is read "
+                f"as a point: '{printable(self._shape.text_of(row))}'. If it names the columns, "
+                "the result is wrong: give --header. If it is a point, --no-header says so."
+            )
         if verdict is Verdict.LIKELY_DATA:
             self._notices.append(
                 f"Line {row.line} of {self._name} is read as data. If its numbers name the "

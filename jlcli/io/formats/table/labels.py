@@ -16,11 +16,16 @@ from jlcli.io.formats.table.values import (
 )
 
 _LABEL_NAME = re.compile(r"(?i)(name|label|sample|gene|country|region|city|word|date|item)s?")
-_TEXT_NAME = (
-    r"(?i)(.*[_ .])?(name|label|sample|gene|country|region|city|word|date|item|code|class|category"
+_NOUN = (
+    r"(name|label|sample|gene|country|region|city|word|date|item|code|class|category"
     r"|target|type|group|species|symbol|description|state|county|province|area|site|station|subject"
     r"|patient|specimen|spectrum|spectra|wavelength|wavenumber|time|year|file|filename|title|text"
-    r"|indicator|series|unit|probe|cell|barcode|variable|entity|location)s?( ?[(\[].*[)\]])?"
+    r"|indicator|series|unit|probe|cell|barcode|variable|entity|location)s?"
+)
+# Cell type, Company Name or Time (s), but not T cell, Cook County or Wild type, which are labels.
+_TEXT_NAME = (
+    rf"(?i)({_NOUN}([_ ./]?{_NOUN})?|.*[_ .](name|code|label|symbol|description)s?)"
+    r"( ?[(\[].*[)\]])?"
 )
 _IDENTIFIER_NAME = re.compile(
     r"(?i).*ids?|(.*[_ .-])?(id|entrez|probe|gene|accession|barcode|identifier|key|idx|rownames?).*"

@@ -21,6 +21,7 @@ from jlcli.io.formats.table.values import counts_from, counts_up, readings, whol
 # Below these counts, a pattern may well be chance.
 _TELLING_FRACTIONS = 12
 _TELLING_ORDER = 10
+_NOTABLE_ORDER = 6
 _TELLING_LINE = 4
 _TELLING_SIZE = 1000
 
@@ -31,10 +32,11 @@ _OWN_FLOAT = re.compile(r"-?((0|[1-9]\d*)\.(0|\d*[1-9])|\d(\.\d*[1-9])?e[+-]\d\d
 
 
 class Verdict(Enum):
-    """The two likely ones get a notice, and an ambiguous line is refused."""
+    """An ambiguous line is refused. All others but plain data and a plain header get a notice."""
 
     DATA = auto()
     LIKELY_DATA = auto()
+    KEPT_AS_DATA = auto()  # it looks like a header, but jl may have written it as a row
     AMBIGUOUS = auto()
     LIKELY_HEADER = auto()
     HEADER = auto()
@@ -100,14 +102,20 @@ def judge_numbers(row: Row, rows_below: list[Row], own_style: bool) -> Verdict:
     )
     if _has_empty_corner(row, below, numbers):
         return Verdict.HEADER
-    if "missing" in row.kinds[1 : row.filled]:
+    if _lacks_a_number(row, below):
         return Verdict.DATA
     if not numbers.whole and not is_ordered(numbers.values):  # as nearly every row of data
+        could_be_names = numbers.distinct and min(numbers.values, default=0) > 0
+        if could_be_names and _judge_words(row, below) is Words.HEADING:
+            return Verdict.LIKELY_DATA
         return Verdict.DATA
     verdict = _weigh(_judge_words(row, below), numbers)
+    if verdict in (Verdict.DATA, Verdict.LIKELY_DATA):
+        return verdict
     # jl writes no header above such rows, and what it has written must read back whole.
-    if verdict is not Verdict.DATA and own_style and _could_be_own_rows([row, *below]):
-        return Verdict.LIKELY_DATA
+    # With --transpose, a first column of wavelengths or of years becomes just such a line.
+    if own_style and _could_be_own_rows([row, *below]):
+        return Verdict.KEPT_AS_DATA
     return verdict
 
 
@@ -123,14 +131,20 @@ def _has_empty_corner(row: Row, below: list[Row], numbers: _Numbers) -> bool:
     return has_words or counts_up(first_column) or counts_from(0, numbers.cells)
 
 
+def _lacks_a_number(row: Row, below: list[Row]) -> bool:
+    """As data may. A header may only leave a column of text, or an empty one, without a name."""
+    gaps = [column for column in range(1, row.filled) if row.kinds[column] == "missing"]
+    return any(other.kinds[column] == "number" for column in gaps for other in below)
+
+
 def _weigh(words: Words, numbers: _Numbers) -> Verdict:
     count, oddities = len(numbers.cells), _count_oddities(numbers)
     ordered = is_ordered(numbers.values)
     if words is Words.HEADING:
-        if oddities or (numbers.whole and (ordered or count == 1)):
+        if oddities or (ordered and count > 2) or (numbers.whole and (ordered or count == 1)):
             return Verdict.LIKELY_HEADER
-        if numbers.whole and numbers.distinct:
-            return Verdict.AMBIGUOUS
+        if numbers.distinct:
+            return Verdict.AMBIGUOUS if numbers.whole else Verdict.LIKELY_DATA
     if words is Words.ODD and ((numbers.counting and count > 2) or (ordered and oddities > 1)):
         return Verdict.LIKELY_HEADER
     if numbers.counting and numbers.whole_above_fractions:
@@ -138,17 +152,29 @@ def _weigh(words: Words, numbers: _Numbers) -> Verdict:
         return Verdict.LIKELY_HEADER if count > 2 else Verdict.AMBIGUOUS
     if ordered and _is_ambiguous(words, numbers, oddities):
         return Verdict.AMBIGUOUS
-    if numbers.counting or (numbers.cells == ["0"] and words is Words.NONE and oddities):
-        return Verdict.LIKELY_DATA
-    notable = count >= _TELLING_LINE or (ordered and (oddities > 1 or words is not Words.NONE))
-    return Verdict.LIKELY_DATA if oddities and notable and numbers.distinct else Verdict.DATA
+    return Verdict.LIKELY_DATA if _is_notable(words, numbers, oddities) else Verdict.DATA
+
+
+def _is_notable(words: Words, numbers: _Numbers, oddities: int) -> bool:
+    """For numbers that are read as data."""
+    count = len(numbers.cells)
+    if numbers.counting or (count >= _NOTABLE_ORDER and _holds_only_here(is_ordered, numbers)):
+        return True
+    if not oddities or not numbers.distinct:
+        return False
+    if numbers.cells == ["0"]:  # pandas' name for a single column
+        return words is Words.NONE
+    if count >= _TELLING_LINE:
+        return True
+    return is_ordered(numbers.values) and (count > 2 or oddities > 1 or words is not Words.NONE)
 
 
 def _is_ambiguous(words: Words, numbers: _Numbers, oddities: int) -> bool:
     """For numbers in order that nothing has shown to be names."""
     only_fractions = numbers.fractions_below == len(numbers.cells_below) >= _TELLING_FRACTIONS
-    is_falling_pair = len(numbers.values) == 2 and numbers.values[0] > numbers.values[1]
-    if numbers.whole and only_fractions and not is_falling_pair:  # a circle starts at 1, 0
+    # Falling numbers need a second sign: a circle starts at 1, 0, and an epidemic at 990, 10, 0.
+    is_rising = numbers.values[0] < numbers.values[1]
+    if numbers.whole and only_fractions and (is_rising or oddities > 1):
         return True
     if words is not Words.NONE:
         return oddities > 1
@@ -163,14 +189,15 @@ def _count_oddities(numbers: _Numbers) -> int:
 
 def _is_axis(numbers: _Numbers) -> bool:
     """Evenly spaced, or a long run in order, as no row below is."""
-    if len(numbers.below) < 2:
+    if _holds_only_here(_is_evenly_spaced, numbers):
+        return True
+    return len(numbers.cells) >= _TELLING_ORDER and _holds_only_here(is_ordered, numbers)
+
+
+def _holds_only_here(test: Callable[[list[float]], bool], numbers: _Numbers) -> bool:
+    if len(numbers.below) < 2 or not test(numbers.values):
         return False
-
-    def only_here(test: Callable[[list[float]], bool]) -> bool:
-        return test(numbers.values) and not any(test(numbers_in(row)) for row in numbers.below)
-
-    is_long = len(numbers.cells) >= _TELLING_ORDER
-    return only_here(_is_evenly_spaced) or (is_long and only_here(is_ordered))
+    return not any(test(numbers_in(row)) for row in numbers.below)
 
 
 def _is_far(numbers: _Numbers) -> bool:
@@ -227,7 +254,7 @@ def _judge_cell(row: Row, below: list[Row], column: int) -> Words:
     cells = [unquote(other.cells[column]) for other in below]
     if word in cells:
         return Words.ORDINARY
-    if word and is_usual_heading(word):
+    if _is_heading(word, cells):
         return Words.HEADING
     if not _is_text(below, column):
         return Words.ODD
@@ -235,6 +262,13 @@ def _judge_cell(row: Row, below: list[Row], column: int) -> Words:
     forms = set(map(_form, cells))
     share_a_form = len(forms) == 1 and len(cells) > 1 and _form(word) not in forms
     return Words.ODD if are_categories or share_a_form else Words.ORDINARY
+
+
+def _is_heading(word: str, cells_below: list[str]) -> bool:
+    """In a list of words, time may be just one of them, as year is further down."""
+    if not word or not is_usual_heading(word):
+        return False
+    return needs_header_above(word) or not any(map(is_usual_heading, filter(None, cells_below)))
 
 
 def _is_text(rows: list[Row], column: int) -> bool:

@@ -35,7 +35,28 @@ def is_short_header(text: TextInput, shape: Shape, row: Row, notices: list[str])
         return False
     if row.filled == 1:
         return _names_one_column(text, row, row_names, notices)
-    return bool(text.options.header) or _names_columns_above_numbers(text, shape, row, row_names)
+    if text.options.header:
+        return True
+    if not _are_unique(row_names):
+        return False
+    if _reads_like_title(shape, row):
+        notices.append(
+            f"If line {row.line} of {text.name} names the columns, as R writes it above row names, "
+            "give --header."
+        )
+        return False
+    return _names_columns_above_numbers(text, shape, row, row_names)
+
+
+def _reads_like_title(shape: Shape, row: Row) -> bool:
+    """R writes nothing above its header, and its names are no sentence and no `Operator: Smith`."""
+    line = shape.text_of(row)
+    if row is not shape.rows[0] or re.search(r", |[:=](\s|[,;|]|$)", line):
+        return True
+    dates = [cell for cell in row.cells if re.search(r"\d+([-/.:])\d\d?\1\d", cell)]
+    if 0 < len(dates) < len(row.cells):  # as in Date,2024-01-05
+        return True
+    return bool(re.fullmatch(r"[A-Z][a-z]+( [a-z]+)+\.?", line))
 
 
 def _is_numbers_above_worded_rows(shape: Shape, row: Row) -> bool:
@@ -67,8 +88,6 @@ def _names_columns_above_numbers(
     text: TextInput, shape: Shape, row: Row, row_names: list[str]
 ) -> bool:
     """Two things speak for R: whole numbers as row names, and a delimiter that no title has."""
-    if not _are_unique(row_names) or ", " in shape.text_of(row):
-        return False
     are_whole, is_delimited = whole_numbers(row_names) is not None, shape.delimiter != " "
     if are_whole != is_delimited:
         raise JLError(
