@@ -71,3 +71,15 @@ def test_no_file_of_the_folder_can_be_the_output():
     make_folder("f", version=2)
     with pytest.raises(jlcli.JLError, match="input"):
         jlcli.convert("f", "f/barcodes.tsv")
+
+
+def test_names_lose_the_quotes_that_r_gives_them(read):
+    make_folder("f", barcodes=[f'"{barcode}"' for barcode in BARCODES])
+    assert read("f", labels=True).labels == BARCODES
+
+
+def test_names_in_a_legacy_encoding_are_read_with_a_notice(read):
+    make_folder("f", version=2)
+    Path("f/barcodes.tsv").write_text("Zoë-1\nRenée-1\n", "cp1252")
+    result = read("f", labels=True)
+    assert result.labels == ["Zoë-1", "Renée-1"] and "cp1252" in result.said

@@ -99,3 +99,7 @@ def test_a_last_line_without_its_newline_gets_a_notice(read):
 def test_a_table_with_times_is_no_libsvm(read):
     assert read(b"1 12:30\n4.5\n5.5\n").values.tolist() == [[4.5], [5.5]]
     assert read(b"1 12:30 4.5\n2 12:45 5.5\n", exclude=[1]).values.tolist() == [[1, 4.5], [2, 5.5]]
+
+
+def test_a_table_with_a_column_of_clock_times_is_a_table(read):
+    assert read(b"1.5 12:30\n2.5 12:45\n", exclude=[1]).values.tolist() == [[1.5], [2.5]]

@@ -11,6 +11,7 @@ AWKWARD = ["", " ", "id", "Unnamed: 0", "NA", "nan", "-", "#N/A", "True", "0", "
 AWKWARD += ["1,5", "1,234", "'1,5", "5%", "$3", "(4)", "1 2", "1;2", "a b", "#", "=a", '"', "a\nb"]
 AWKWARD += ["PAR1", "FEA1", "[[", "<html", "a|1|", "BZh9", "\ufeffa", "a\rb", "7 #2", "1\t2"]
 AWKWARD += ["[1, 2]", "(1, 2, 3, 4)", '{"a": 1}', "1 2:3", "year", "Country Name", "#1.2", ">a"]
+AWKWARD += ["[1, 2, 3, 4]", "1 2 3 4", "^SERIES = 1"]
 texts = st.sampled_from(AWKWARD) | st.text("a1,.;| \t\"'#-%\n", max_size=4)
 
 

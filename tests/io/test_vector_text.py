@@ -196,3 +196,60 @@ def test_without_a_list_the_numeric_fields_are_the_columns(read):
     result = read(b'{"id": 7, "a": 1.5, "b": true}\n{"b": false, "a": 2, "id": 9}\n')
     assert (result.values.tolist(), result.labels) == ([[1.5, 1], [2, 0]], ["7", "9"])
     assert result.source.names.header == ["a", "b"]
+
+
+@pytest.mark.parametrize("label", ["[1, 2, 3, 4]", "[0.5 1.5 2.5 3.5 4.5]", "{1,2,3,4}", "1 2 3 4"])
+@pytest.mark.parametrize("header", ["", "key,a\n", "ensembl,a\n", "feature,a\n", "embedding,x0\n"])
+def test_lists_that_jl_wrote_as_labels_stay_labels(read, label, header):
+    result = read(f'{header}"{label}",1.5\n"{label}",2.5\n'.encode())
+    assert (result.values.tolist(), result.labels) == ([[1.5], [2.5]], [label] * 2)
+
+
+def test_lists_are_labels_whatever_is_excluded_and_with_decimal_commas(read):
+    result = read(b"bin;kind;a\n[0, 1];x;1,5\n[1, 2];y;2,5\n", exclude=["kind"])
+    assert result.values.tolist() == [[1.5], [2.5]]
+
+
+def test_leading_lists_before_numbers_name_the_other_reading(read):
+    Path("short.csv").write_text('v,y\n"[1, 2]",0\n"[3, 4]",1\n')
+    assert "give short.csv:0" in read("short.csv").said
+    assert read("short.csv:0").values.tolist() == [[1, 2], [3, 4]]
+    long = np.arange(40.0).reshape(2, 20).tolist()
+    pd.DataFrame({"v": long, "y": [0, 1]}).to_csv("long.csv", index=False)
+    result = read("long.csv")
+    assert result.values.tolist() == long and "--label-column 0" in result.said
+    assert read("long.csv", label_column=0).values.tolist() == [[0], [1]]
+
+
+@pytest.mark.parametrize("between", [" ", ",", ", "])
+@pytest.mark.parametrize("ids", [["a", "b"], ["7", "9"]])
+def test_numbers_joined_without_brackets_are_a_vector(read, between, ids):
+    points = [[70, 80, 82, 7], [0.5, -1e-9, 3, 4]]
+    cells = [between.join(map(str, point)) for point in points]
+    pd.DataFrame({"id": ids, "pixels": cells}).to_csv("e.csv", index=False)
+    result = read("e.csv")
+    assert (result.values.tolist(), result.labels) == (points, ids)
+
+
+@pytest.mark.parametrize("title", ["", "words, by count\n"])
+def test_a_comma_among_words_makes_no_vector_cell(read, title):
+    result = read(f"{title}, 1 2 3 4\nthe 5 6 7 8\nof 9 1 2 3\n".encode())
+    assert result.labels == [",", "the", "of"]
+
+
+def test_lists_of_truth_values(read):
+    result = read(b'id,v\na,"[True, False]"\nb,"[False, True]"\n')
+    assert result.values.tolist() == [[1, 0], [0, 1]]
+
+
+@pytest.mark.parametrize(
+    "vector",
+    [[(0, 0.5), (7, 0.25)], (9, [1, 7], [0.5, 0.25]), [[1, 2], [3]]],
+    ids=["gensim", "spark", "ragged"],
+)
+def test_a_sparse_or_ragged_vector_is_not_flattened(refusal, vector):
+    table = pd.DataFrame({"id": ["a", "b"], "v": [vector] * 2, "score": [1.5, 2.5]})
+    table.to_csv("e.csv", index=False)
+    table.to_json("e.jsonl", orient="records", lines=True)
+    assert "is not a number" in refusal("e.csv")
+    assert "'v' does not hold numbers" in refusal("e.jsonl")

@@ -16,10 +16,12 @@ from typing import NamedTuple
 from jlcli.errors import JLError
 from jlcli.io.adapters.feature_types import with_feature_types
 from jlcli.io.adapters.transpose import transpose
+from jlcli.io.bytes.encodings import readable
 from jlcli.io.bytes.lines import Lines
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import AGAIN, printable
 from jlcli.io.formats.mtx import reader as mtx
+from jlcli.io.formats.table.quoting import unquote
 from jlcli.io.formats.text_input import keyed_spec
 from jlcli.io.names import BATCH_NAMES, NameList, Names
 from jlcli.io.options import OpenSettings, ReadOptions
@@ -49,8 +51,9 @@ def read_folder(
     folder: str, key: str | None, options: ReadOptions, settings: OpenSettings
 ) -> Source:
     files = _find_files(folder, key)
-    features = [_Feature(*line.split("\t")[:3]) for line in _lines(files.features)]
-    cells = sum(1 for _ in _lines(files.barcodes))
+    notices: list[str] = []
+    features = [_Feature(*_cells(line)[:3]) for line in _lines(files.features, notices)]
+    cells = sum(1 for _ in _lines(files.barcodes, notices))
     source = _cells_as_rows(files.matrix, settings)
     try:
         _require_count(files.features, len(features), files.matrix, source.cols, "rows")
@@ -62,6 +65,8 @@ def read_folder(
         )
         source = source.changed(name=folder, names=names, paths=tuple(files), applied=frozenset())
         source.details["layout"] = "Cell Ranger"
+        for notice in notices:
+            source.notice(notice)
         return with_feature_types(source, [feature.type for feature in features], options)
     except BaseException:
         source.close()
@@ -119,12 +124,18 @@ def _find_files(folder: str, key: str | None) -> _Files:
     return _Files(matrix=matrix, barcodes=barcodes, features=features)
 
 
-def _lines(path: str) -> Iterator[str]:
+def _lines(path: str, notices: list[str]) -> Iterator[str]:
     """Those that are not blank."""
     with closing(Input(path)) as data:
         lines = Lines(data, ReadOptions(), OpenSettings(threads=1))
-        for piece in lines.map(lambda text: str(text, "utf-8", "replace"), skip=0):
-            yield from filter(None, map(str.strip, piece.split("\n")))
+        for piece in lines.map(lambda text: str(text, "utf-8", "surrogateescape"), skip=0):
+            for line in filter(None, map(str.strip, piece.split("\n"))):
+                yield readable(line, path, notices)
+
+
+def _cells(line: str) -> list[str]:
+    """R's write.table puts each in quotes."""
+    return [unquote(cell) for cell in line.split("\t")]
 
 
 def _cells_as_rows(path: str, settings: OpenSettings) -> Source:
@@ -144,8 +155,8 @@ def _require_count(path: str, found: int, matrix: str, wanted: int, axis: str) -
 
 def _barcodes(path: str, count: int) -> NameList:
     def batches(start: int, stop: int) -> Iterator[list[str]]:
-        lines = islice(_lines(path), start, stop)
-        while batch := [line.partition("\t")[0] for line in islice(lines, BATCH_NAMES)]:
+        lines = islice(_lines(path, notices=[]), start, stop)
+        while batch := [_cells(line)[0] for line in islice(lines, BATCH_NAMES)]:
             yield batch
 
     return NameList(batches, count, "barcode")

@@ -25,6 +25,7 @@ from jlcli.kernels.text import ParsedPairs, count_lines, decode_spans, parse_pai
 from jlcli.progress import stage
 
 _EXTENSIONS = (".svm", ".libsvm", ".svmlight")
+_NUMBER_AND_TIME = re.compile(r"\s*\S+\s+[0-9]{1,2}:[0-5][0-9]\s*")  # a table's 1.5 12:30
 _STATED_BASE = re.compile(r"# Column indices are (zero|one)-based")  # by scikit-learn
 
 
@@ -38,6 +39,8 @@ def recognises(text: TextInput) -> bool:
     with_pairs = [line for line in valid if re.search(r"\s[0-9]+:", line.partition("#")[0])]
     if not with_pairs or text.extension in _EXTENSIONS:
         return bool(with_pairs)
+    if all(_NUMBER_AND_TIME.fullmatch(line) for line in lines):
+        return False
     may_be_header = len(lines) > 1 and with_pairs == lines[:1] and len(valid) == len(lines)
     return valid[0] == lines[0] and 2 * len(valid) > len(lines) and not may_be_header
 

@@ -19,7 +19,11 @@ from jlcli.io.source import Source
 # Cheap signs, so that an ordinary table imports no other reader.
 _JSON_OBJECT = re.compile(r'(\s*+(#|//|```).*\n)*+\s*\{\s*"')  # below any remarks, which it refuses
 _PAIR = re.compile(r":(?<=[0-9]:)[-+.0-9]")
-_LIST = re.compile(r"""[\[({][\s'"]*+(np\.|nan|[-+.0-9])""")
+_LIST = re.compile(r"""[\[({][\s'"]*+(np\.|nan|[Tt]rue|[Ff]alse|[-+.0-9])""")
+# On the second line, below a header: numbers between blanks in one cell, or commas in quotes.
+_BARE_LIST = re.compile(
+    r'[^,;|\t\n]*+.++\n.{0,20000}?(([0-9.] ++[-+.0-9e]*){3}|"([-+.0-9e]++, ?){3})'
+)
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
@@ -47,7 +51,7 @@ def _read_other_format(text: TextInput) -> Source | None:
         if libsvm.recognises(text):
             return libsvm.read(text)
     # Where the sample ends inside quotes, the first vector may be yet to come.
-    if _LIST.search(start) or start.count('"') % 2 == 1:
+    if _LIST.search(start) or _BARE_LIST.match(start) or start.count('"') % 2 == 1:
         from jlcli.io.formats.text_vectors.cells import read_vector_cells
 
         return read_vector_cells(text)

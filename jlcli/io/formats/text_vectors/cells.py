@@ -14,9 +14,10 @@ from jlcli.io.formats.table.cells import is_comment, label_texts
 from jlcli.io.formats.table.delimiter import CANDIDATES, format_name, stated_delimiter
 from jlcli.io.formats.table.faults import wrong_width
 from jlcli.io.formats.table.quoting import QUOTED, unquote
+from jlcli.io.formats.table.reader import read_table
 from jlcli.io.formats.table.sample import commonest, is_enough
-from jlcli.io.formats.table.values import cell_text, is_quantity
-from jlcli.io.formats.text_input import TextInput, empty_rows_notice
+from jlcli.io.formats.table.values import cell_text, is_quantity, kind_of
+from jlcli.io.formats.text_input import TextInput, empty_rows_notice, keyed_spec
 from jlcli.io.formats.text_vectors.fields import (
     Choice,
     Field,
@@ -24,15 +25,15 @@ from jlcli.io.formats.text_vectors.fields import (
     available_fields,
     choose_fields,
 )
-from jlcli.io.formats.text_vectors.lists import are_numbers, is_absent, list_items
+from jlcli.io.formats.text_vectors.lists import are_numbers, bare_items, is_absent, list_items
 from jlcli.io.formats.text_vectors.source import Record, VectorSource
 from jlcli.io.notices import add_notice
 from jlcli.io.source import Source
 from jlcli.kernels.text import CellLayout, ParsedRows, parse_vector_cells
 
 _MAX_SAMPLE_BYTES = 16 << 20
-_LONGEST_LABEL = 3  # numbers, as in an interval or a place's coordinates
-_VECTOR_NAME = re.compile(r"(?i).*(emb|vec|feature).*")
+_LONGEST_LABEL = 16  # numbers, as in an interval, a place's coordinates, a box or a tensor's shape
+_VECTOR_NAME = re.compile(r"(?i).*(embed|vector|features).*|(.*[_ .-])?(emb|vec)s?([_ .\d-].*)?")
 
 
 class _Cells(NamedTuple):
@@ -54,12 +55,21 @@ class _Start:
 
 
 def read_vector_cells(text: TextInput) -> Source | None:
-    """None if this is an ordinary table after all, or has become one through the options."""
+    """None if no column holds vectors after all, or none that the options have left."""
     starts = (_find_start(text, delimiter) for delimiter in _delimiters(text))
     start = next(filter(None, starts), None)
-    if start is None or not _is_read_for_its_vectors(text, start):
+    if start is None:
         return None
+    if text.key is None and not _vector_columns(text, start.fields):
+        return None
+    could_be_labels = text.key is None and _is_table_after_lists(text, start)
+    if could_be_labels and _lists_are_labels(start):
+        return _read_with_lists_as_labels(text)
     choice = choose_fields(text, start.fields)
+    if could_be_labels:
+        choice.notices.append(
+            f"If the lists in {text.name} name the rows instead, give --label-column 0."
+        )
     for title in start.titles[:1]:
         shown = printable(start.delimiter.join(title.cells))
         choice.notices.append(
@@ -130,6 +140,8 @@ def _first_records(text: TextInput, delimiter: str) -> list[_Cells]:
 def _value(cell: str) -> Value:
     """In a table, (1,234) is an amount rather than a list."""
     text = unquote(cell)
+    if items := bare_items(text):
+        return items
     items = list_items(text)
     return text if items is None or (text.startswith("(") and is_quantity(text)) else items
 
@@ -156,12 +168,18 @@ def _find_start(text: TextInput, delimiter: str) -> _Start | None:
     first_line = header.line if header else fitting[0].line
     data = [record for record in records if record.line >= first_line and record is not header]
     rows = [record.cells for record in data if len(record.cells) == width]
+    if _lacks_brackets(rows) and not (header and width > 1 and len(fitting) == len(records)):
+        return None  # rather a table whose columns are set apart by blanks
     names = [readable(cell_text(cell), "", []) for cell in header.cells] if header else [""] * width
     fields = [Field.of(name, [_value(row[i]) for row in rows]) for i, name in enumerate(names)]
     if not any(item.kind == "list" for item in fields):
         return None
     titles = [row for row in records if row.line < first_line and not is_comment(row.cells[0])]
     return _Start(delimiter=delimiter, titles=titles, fields=fields, data=data)
+
+
+def _lacks_brackets(rows: list[list[str]]) -> bool:
+    return not any(list_items(unquote(cell)) for row in rows for cell in row)
 
 
 def _header(records: list[_Cells]) -> _Cells | None:
@@ -175,21 +193,45 @@ def _header(records: list[_Cells]) -> _Cells | None:
     return None
 
 
-def _is_read_for_its_vectors(text: TextInput, start: _Start) -> bool:
-    if text.key is not None:
-        return True
-    fields = start.fields
-    vectors = [index for index in available_fields(text, fields) if fields[index].holds_vectors]
-    return not _starts_with_labels(start) if vectors == [0] else bool(vectors)
+def _vector_columns(text: TextInput, fields: list[Field]) -> list[int]:
+    return [index for index in available_fields(text, fields) if fields[index].holds_vectors]
 
 
-def _starts_with_labels(start: _Start) -> bool:
-    """Tuples or short lists in front of plain numbers are labels, such as the interval [0, 10]."""
-    first, *others = start.fields
-    if {item.kind for item in others} != {"number"} or _VECTOR_NAME.fullmatch(first.name):
+def _is_table_after_lists(text: TextInput, start: _Start) -> bool:
+    """Whether only the first column has lists, and plain numbers follow, as they follow labels."""
+    if text.options.labels is False or text.options.label_column is not None:
         return False
-    has_tuples = any(unquote(record.cells[0]).startswith("(") for record in start.data)
-    return has_tuples or first.length <= _LONGEST_LABEL
+    first, *others = available_fields(text, start.fields)
+    if first != 0 or not others or not start.fields[0].holds_vectors:
+        return False
+    rows = [record.cells for record in start.data if len(record.cells) == len(start.fields)]
+    return all(_holds_numbers([row[index] for row in rows]) for index in others)
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    """With either decimal mark."""
+    kinds = [kind_of(cell) for cell in cells]
+    return kinds.count("number") >= kinds.count("text")
+
+
+def _lists_are_labels(start: _Start) -> bool:
+    """They are, as in the tables that jl writes, unless their name or their length says vectors."""
+    first, *others = start.fields
+    if all(re.fullmatch(rf"[a-z]{index}", item.name) for index, item in enumerate(others)):
+        return True  # jl's own names for the columns
+    if _VECTOR_NAME.fullmatch(first.name):
+        return False
+    return first.length <= max(_LONGEST_LABEL, len(others))
+
+
+def _read_with_lists_as_labels(text: TextInput) -> Source:
+    source = read_table(text)
+    if text.options.labels is None:
+        source.notice(
+            f"The lists in column 1 of {text.name} are read as row labels. If they are the points, "
+            f"give {keyed_spec(text.name, '0')}"
+        )
+    return source
 
 
 class _CellSyntax:

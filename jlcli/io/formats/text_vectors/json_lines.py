@@ -15,7 +15,7 @@ from jlcli.io.bytes.encodings import readable
 from jlcli.io.checks import printable
 from jlcli.io.formats.text_input import TextInput
 from jlcli.io.formats.text_vectors.fields import Choice, Field, Value, choose_fields
-from jlcli.io.formats.text_vectors.lists import are_numbers, list_items
+from jlcli.io.formats.text_vectors.lists import are_numbers, is_dense, list_items
 from jlcli.io.formats.text_vectors.source import Record, VectorSource
 from jlcli.io.formats.unsupported.text import json_document_error
 from jlcli.io.source import Source
@@ -91,6 +91,9 @@ def _flat_fields(item: dict[str, Json]) -> dict[str, Value]:
 
 def _value(value: Json) -> Value:
     if isinstance(value, list):
+        rows = [list(_flat_items(item)) for item in value if isinstance(item, list)]
+        if rows and (len(rows) < len(value) or not is_dense(rows)):
+            return "[...]"
         return list(_flat_items(value))
     text = _text(value)
     items = list_items(text) if text.startswith("[") else None  # as pgvector's exports have it

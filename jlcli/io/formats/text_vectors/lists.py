@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import re
 
-from jlcli.io.formats.table.values import is_missing, readings
+from jlcli.io.formats.table.values import is_missing, is_number, readings
 
 ELLIPSIS = "..."  # where NumPy or PyTorch has left numbers out
 
 _CALL = re.compile(r"(?s)(?:\w+\.)?(?:array|tensor)\((?P<list>\[.*\])[^\[\]]*\)")
 _R_VECTOR = re.compile(r"(?s)c\((?P<items>.*)\)")
 _BRACKETED = re.compile(r"(?s)\[.*\]|\{.*\}|\(.*\)")
-_SCALAR_CALL = re.compile(r"(?:np|numpy)\.\w+\(")
+_SCALAR_CALL = re.compile(r"(?:np|numpy)\.\w+\(([^()]*+)\)")
 _TO_BLANKS = str.maketrans("[]{}()'\"", " " * 8)
 _SEPARATOR = re.compile(r"\s*+,\s*+|\s++")
+_OPENING = re.compile(r"[\[{(]")
+_INNERMOST = re.compile(r"[\[{(][^\[\]{}()]*+[\]})]")
+# Not both separators at once, as in 1,5 2,5, which has decimal commas.
+_BARE_LIST = re.compile(r"[-+.0-9eE]++(( ++[-+.0-9eE]++){3,}+|(, ?[-+.0-9eE]++){3,}+)")
 
 
 def list_items(text: str) -> list[str] | None:
-    """The items of a list, flattened if it is nested. None if the text is no list."""
+    """The items of a list, flattened if it is nested. None if the text is no dense list."""
     text = text.strip()
     if call := _CALL.fullmatch(text):
         text = call["list"]
@@ -26,8 +30,35 @@ def list_items(text: str) -> list[str] | None:
     balanced = all(text.count(left) == text.count(right) for left, right in ("[]", "{}", "()"))
     if not balanced or not _BRACKETED.fullmatch(text):
         return None
-    inner = _SCALAR_CALL.sub("(", text).translate(_TO_BLANKS).strip().removesuffix(",").strip()
+    text = _SCALAR_CALL.sub(r"\1", text)
+    items = _flat_items(text)
+    if _OPENING.search(text, 1):
+        rows = [_flat_items(row) for row in _INNERMOST.findall(text)]
+        is_array = sum(map(len, rows)) == len(items) and is_dense(rows)
+        if not is_array and ELLIPSIS not in items:  # which has its own error
+            return None
+    return items
+
+
+def _flat_items(text: str) -> list[str]:
+    inner = text.translate(_TO_BLANKS).strip().removesuffix(",").strip()
     return _SEPARATOR.split(inner) if inner else []
+
+
+def is_dense(rows: list[list[str]]) -> bool:
+    """Whether these inner lists make an array, unlike ragged ones or pairs (index, fraction)."""
+    if len({len(row) for row in rows}) > 1:
+        return False
+    are_pairs = all(len(row) == 2 and row[0].isdigit() and "." in row[1] for row in rows)
+    return not are_pairs
+
+
+def bare_items(text: str) -> list[str] | None:
+    """Four or more numbers without brackets, as `" ".join` writes them."""
+    text = text.strip()
+    if not _BARE_LIST.fullmatch(text) or is_number(text):
+        return None
+    return _SEPARATOR.split(text)
 
 
 def item_value(item: str) -> float | None:
