@@ -253,3 +253,8 @@ def test_a_sparse_or_ragged_vector_is_not_flattened(refusal, vector):
     table.to_json("e.jsonl", orient="records", lines=True)
     assert "is not a number" in refusal("e.csv")
     assert "'v' does not hold numbers" in refusal("e.jsonl")
+
+
+def test_a_target_beside_the_vectors_gets_the_command_that_fits_it(refusal):
+    frame().assign(score=1.5).to_csv("e.csv", index=False)
+    assert "e.csv:embedding e.csv:score" in refusal("e.csv", settings={"target": "score"})

@@ -111,6 +111,8 @@ def choose_fields(text: TextInput, fields: list[Field]) -> Choice:
     others = [index for index in others if index != label]
     features = others if chosen is None else [chosen]
     _require_numbers(text, fields, features)
+    if chosen is not None and text.settings.target in {fields[index].name for index in others}:
+        raise _target_beside_vectors(text, fields[chosen].name)
 
     notices = []
     if chosen is not None and text.key is None and others:
@@ -121,6 +123,15 @@ def choose_fields(text: TextInput, fields: list[Field]) -> Choice:
             "picks another, and --no-labels none."
         )
     return Choice(fields=fields, features=features, label=label, notices=notices)
+
+
+def _target_beside_vectors(text: TextInput, vectors: str) -> JLError:
+    target = str(text.settings.target)
+    return JLError(
+        f"In {text.name}, '{printable(target)}' stands beside the vectors, not among them.\n"
+        f"Give it as the second input: {keyed_spec(text.name, vectors)} "
+        f"{keyed_spec(text.name, target)}"
+    )
 
 
 def _only_vector(text: TextInput, fields: list[Field], available: list[int]) -> int | None:
