@@ -102,7 +102,7 @@ def search(
         )
     if trust_original and rerank is None:
         raise JLError(
-            "--trust-original is about the file of --rerank.\nAdd --rerank, with the original points."
+            "--trust-original is about the file of --rerank.\nAdd that, with the original points."
         )
     delta = fraction("delta", DEFAULT_DELTA if delta is None else delta)
     with Run("search", threads) as run:
