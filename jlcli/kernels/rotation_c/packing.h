@@ -19,6 +19,10 @@ INLINE void store_word(uint8_t *bytes, uint64_t word) {
 
 /* `codes` has RUN_CODES entries, which are zero after the first `count`. */
 INLINE void pack_run(const uint8_t *codes, ptrdiff_t count, int bits, uint8_t *out) {
+    if (bits == 4 && count == RUN_CODES) { /* the usual case, which is all vector work */
+        for (int i = 0; i < RUN_CODES / 2; i++) out[i] = codes[2 * i] | codes[2 * i + 1] << 4;
+        return;
+    }
     const uint64_t even_bytes = 0x00FF00FF00FF00FF, even_pairs = 0x0000FFFF0000FFFF;
     uint64_t words[RUN_CODES / 8];
     for (int i = 0; i < RUN_CODES / 8; i++) {

@@ -77,10 +77,32 @@ INLINE void TYPED(join_in_tile)(VECTOR *tile, const Slot *slots, ptrdiff_t strid
     *upcoming = ahead;
 }
 
+/* As `join_in_tile` for twice as many transforms as a leaf has coordinates. A few vectors spill from
+ * the registers, which costs less than another pass over the tile. */
+INLINE void TYPED(double_join_in_tile)(VECTOR *tile, const Slot *slots, ptrdiff_t stride,
+                                       Prefetcher *upcoming) {
+    Prefetcher ahead = *upcoming;
+    for (ptrdiff_t at = 0; at < stride; at++) {
+        const Slot *first = slots + at, *second = first + LEAF * stride;
+        VECTOR a[LEAF], b[LEAF];
+        prefetch_ahead(&ahead, 8);
+        UNROLL for (int i = 0; i < LEAF; i++) a[i] = IN_SLOT(tile, first[i * stride]);
+        TYPED(across_vectors)(a, LEAF);
+        UNROLL for (int i = 0; i < LEAF; i++) b[i] = IN_SLOT(tile, second[i * stride]);
+        TYPED(across_vectors)(b, LEAF);
+        UNROLL for (int i = 0; i < LEAF; i++) {
+            IN_SLOT(tile, first[i * stride]) = a[i] + b[i];
+            IN_SLOT(tile, second[i * stride]) = a[i] - b[i];
+        }
+    }
+    *upcoming = ahead;
+}
+
 /* As `transform`, for n >= LEAF coordinates in these slots. */
 static void TYPED(transform_tile)(VECTOR *tile, const Slot *slots, const REAL *signs, ptrdiff_t n,
                                   Prefetcher *upcoming) {
-    const ptrdiff_t count = TYPED(pieces)(n / LEAF), stride = n / count;
+    const ptrdiff_t leaves = n / LEAF;
+    const ptrdiff_t count = leaves == 2 * LEAF ? leaves : TYPED(pieces)(leaves), stride = n / count;
     for (ptrdiff_t at = 0; at < n; at += stride) {
         if (stride > LEAF) {
             TYPED(transform_tile)(tile, slots + at, signs + at, stride, upcoming);
@@ -89,7 +111,8 @@ static void TYPED(transform_tile)(VECTOR *tile, const Slot *slots, const REAL *s
             TYPED(butterflies)(tile, slots + at, 1, signs + at, LEAF);
         }
     }
-    if (count == LEAF) TYPED(join_in_tile)(tile, slots, stride, upcoming, LEAF);
+    if (count == 2 * LEAF) TYPED(double_join_in_tile)(tile, slots, LEAF, upcoming);
+    else if (count == LEAF) TYPED(join_in_tile)(tile, slots, stride, upcoming, LEAF);
     else if (count == 8) TYPED(join_in_tile)(tile, slots, stride, upcoming, 8);
     else if (count == 4) TYPED(join_in_tile)(tile, slots, stride, upcoming, 4);
     else if (count == 2) TYPED(join_in_tile)(tile, slots, stride, upcoming, 2);
