@@ -1,5 +1,7 @@
 """The loops built on the Walsh-Hadamard transform. `rotation_twin` defines each."""
 
+import zlib
+from collections.abc import Callable
 from typing import Protocol
 
 from jlcli.blocks import Array
@@ -32,5 +34,14 @@ class Loops(Protocol):
         self, records: Array, centre: Array, rounds: Rounds | None, bits: int, out: Array, /
     ) -> None: ...
 
+    def has_fast_crc32(self) -> bool: ...
+
+    def crc32(self, data: memoryview, checksum: int, /) -> int: ...
+
 
 loops: Loops = dispatch.load("rotation", rotation_twin)
+
+
+def fastest_crc32() -> Callable[[memoryview, int], int]:
+    """`zlib.crc32`, or a function with the same results that is quicker on this CPU."""
+    return loops.crc32 if loops.has_fast_crc32() else zlib.crc32

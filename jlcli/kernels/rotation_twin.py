@@ -3,6 +3,7 @@
 Each has its C function's signature, and writes into arrays that the caller provides.
 """
 
+import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -143,3 +144,12 @@ def _times_hadamard(rows: Array) -> Array:
         halves[:, 1] = difference
         step *= 2
     return rows
+
+
+def has_fast_crc32() -> bool:
+    """Whether `crc32` is quicker than zlib's."""
+    return False
+
+
+def crc32(data: memoryview, checksum: int) -> int:
+    return zlib.crc32(data, checksum)

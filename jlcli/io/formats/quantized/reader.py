@@ -14,6 +14,7 @@ from jlcli.io.formats.quantized.header import damaged, parse_header
 from jlcli.io.names import NameList, Names
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Chunk, Derived, Option, Source, row_range, split
+from jlcli.kernels.rotation import fastest_crc32
 from jlcli.quantization.codec import ROTATIONS, Codec, stored_numbers
 
 _LARGEST_HEADER_BYTES = 1 << 28
@@ -70,9 +71,9 @@ class _File:
 
     def records(self, start: int, stop: int) -> Array:
         first, last = self._whole_blocks(start, stop)
-        records = self._read(CODES, first, last)
+        records, crc32 = self._read(CODES, first, last), fastest_crc32()
         for block, checksum in self._checksums(first, last, column=0):
-            if zlib.crc32(records[block].data) != checksum:
+            if crc32(records[block].data, 0) != checksum:
                 raise self._bad_block("codes", first, block)
         lengths, scales = stored_numbers(records)
         if not (np.isfinite(lengths + scales).all() and min(lengths.min(), scales.min()) >= 0):
