@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import copy_context
 from functools import cache
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 if TYPE_CHECKING:
     from concurrent.futures import Future, ThreadPoolExecutor
@@ -90,6 +90,28 @@ def ordered_map(
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class Pipeline(Generic[Result]):
+    """`ordered_map` for items that are pushed: results go to `consume` on the caller's thread."""
+
+    def __init__(self, consume: Callable[[Result], object], threads: int) -> None:
+        self._consume, self._threads = consume, threads
+        self._pending: deque[Future[Result]] = deque()
+        self._pool = _new_pool(threads)
+
+    def submit(self, function: Callable[[Item], Result], item: Item) -> None:
+        pending = self._pending
+        pending.append(self._pool.submit(copy_context().run, function, item))
+        while pending and (len(pending) > self._threads + 1 or pending[0].done()):
+            self._consume(pending.popleft().result())
+
+    def drain(self) -> None:
+        while self._pending:
+            self._consume(self._pending.popleft().result())
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
 
 
 def run_lanes(work: Callable[[int], None], lanes: int) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 from jlcli.blocks import dense
 from jlcli.io.adapters.columns import INDEX_NAME
@@ -18,8 +19,10 @@ from jlcli.io.formats.table.values import (
 from jlcli.io.output.writer import Writer, dense_parts, require_float64
 from jlcli.io.source import Chunk, rows_per, split
 from jlcli.kernels.text import format_rows
+from jlcli.parallel import Pipeline, thread_count
 
 _BATCH = 1 << 17  # values formatted at once
+_MOST_THREADS = 8
 _PLAIN_NUMBER = re.compile(r"[+-]?[0-9.]+([eE][+-]?[0-9]+)?")
 # The commonest labels, which are spared the other tests. No number or marker starts so.
 _PLAIN_WORD = re.compile(
@@ -49,6 +52,7 @@ def text_cell(text: str, on_terminal: bool) -> bytes:
 
 class CsvWriter(Writer):
     delimiter = ","
+    _pipeline: Pipeline[bytes] | None = None
 
     def begin(self) -> None:
         self._on_terminal = self.sink.file.isatty()
@@ -58,7 +62,30 @@ class CsvWriter(Writer):
             self._write_header(self._labels(chunk))
         for part in dense_parts(chunk, self.layout):
             for batch in split(part, rows_per(_BATCH, self.layout.cols)):
-                self.sink.write(self._lines(batch))
+                self._write(batch)
+
+    def _write(self, batch: Chunk) -> None:
+        if self._pipeline is None and self._threads_pay(batch.start):
+            threads = min(thread_count(self.layout.threads), _MOST_THREADS)
+            self._pipeline = Pipeline(self.sink.write, threads)
+        if self._pipeline is None:
+            self.sink.write(self._lines(batch))
+        else:  # a copy, since the caller may use its array again
+            self._pipeline.submit(self._lines, replace(batch, values=dense(batch.values).copy()))
+
+    def _threads_pay(self, rows_written: int) -> bool:
+        """Not for a small output, nor for a stream, whose reader must not wait for rows."""
+        is_large = rows_written * self.layout.cols >= _BATCH
+        return is_large and self.sink.staged is not None and thread_count(self.layout.threads) > 1
+
+    def end(self) -> None:
+        if self._pipeline:
+            self._pipeline.drain()
+
+    def close(self) -> None:
+        if self._pipeline:
+            self._pipeline.close()
+        super().close()
 
     def _labels(self, chunk: Chunk) -> list[str] | None:
         return None if self.layout.label_name is None else chunk.labels
