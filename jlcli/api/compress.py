@@ -1,6 +1,6 @@
 """Store points in a few bits a coordinate."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -139,8 +139,7 @@ def _container(output: Path | None) -> str | None:
     )
 
 
-@dataclass(frozen=True)
-class _Done:
+class _Done(NamedTuple):
     size: Size
     encoding: Encoding
     surveyed: Survey | None

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -49,8 +49,7 @@ _WIDE_SPARSE, _WIDEST_SPARSE = 1024, 4096
 _COMPRESSED_NAME = re.compile(r"\.(npz|h5|hdf5)(:.*)?$", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     """The caller's choices. None stands for one that was left out."""
 
     bits: int | None
@@ -98,8 +97,7 @@ class Request:
         )
 
 
-@dataclass(frozen=True)
-class Saved:
+class Saved(NamedTuple):
     """An earlier compression, whose centre and rotation are used again."""
 
     name: str

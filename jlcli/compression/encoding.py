@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ from jlcli.records.distortion import Neighbors
 _LEAST_LENGTH = float(np.finfo(np.float32).smallest_normal)
 
 
-@dataclass(frozen=True)
-class _Encoded:
+class _Encoded(NamedTuple):
     records: Array
     squared_error: float
     squared_length: float

@@ -6,7 +6,6 @@ import numpy as np
 
 from jlcli.blocks import dense
 from jlcli.compression.encoding import measure_recall, round_trip
-from jlcli.compression.rounding import RoundingAllowance
 from jlcli.distortion.all_pairs import pair_count, tally_some_pairs
 from jlcli.distortion.distances import Points
 from jlcli.distortion.tally import Tally
@@ -59,6 +58,9 @@ def tally_pairs(name: str, codec: Codec, rows: Rows, pairs: int, eps: float, thr
 
 def size_for_eps(name: str, codec: Codec, rows: Rows, eps: float, threads: int) -> Size:
     """A few suspects refute most sizes cheaply: the first rows, and those of earlier bad pairs."""
+    # It loads all of the search, which no other way of choosing needs.
+    from jlcli.compression.rounding import RoundingAllowance
+
     trials, allowance = [], RoundingAllowance(rows, threads)
     suspects = np.arange(min(len(rows), _SUSPECT_ROWS))
 

@@ -1,7 +1,6 @@
 """The first pass: the centre, the rows' names, and the sampled rows that the evidence needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
@@ -30,8 +29,7 @@ _DRAGGED = 3  # how many times as far as most rows the mean may lie from their m
 _SMALLEST_SPREAD = 1e-30  # float32 lengths lose digits not far below this
 
 
-@dataclass(frozen=True)
-class Survey:
+class Survey(NamedTuple):
     mean: Array
     sampled: Rows  # every row that was asked for
 
@@ -131,8 +129,7 @@ def store_names(source: Source, labels: LabelStore) -> None:
             labels.add(batch)
 
 
-@dataclass(frozen=True)
-class Centre:
+class Centre(NamedTuple):
     values: Array  # float64, but exact in the type of the points
     avoids_outliers: bool
 

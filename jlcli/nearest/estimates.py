@@ -4,7 +4,7 @@ The queries are rotated, and the rows are not decoded. In the formulas, x = c + 
 the unbiased estimate of y, and `t` comes from `bound.largest_cosine`.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -158,8 +158,7 @@ class _CosineScorer:
         return _CosineTile(self, Codes.unpack(self.codec, dense(block)))
 
 
-@dataclass(frozen=True)
-class _CosineError:
+class _CosineError(NamedTuple):
     """For each row, |estimate - cos| ≤ reach·sin + slack."""
 
     reach: Array

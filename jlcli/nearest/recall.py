@@ -1,7 +1,7 @@
 """How many of the true neighbours another form of the rows still finds."""
 
-from dataclasses import dataclass, replace
-from typing import cast
+from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -37,8 +37,7 @@ class Truth:
         self.limits: Array | None = None  # the score of each query's last true neighbour
 
 
-@dataclass(frozen=True)
-class Observed:
+class Observed(NamedTuple):
     true: Hits
     found: Hits
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,7 @@ from jlcli.records.distortion import Metric
 from jlcli.streaming import Runner
 
 
-@dataclass(frozen=True)
-class Answer:
+class Answer(NamedTuple):
     """The neighbours of consecutive queries, a line for each, nearest first."""
 
     first_query: int

@@ -5,6 +5,7 @@ A row cannot be a neighbour if the lower end of its score is past the K-th small
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +28,7 @@ _CROWDED = 2  # candidate pairs a row, past which most rows of a block will be r
 _HOPELESS_SHARE, _BLOCKS_PER_TRY = 0.8, 16
 
 
-@dataclass(frozen=True)
-class Candidates:
+class Candidates(NamedTuple):
     rows: Array
     per_query: Array  # how many of them each query could not rule out
 
@@ -90,8 +90,7 @@ class Shortlist:
         return total
 
 
-@dataclass(frozen=True)
-class _Found:
+class _Found(NamedTuple):
     """What one block adds to a shortlist."""
 
     uppers: Hits
