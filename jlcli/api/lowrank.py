@@ -58,7 +58,7 @@ def lowrank(
         Power iterations, a pass each; 4 by default. Giving this or `oversample` selects subspace
         iteration, however few the columns.
     seed
-        Chooses where subspace iteration starts.
+        Chooses where subspace iteration starts, and the probes that check an exact result.
     to
         The output's format, if its name does not say.
     report

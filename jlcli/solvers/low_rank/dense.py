@@ -82,6 +82,36 @@ class CentredDense(centred.Centred):
         image -= np.outer(remainder, sums)
         return np.asarray(np.divide(image, self.scale, order="C"))
 
+    def product_gram(
+        self, label: str, columns: Array, keep: Callable[[Chunk], None], kept_width: int
+    ) -> Array:
+        """PᵀP in float64 for the rough product P = M·columns, in one pass.
+
+        `keep` is given the rows of P's first columns in order. A mean that is smaller than the
+        spread is taken from P and not from the rows. That costs at most half a bit of ‖M‖_F's
+        precision, so it suits only axes that are not far weaker than the strongest.
+        """
+        scaled = (columns / self.scale).astype(self.dtype)
+        shifts_rows = self.moments.mean_squares > self.moments.centred_squares
+        offset = (self.remainder if shifts_rows else self.remainder + self.shift) @ scaled
+
+        def multiply(chunk: Chunk) -> tuple[Chunk, Array]:
+            rows = dense(chunk.values, self.dtype)
+            if shifts_rows:
+                rows = rows - self.shift
+            product = (rows @ scaled).astype(float)
+            product -= offset
+            kept = product[:, :kept_width].astype(self.dtype)
+            return replace(chunk, values=kept), product.T @ product
+
+        width = columns.shape[1]
+        gram = np.zeros((width, width))
+        chunks = self.source.chunks(self._chunk_rows(centred.CHUNK_BYTES, width))
+        for kept, share in self.map_pass(label, multiply, chunks, gram.nbytes):
+            gram += share
+            keep(kept)
+        return gram
+
     def _chunk_rows(self, chunk_bytes: int, share_width: int) -> int:
         """Each chunk yields a share of cols × `share_width`, so it should be no smaller."""
         return max(share_width, rows_per(chunk_bytes, self.source.row_bytes))

@@ -1,5 +1,7 @@
 """The leading right singular vectors, from the Gram matrix."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from jlcli.blocks import Array
@@ -10,15 +12,21 @@ from jlcli.solvers.low_rank.plan import Plan
 _GRADED_SQUARES = 1e6
 
 
-def leading_axes(matrix: Centred, plan: Plan) -> Array:
-    """As orthonormal columns, the strongest first."""
+@dataclass(frozen=True)
+class GramAxes:
+    basis: Array  # orthonormal columns, the strongest first
+    squares: Array  # their squared singular values, as far as the Gram matrix shows them
+
+
+def leading_axes(matrix: Centred, plan: Plan) -> GramAxes:
     if _is_graded(matrix, plan):
-        axes = _right_singular_vectors(_square_root(matrix))
+        squares, axes = _right_singular_pairs(_square_root(matrix))
     else:
         gram = matrix.moments.gram_matrix(plan.center)
         gram /= matrix.scale**2
-        axes = np.linalg.eigh(gram).eigenvectors[:, ::-1]
-    return np.ascontiguousarray(axes[:, : plan.width])
+        eigenvalues, eigenvectors = np.linalg.eigh(gram)
+        squares, axes = eigenvalues[::-1], eigenvectors[:, ::-1]
+    return GramAxes(np.ascontiguousarray(axes[:, : plan.width]), squares[: plan.width])
 
 
 def _is_graded(matrix: Centred, plan: Plan) -> bool:
@@ -28,11 +36,11 @@ def _is_graded(matrix: Centred, plan: Plan) -> bool:
     return bool(largest > _GRADED_SQUARES * squares[: plan.rank].min())
 
 
-def _right_singular_vectors(graded: Array) -> Array:
-    """LAPACK keeps the digits of short columns best if they come last."""
+def _right_singular_pairs(graded: Array) -> tuple[Array, Array]:
+    """Σ² and V. LAPACK keeps the digits of short columns best if they come last."""
     longest_first = np.argsort(-np.linalg.norm(graded, axis=0), kind="stable")
-    vectors = np.linalg.svd(graded[:, longest_first], full_matrices=False).Vh.T
-    return np.asarray(vectors[np.argsort(longest_first)])
+    _, values, axes = np.linalg.svd(graded[:, longest_first], full_matrices=False)
+    return values**2, np.asarray(axes.T[np.argsort(longest_first)])
 
 
 def _square_root(matrix: Centred) -> Array:

@@ -1,6 +1,8 @@
 """The best SVD within a given basis (Rayleigh-Ritz), and how far it is from a true one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -27,7 +29,7 @@ class RitzPairs:
     """M·basis = Q·left·diag(values)·rightᵀ, where M is the scaled matrix and Q is that of `qr`."""
 
     basis: Array
-    image: Array  # MᵀM·basis
+    image: Array | None  # MᵀM·basis. Without it, `residuals` are upper bounds.
     products: Spool  # M·basis
     qr: SpooledQr
     left: Array
@@ -74,6 +76,18 @@ def rayleigh_ritz(matrix: Centred, label: str, basis: Array, *, rough: bool) -> 
     except BaseException:
         products.close()
         raise
+    return ritz_pairs(matrix, basis, products, qr, partial(_residuals, basis, image), image)
+
+
+def ritz_pairs(
+    matrix: Centred,
+    basis: Array,
+    products: Spool,
+    qr: SpooledQr,
+    residuals_of: Callable[[Array], Array],
+    image: Array | None = None,
+) -> RitzPairs:
+    """`residuals_of` takes the axes, as columns of coordinates in the basis."""
     left, values, right_transposed = np.linalg.svd(qr.triangle)
     right = right_transposed.T
     rounding = _excused_residuals(matrix, values, basis, right)
@@ -85,7 +99,7 @@ def rayleigh_ritz(matrix: Centred, label: str, basis: Array, *, rough: bool) -> 
         left=left,
         values=values,
         right=right,
-        residuals=_residuals(basis, image, right),
+        residuals=residuals_of(right),
         rounding=rounding,
         goals=_goals(matrix, values, rounding),
     )

@@ -9,6 +9,7 @@ from jlcli.kernels import bits
 from jlcli.solvers.low_rank.centred import Centred
 from jlcli.solvers.low_rank.gram import leading_axes
 from jlcli.solvers.low_rank.plan import Plan
+from jlcli.solvers.low_rank.probes import confirm_by_probes
 from jlcli.solvers.low_rank.ritz import RitzPairs, rayleigh_ritz
 from jlcli.solvers.low_rank.tall_qr import orthonormalize
 from jlcli.transforms.dense import generate
@@ -63,16 +64,20 @@ def by_gram_matrix(matrix: Centred, plan: Plan) -> RitzPairs:
     on the steep spectra that squaring harms.
     """
     rough = matrix.dtype == np.float32
-    pairs = rayleigh_ritz(matrix, "Last pass", leading_axes(matrix, plan), rough=rough)
+    axes = leading_axes(matrix, plan)
+    if confirmed := confirm_by_probes(matrix, plan, axes):
+        return confirmed
+    pairs = rayleigh_ritz(matrix, "Last pass", axes.basis, rough=rough)
     try:
         if not pairs.is_exact(plan.rank) and matrix.gather_finer_gram():
             rough = False
             pairs.close()
-            pairs = rayleigh_ritz(matrix, "Refining", leading_axes(matrix, plan), rough=rough)
+            pairs = rayleigh_ritz(matrix, "Refining", leading_axes(matrix, plan).basis, rough=rough)
         for _ in range(plan.iterations):
             excess = pairs.excess(plan.rank)
             if excess <= 1:
                 break
+            assert pairs.image is not None  # only probed pairs lack it
             basis = pairs.image @ pairs.right
             orthonormalize(basis, matrix.threads)
             pairs.close()

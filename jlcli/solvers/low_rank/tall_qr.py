@@ -81,9 +81,11 @@ def spooled_chunks(spool: Spool, width: int) -> Iterator[Chunk]:
     return spool.chunks(max(4 * width, rows_per(centred.CHUNK_BYTES // 2, 8 * width)))
 
 
-def factor_spool(matrix: Spool, width: int, threads: int) -> SpooledQr:
-    blocks = (chunk.values for chunk in spooled_chunks(matrix, width))
-    if cholesky := _cholesky(_gram(blocks, width, threads)):
+def factor_spool(matrix: Spool, width: int, threads: int, gram: Array | None = None) -> SpooledQr:
+    """`gram` is the matrix's Gram matrix in float64, if that is known already."""
+    if gram is None:
+        gram = _gram((chunk.values for chunk in spooled_chunks(matrix, width)), width, threads)
+    if cholesky := _cholesky(gram):
         return SpooledQr(cholesky.triangle, matrix, cholesky.inverse)
     return _householder(matrix, width, threads)
 
