@@ -254,6 +254,8 @@ def test_bad_input():
         jlcli.regress(a, b[1:])
     with pytest.raises(JLError, match="exactly one"):
         jlcli.regress(a, b, target=0)
+    with pytest.raises(JLError, match="Nothing says what to fit"):
+        jlcli.regress(np.eye(3))
     with pytest.raises(JLError, match="overflows"):
         jlcli.regress(np.full((1, 6), 1.7e308), np.ones(1), ridge=1)
     b[2500] = np.nan

@@ -109,7 +109,12 @@ def regress(
     >>> round(result.report["fit"]["targets"][0]["standard_errors"][1], 3)
     0.011
     """
-    if (b is None) == (target is None):
+    if b is None and target is None:
+        raise JLError(
+            "Nothing says what to fit.\n"
+            "Give --target with a column's name or number, or a second input."
+        )
+    if b is not None and target is not None:
         raise JLError(
             "The values to fit must come from exactly one place.\n"
             "Give either a second input, or --target with a column's name or number."

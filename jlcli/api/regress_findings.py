@@ -76,8 +76,8 @@ def _rank_warning(plan: Plan, fit: Fit) -> str | None:
     evidence = "" if fit.measured else ", as far as its sketch shows"
     text = (
         f"{problem.names[0]} is rank-deficient{evidence}: rank {fit.rank:,} for "
-        f"{problem.unknowns:,} coefficients. Many solutions fit equally well, and this is a short "
-        "one. "
+        f"{problem.unknowns:,} coefficients. Many solutions fit equally well, and this is one "
+        "with small coefficients. "
     )
     if fit.truncated_rank is not None:
         text += (
