@@ -9,6 +9,7 @@ from typing import NoReturn
 from jlcli.cli.supervisor import Stopped, supervise
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_REUSED_BYTES = 16 << 20
 
 
 def __getattr__(name: str) -> object:
@@ -33,6 +34,16 @@ def _replace_closed_streams() -> None:
         sys.stderr = os.fdopen(os.open(os.devnull, os.O_WRONLY), "w", errors="backslashreplace")
 
 
+def _keep_freed_blocks() -> None:
+    """Have the allocator reuse the memory of one chunk for the next, which saves its page faults.
+
+    glibc gives freed memory back to the system once that is twice the largest block freed so far.
+    This block is never touched, so it costs nothing itself.
+    """
+    with suppress(MemoryError):
+        bytes(_REUSED_BYTES)
+
+
 def main() -> NoReturn:
     # jl divides work among its own threads. BLAS threads on top of those would only fight them.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
@@ -41,6 +52,7 @@ def main() -> NoReturn:
     _replace_closed_streams()
     try:
         supervise()
+        _keep_freed_blocks()
         # Loaded only now, since the child has to copy each page that it shares and then touches.
         from jlcli.cli import group
 
