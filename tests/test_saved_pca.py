@@ -149,3 +149,13 @@ def test_other_files_are_refused(tmp_path, name):
     path.write_bytes(path.read_bytes()[:-200])
     with pytest.raises(JLError, match="damaged or truncated"):
         load_factors(path)
+
+
+@pytest.mark.parametrize("name", ["pca.npz", "pca.h5"])
+def test_factors_given_as_points_lead_to_the_points(tmp_path, name):
+    points = np.random.default_rng(0).normal(size=(20, 4))
+    jlcli.lowrank(points, tmp_path / name, rank=4, center=True)
+    with pytest.raises(jlcli.JLError, match=r"not the reduced points.*\n.*transform"):
+        jlcli.check(points, tmp_path / name)
+    scores = jlcli.project(points, transform=tmp_path / name).values
+    assert jlcli.check(points, scores, eps=1e-6)["within_eps"]

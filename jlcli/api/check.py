@@ -142,13 +142,14 @@ class _Tolerance(NamedTuple):
 def _tolerance(given: float | None, made: SavedReport | None, made_path: str | None) -> _Tolerance:
     if given is not None:
         return _Tolerance(fraction("eps", given), "as given")
-    if made and made.judged_eps:
+    # Without --eps, jl compress counts pairs against the default too.
+    if made and made.judged_eps and (made.command != "compress" or made.guarantee.eps):
         return _Tolerance(fraction("eps", made.judged_eps), f"from {made_path}")
     return _Tolerance(DEFAULT_EPS, "the default, since no report gives one; --eps sets it")
 
 
 def _width_warnings(original: Source, made: SavedReport | None) -> list[str]:
-    if made is None or made.command != "project" or made.recipe is None:
+    if made is None or made.command not in ("project", "compress") or made.recipe is None:
         return []
     width = made.recipe["input_dim"]
     if width == original.cols:

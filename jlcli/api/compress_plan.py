@@ -256,8 +256,8 @@ def _require_fit(saved: Saved, request: Request, source: Source) -> None:
 
 def _too_sparse(source: Source) -> JLError:
     return JLError(
-        f"{source.name} is sparse and has {source.cols:,} columns, but a code stores every column."
-        "\nReduce it with jl project first, and compress the result."
+        f"{source.name} is sparse and has {source.cols:,} columns, but jl compress stores the "
+        "zeros too.\nReduce it with jl project or jl lowrank --scores first, and compress that."
     )
 
 

@@ -10,13 +10,17 @@ from jlcli.reports.wording.numbers import ratio_text
 _HEIGHT = 4  # lines
 
 
-def histogram_lines(histogram: Histogram, eps: float, unicode: bool) -> Iterator[str]:
-    """Upright bars, a character wide, over an axis on which [===] is the ε band."""
+def histogram_lines(histogram: Histogram, eps: float | None, unicode: bool) -> Iterator[str]:
+    """Upright bars, a character wide, over an axis on which [===] is the ε band, if any."""
     edges, counts = histogram["edges"], histogram["counts"]
     yield from _bars(counts, shades=" ▁▂▃▄▅▆▇█" if unicode else " .:#")
-    yield _axis(edges, eps)
+    if eps is None:
+        yield "-" * len(counts)
+        legend = " squared distance, after over before "
+    else:
+        yield _axis(edges, eps)
+        legend = f" eps band: {1 - eps:g} to {1 + eps:g} "
     low, high = ratio_text(edges[0]), ratio_text(edges[-1])
-    legend = f" eps band: {1 - eps:g} to {1 + eps:g} "
     yield low + legend.center(len(counts) - len(low) - len(high)) + high
 
 

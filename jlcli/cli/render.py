@@ -12,7 +12,7 @@ from jlcli.records.info import InfoReport
 from jlcli.records.report import Report
 from jlcli.records.text import to_json
 from jlcli.reports.wording import wording_of
-from jlcli.reports.wording.distortion import detail_facts
+from jlcli.reports.wording.distortion import detail_facts, has_eps
 
 _WIDTH = 79
 INDENT = 15  # where the text of a fact begins
@@ -45,7 +45,8 @@ def report_lines(report: Report, unicode: bool) -> Iterator[Line]:
         yield from fact_lines(detail_facts(found))
     if "histogram" in found:
         yield ""
-        for line in histogram_lines(found["histogram"], found["eps"], unicode):
+        eps = found["eps"] if has_eps(report) else None
+        for line in histogram_lines(found["histogram"], eps, unicode):
             yield " " * INDENT + line
 
 

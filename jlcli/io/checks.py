@@ -117,9 +117,17 @@ def choose_key(name: str, key: str | None, shapes: Mapping[str, Sequence[int]]) 
     candidates = matrices or arrays
     if not candidates:
         raise JLError(f"{name} holds no numeric matrix.\nSave the points as a 2-D array.")
+    spec = "-" if name == STANDARD_INPUT else name
+    arrays_shown = listing({key: shapes[key] for key in candidates})
+    if set(candidates) == {"U", "Vt"}:
+        raise JLError(
+            f"{name} holds factors, not the reduced points: {arrays_shown}.\n"
+            f"Make the points with jl project ORIGINAL --transform {spec} -o OUT.npy, or name a "
+            f"factor, as in {spec}:Vt"
+        )
     if len(candidates) > 1:
         raise JLError(
-            f"{name} holds several arrays: {listing({key: shapes[key] for key in candidates})}.\n"
-            f"Name one, as in {'-' if name == STANDARD_INPUT else name}:{printable(candidates[0])}"
+            f"{name} holds several arrays: {arrays_shown}.\n"
+            f"Name one, as in {spec}:{printable(candidates[0])}"
         )
     return candidates[0]

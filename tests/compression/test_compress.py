@@ -281,3 +281,19 @@ def test_the_headline_compares_with_the_file_that_the_user_has(jl, tmp_path):
     assert said.startswith(f"Compressed {before / 1000:.1f} kB to")
     assert "times larger" in said
     assert "as binary values, 1.3 MB to" in said
+
+
+def test_the_summaries_speak_of_an_eps_only_if_one_was_given(jl, tmp_path):
+    np.save(tmp_path / "a.npy", POINTS[:50])
+    said = jl("compress", "a.npy", "-o", "a.npz", "--bits", 8).said
+    assert "eps" not in said
+    assert "Distances changed by" in said
+    assert "Output a.npz: 50 x 128 in 8 bits" in said
+    assert jlcli.check(POINTS[:50], tmp_path / "a.npz")["reason"].startswith("the default")
+    assert "0 beyond eps 0.3" in jl("compress", "a.npy", "-o", "a.npz", "--eps", 0.3).said
+    assert jlcli.check(POINTS[:50], tmp_path / "a.npz")["distortion"]["eps"] == 0.3
+
+
+def test_check_warns_of_a_column_that_was_not_compressed(out):
+    jlcli.compress(POINTS[:50, :-1], out)
+    assert "made from 127 columns" in jlcli.check(POINTS[:50], out)["warnings"][0]

@@ -83,3 +83,10 @@ def test_names_in_a_legacy_encoding_are_read_with_a_notice(read):
     Path("f/barcodes.tsv").write_text("Zoë-1\nRenée-1\n", "cp1252")
     result = read("f", labels=True)
     assert result.labels == ["Zoë-1", "Renée-1"] and "cp1252" in result.said
+
+
+@pytest.mark.parametrize("line", ["{},{}\n", '"{}","{}"\n', '"{}" "{}"\n'])
+def test_features_that_were_saved_without_tabs(read, line):
+    make_folder("f", version=2)
+    Path("f/genes.tsv").write_text("".join(line.format(*gene.split("\t")) for gene in GENES))
+    assert read("f", labels=True, exclude=["EGFR"]).source.names.header == ["E1", "CD3"]

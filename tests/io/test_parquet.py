@@ -183,3 +183,10 @@ def test_a_wide_table_is_what_pyarrow_would_have_written(write, monkeypatch, dty
 def test_vectors_that_are_not_chosen_are_pointed_out(read, refusal):
     assert "the key :image picks it" in read(make(tokens=[[1, 2]], image=[[[3.0], [4.0]]])).said
     assert "Table.flatten" in refusal(make(a=[1], document=[{"emb": [1.0, 2.0]}]))
+
+
+@pytest.mark.parametrize("others", [{}, {"id": ["a", "b"]}, {"score": [1, 2]}])
+def test_vectors_as_text_are_not_to_be_excluded(refusal, others):
+    message = refusal(make(**others, embedding=[None, "[0.5, -1]"]))
+    assert "holds vectors as text" in message
+    assert "--exclude" not in message

@@ -6,10 +6,11 @@ version 3). Each may be compressed, and GEO puts a sample's name in front of all
 
 from __future__ import annotations
 
+import csv
 import os
 import re
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -52,7 +53,7 @@ def read_folder(
 ) -> Source:
     files = _find_files(folder, key)
     notices: list[str] = []
-    features = [_Feature(*_cells(line)[:3]) for line in _lines(files.features, notices)]
+    features = _features(list(_lines(files.features, notices)))
     cells = sum(1 for _ in _lines(files.barcodes, notices))
     source = _cells_as_rows(files.matrix, settings)
     try:
@@ -136,6 +137,17 @@ def _lines(path: str, notices: list[str]) -> Iterator[str]:
 def _cells(line: str) -> list[str]:
     """R's write.table puts each in quotes."""
     return [unquote(cell) for cell in line.split("\t")]
+
+
+def _features(lines: list[str]) -> list[_Feature]:
+    """Despite its name, a file that was saved again may have commas, or R's quotes and blanks."""
+    if not any("\t" in line for line in lines):
+        for sign, delimiter in (('" "', " "), (",", ",")):
+            if all(sign in line for line in lines):
+                rows = (next(csv.reader([line], delimiter=delimiter)) for line in lines)
+                with suppress(csv.Error):
+                    return [_Feature(*cells[:3]) for cells in rows]
+    return [_Feature(*_cells(line)[:3]) for line in lines]
 
 
 def _cells_as_rows(path: str, settings: OpenSettings) -> Source:

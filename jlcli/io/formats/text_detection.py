@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
+from itertools import islice
 
 from jlcli.errors import JLError
 from jlcli.io.bytes.encodings import not_text_error
@@ -24,6 +26,12 @@ _LIST = re.compile(r"""[\[({][\s'"]*+(np\.|nan|[Tt]rue|[Ff]alse|[-+.0-9])""")
 _BARE_LIST = re.compile(
     r'[^,;|\t\n]*+.++\n.{0,20000}?(([0-9.] ++[-+.0-9e]*){3}|"([-+.0-9e]++, ?){3})'
 )
+# Rows that leave the format open: a label without pairs, or a gap where a vector may belong.
+_LONE_NUMBER = re.compile(r"\s*+[-+.0-9eE]++\s*+(qid:[0-9]++\s*+)?(#.*)?")
+_GAP = re.compile(r"""(?i)(^|[,;:|\t]) *+"?(\[\]|\{\}|null|none|nan?|\\N)?"? *+([,;|\t}]|$)""")
+_LATE_PAIR = re.compile(r"^[^#]*\s[0-9]++:[-+.0-9]")
+_LOOK_AHEAD_LINES = 10_000
+_LOOK_AHEAD_BYTES = 1 << 20
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
@@ -35,7 +43,37 @@ def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSetti
     text = TextInput(
         data=data, lines=lines, sample=sample, key=key, options=options, settings=settings
     )
-    return _read_other_format(text) or _read_as_table(text)
+    return _read_other_format(_with_late_sign(text)) or _read_as_table(text)
+
+
+def _with_late_sign(text: TextInput) -> TextInput:
+    """If the first rows may just lack their pairs or vectors, a sample that reaches the first."""
+    # A live stream must not be held up, unless its rows would otherwise be dropped unseen.
+    if not (text.data.rereadable or text.options.drop_incomplete):
+        return text
+    sign = _awaited_sign(text.sample)
+    if sign is None:
+        return text
+    lines, size = [], 0
+    for raw in islice(text.lines.peek(), _LOOK_AHEAD_LINES):
+        lines.append(raw[:-1].decode(errors="surrogateescape"))
+        if len(lines) > len(text.sample) and sign.search(lines[-1]):
+            return replace(text, sample=lines)
+        size += len(raw)
+        if size > _LOOK_AHEAD_BYTES:
+            break
+    return text
+
+
+def _awaited_sign(sample: list[str]) -> re.Pattern[str] | None:
+    rows = [line for line in sample if line.strip() and not line.startswith("#")]
+    body = rows[1:]  # the first may be a header
+    if all(map(_LONE_NUMBER.fullmatch, body)):
+        return _LATE_PAIR
+    # Very long rows are full of numbers, and slow to search.
+    if all(len(row) < 10_000 and _GAP.search(row) and not _LIST.search(row) for row in body):
+        return _LIST
+    return None
 
 
 def _read_other_format(text: TextInput) -> Source | None:

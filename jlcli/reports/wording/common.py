@@ -12,12 +12,16 @@ class Fact(NamedTuple):
 
 
 def file_facts(report: Report, labels: Sequence[str] = ("Input", "Input")) -> Iterator[Fact]:
-    for label, source in zip(labels, report["inputs"], strict=False):
-        storage = ", sparse" if source["sparse"] else ""
-        yield Fact(label, f"{source['name']}: {_shape(source)}{storage}")
+    yield from input_facts(report, labels)
     if output := report.get("output"):
         contents = ", ".join(output["arrays"]) if "arrays" in output else _shape(output)
         yield Fact("Output", f"{output_place(output)}: {contents}")
+
+
+def input_facts(report: Report, labels: Sequence[str]) -> Iterator[Fact]:
+    for label, source in zip(labels, report["inputs"], strict=False):
+        storage = ", sparse" if source["sparse"] else ""
+        yield Fact(label, f"{source['name']}: {_shape(source)}{storage}")
 
 
 def output_place(output: OutputRecord) -> str:

@@ -4,8 +4,14 @@ from collections.abc import Iterator
 
 from jlcli.records.compression import Trial
 from jlcli.records.report import Report
-from jlcli.reports.wording.common import Fact, file_facts
-from jlcli.reports.wording.distortion import distortion_facts, neighbors_fact
+from jlcli.reports.wording.common import Fact, input_facts, output_place
+from jlcli.reports.wording.distortion import (
+    distance_change_facts,
+    distortion_facts,
+    has_eps,
+    neighbors_fact,
+    ratio_facts,
+)
 from jlcli.reports.wording.guarantee import guarantee_facts
 from jlcli.reports.wording.numbers import counted, percent, size_change
 
@@ -20,8 +26,9 @@ def facts(report: Report) -> Iterator[Fact]:
     compression, recipe = report["compression"], report["transform"]
     if "neighbors" in report:
         yield neighbors_fact(report["neighbors"])
-    if "distortion" in report:
-        yield from distortion_facts(report["distortion"])
+    if found := report.get("distortion"):
+        yield from distance_change_facts(found)
+        yield from distortion_facts(found) if has_eps(report) else ratio_facts(found)
     yield from guarantee_facts(report)
     error = percent(compression["relative_error"])
     yield Fact(
@@ -36,7 +43,11 @@ def facts(report: Report) -> Iterator[Fact]:
     for trial in compression.get("trials", []):
         yield Fact(label, _trial_text(trial))
         label = ""
-    yield from file_facts(report)
+    yield from input_facts(report, ["Input"])
+    output = report["output"]
+    yield Fact(
+        "Output", f"{output_place(output)}: {output['rows']:,} x {output['cols']:,} in {bits}"
+    )
     yield Fact("Rotation", f"{recipe['method']}, seed {recipe['seed']}")
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from jlcli.records.distortion import Distortion, Neighbors
+from jlcli.records.report import Report
 from jlcli.reports.wording.common import Fact
 from jlcli.reports.wording.numbers import counted, percent, ratio_text, rounded_up
 
@@ -26,8 +27,18 @@ def _change(squared_ratio: float) -> str:
     return f"{'-' if change < 0 else '+'}{percent(abs(change))}"
 
 
+def has_eps(report: Report) -> bool:
+    """Whether the run aimed at the ε that its distortion is counted against."""
+    return report["command"] != "compress" or "guarantee" in report
+
+
 def distortion_facts(found: Distortion) -> Iterator[Fact]:
     yield Fact("Checked", _coverage(found))
+    yield from ratio_facts(found)
+
+
+def ratio_facts(found: Distortion) -> Iterator[Fact]:
+    """What holds whatever the ε."""
     if found["identical"]:
         text = (
             f"{found['identical']:,} pairs of identical points have no ratio; "
@@ -86,7 +97,7 @@ def _coverage(found: Distortion) -> str:
         sentences.append(
             f"With {found['confidence']:.0%} confidence at most {share} of all pairs exceed eps."
         )
-    sentences.append("A sample is no certificate; jl check --all-pairs gives one.")
+    sentences.append("A sample is no certificate; jl check --all-pairs measures every pair.")
     return " ".join(sentences)
 
 

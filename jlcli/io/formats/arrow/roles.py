@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import pyarrow as pa
 
 from jlcli.errors import JLError
 from jlcli.io.adapters.columns import INDEX_NAME, column_index, excluded_columns
-from jlcli.io.checks import STANDARD_INPUT, printable
+from jlcli.io.checks import STANDARD_INPUT, library_errors, printable
 from jlcli.io.formats.arrow.arrays import ArrowType, is_flat_list, is_number, is_vector
 from jlcli.io.formats.arrow.pandas_index import RangeIndex, index_columns, range_index
 from jlcli.io.formats.arrow.table_file import TableFile
 from jlcli.io.options import ReadOptions
 
 _SPARK_VECTOR = ["type", "size", "indices", "values"]
+_TEXT_VECTOR = re.compile(r"\s*[\[{(]\s*(np\.\w+\()?[-+.0-9eE]+\)?[,\s]+(np\.|[-+.0-9])")
+_SAMPLE_ROWS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +40,7 @@ def assign_roles(table: TableFile, key: str | None, options: ReadOptions) -> Rol
     else:
         label = columns.label_beside(chosen)
         matrix = [chosen]
+    _refuse_text_vectors(table, columns, matrix or columns.features)
     columns.require_numeric(matrix, alone=chosen is not None)
 
     notices = []
@@ -67,6 +71,21 @@ def assign_roles(table: TableFile, key: str | None, options: ReadOptions) -> Rol
         others=[name for name in candidates if name not in in_matrix],
         notices=notices,
     )
+
+
+def _refuse_text_vectors(table: TableFile, columns: _Columns, names: list[str]) -> None:
+    """These are the points, so the usual advice to leave text out would lose them."""
+    for name in names:
+        if str(columns.types[name]) not in ("string", "large_string", "string_view"):
+            continue
+        with library_errors(table.name, table.kind):
+            first = next(table.batches([name], _SAMPLE_ROWS), None)
+            texts = [] if first is None else first.column(0).to_pylist()
+        if any(_TEXT_VECTOR.match(text) for text in texts if text):
+            raise JLError(
+                f"Column '{printable(name)}' of {table.name} holds vectors as text.\n"
+                "Store them as lists of numbers, or save the table as CSV, which jl can read."
+            )
 
 
 class _Columns:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 from jlcli.errors import JLError
@@ -9,6 +10,8 @@ from jlcli.io.adapters.complete_rows import DROP_HINT
 from jlcli.io.checks import printable
 from jlcli.io.formats.table.columns import Columns
 from jlcli.io.formats.table.values import is_missing
+
+_LIBSVM_ROW = re.compile(r"[-+.,0-9eE]++(\s++qid:[0-9]++)?(\s++[0-9]++:[-+.0-9eE]++)++\s*")
 
 
 def wrong_width(name: str, line: int, found: int, width: int) -> JLError:
@@ -32,6 +35,15 @@ class Faults(NamedTuple):
             f"{self.name}, line {line}, column {column + 1} has a value, but is "
             f"empty in the first rows.\nFill it in, or give --exclude {column}."
         )
+
+    def refuse_libsvm(self, line: int, text: str) -> None:
+        """Such a row shows that a single column is no table, so it must not be dropped."""
+        if len(self.columns.roles) == 1 and _LIBSVM_ROW.fullmatch(text):
+            raise JLError(
+                f"{self.name}, line {line} is libsvm, but the lines above it have no INDEX:VALUE "
+                "and were read as a table.\nAdd a pair with the value 0, such as 1:0, to the first "
+                "two rows, and the whole file is read as libsvm."
+            )
 
     def not_a_number(self, line: int, column: int, text: str) -> JLError:
         import shlex

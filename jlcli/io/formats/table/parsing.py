@@ -245,7 +245,9 @@ class TablePass:
         return value
 
     def _fault_in(self, column: int, cell: str) -> JLError:
-        """A number with the other decimal mark is never tolerated, so that one is raised."""
+        """Raises what is never tolerated: the other decimal mark, or a row of libsvm."""
         if readings(cell) != (None, None):
             raise self._table.decimal.error(Cell(self._line, cell))
-        return self._faults.not_a_number(self._line, column, self._readable(unquote(cell)).strip())
+        text = self._readable(unquote(cell)).strip()
+        self._faults.refuse_libsvm(self._line, text)
+        return self._faults.not_a_number(self._line, column, text)

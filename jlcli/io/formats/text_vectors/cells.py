@@ -132,7 +132,7 @@ def _first_records(text: TextInput, delimiter: str) -> list[_Cells]:
         if any(record.cells) and not re.match(r'"?sep=', record.cells[0]):
             records.append(record)
             size += record.size
-        if is_enough(len(records), size):
+        if is_enough(len(records), size) and record.line >= len(text.sample):
             break
     return records
 
