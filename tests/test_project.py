@@ -323,3 +323,8 @@ def test_a_small_job_loads_only_what_it_uses(call, unwanted):
     code = f"import sys, numpy, jlcli; x = numpy.eye(200); jlcli.{call}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=TIMEOUT)
     assert not unwanted & set(loaded.split())
+
+
+def test_a_narrow_table_is_pointed_to_pca():
+    with pytest.raises(JLError, match="jl lowrank"):
+        jlcli.project(np.random.default_rng(0).normal(size=(500, 4)))

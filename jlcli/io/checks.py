@@ -122,8 +122,8 @@ def choose_key(name: str, key: str | None, shapes: Mapping[str, Sequence[int]]) 
     if set(candidates) == {"U", "Vt"}:
         raise JLError(
             f"{name} holds factors, not the reduced points: {arrays_shown}.\n"
-            f"Make the points with jl project ORIGINAL --transform {spec} -o OUT.npy, or name a "
-            f"factor, as in {spec}:Vt"
+            "For the points, run jl lowrank --scores, or give this file to jl project --transform. "
+            f"For a factor, name it, as in {spec}:Vt"
         )
     if len(candidates) > 1:
         raise JLError(

@@ -137,4 +137,6 @@ def _no_reduction(family: type[Transform], name: str, d: int, needed: int, goal:
     if d > 1 and (eps := family.bought_eps(d, d - 1, goal)):
         steps.append(f"raise --eps to at least {eps:g}")
     advice = ", ".join([*steps, "or set -k"]) if steps else "set -k to reduce with no guarantee"
+    if family is best and goal.kind == "all-pairs":
+        advice += ". With so few dimensions, PCA (jl lowrank) usually serves better"
     return f"{cause}\n{advice[0].upper()}{advice[1:]}."

@@ -33,6 +33,7 @@ def tables(draw):
 @example(table=(np.array([[1, 2], [3, 4]]), ["id", "b"], None, None))
 @example(table=(np.array([[1e-5, 2], [3e-5, 4]]), ["id", "b"], None, None))
 @example(table=(np.array([[1, 2], [3, 4]]), None, ["city", "town"], ""))
+@example(table=(np.array([[0]]), ["^SERIES = 1"], None, None))
 def test_output_reads_back(load, output, table):
     values, names, labels, label_name = table
     with Outputs(output) as outputs:

@@ -45,9 +45,8 @@ def facts(report: Report) -> Iterator[Fact]:
         label = ""
     yield from input_facts(report, ["Input"])
     output = report["output"]
-    yield Fact(
-        "Output", f"{output_place(output)}: {output['rows']:,} x {output['cols']:,} in {bits}"
-    )
+    shape = f"{output['rows']:,} x {output['cols']:,}"
+    yield Fact("Output", f"{output_place(output)}: {shape} in {bits}")
     yield Fact("Rotation", f"{recipe['method']}, seed {recipe['seed']}")
 
 

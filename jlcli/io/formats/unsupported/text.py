@@ -49,7 +49,7 @@ _OTHERS = (
         filter="grep -v '^!'",
     ),
     _Unread(
-        start=r"\^(DATABASE|SERIES|DATASET|PLATFORM|SAMPLE) ?= [^,\t\n]*\n",
+        start=r"\^(DATABASE|SERIES|DATASET|PLATFORM|SAMPLE) ?= [^,\t\n]*\n\s*[!^#]",
         what="a GEO SOFT file",
         step="Download the series matrix instead. A file with one table converts with",
         filter="grep -v '^[!^#]'",
