@@ -34,6 +34,7 @@ def test_one_column_stays_a_table(read):
     "text",
     [
         b"id,embedding\n" + b"7,\n" * 30 + b'8,"[1, 2, 3]"\n',
+        b"id,embedding\r\n" + b"7,\r\n" * 30 + b'8,"[1, 2, 3]"\r\n',
         b"id\tembedding\n" + b"7\tNULL\n" * 30 + b"8\t{1,2,3}\n",
         b"id,embedding\n" + b"7,[]\n" * 30 + b'8,"[1, 2, 3]"\n',
         b'{"id": 7, "embedding": null}\n' * 30 + b'{"id": 8, "embedding": [1, 2, 3]}\n',

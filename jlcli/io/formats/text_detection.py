@@ -28,7 +28,7 @@ _BARE_LIST = re.compile(
 )
 # Rows that leave the format open: a label without pairs, or a gap where a vector may belong.
 _LONE_NUMBER = re.compile(r"\s*+[-+.0-9eE]++\s*+(qid:[0-9]++\s*+)?(#.*)?")
-_GAP = re.compile(r"""(?i)(^|[,;:|\t]) *+"?(\[\]|\{\}|null|none|nan?|\\N)?"? *+([,;|\t}]|$)""")
+_GAP = re.compile(r"""(?i)(^|[,;:|\t]) *+"?(\[\]|\{\}|null|none|nan?|\\N)?"?[ \r]*+([,;|\t}]|$)""")
 _LATE_PAIR = re.compile(r"^[^#]*\s[0-9]++:[-+.0-9]")
 _LOOK_AHEAD_LINES = 10_000
 _LOOK_AHEAD_BYTES = 1 << 20
