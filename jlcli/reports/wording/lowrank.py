@@ -24,7 +24,8 @@ def facts(report: Report) -> Iterator[Fact]:
     yield Fact("Accuracy", _accuracy(found))
     size = "the spread about the mean" if found["centered"] else "the matrix"
     error = f"{percent(found['relative_error'])} of {size}"
-    yield Fact("Error", f"{error} ({found['frobenius_error']:.6g} in the Frobenius norm)")
+    norm = f"{found['frobenius_error']:.6g} in the Frobenius norm"
+    yield Fact("Error", f"{error} ({norm}). Its square is the share that is not kept.")
     values = list(map(_value_text, found["singular_values"]))
     if len(values) > 7:
         values = [*values[:5], "...", values[-1]]
