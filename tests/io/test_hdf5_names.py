@@ -32,7 +32,8 @@ def cells(anndata, pandas, **elements):
         for key, value in elements.items():
             file.pop(key, None)
             if value is not None:
-                anndata.io.write_elem(file, key, value)
+                group, _, name = key.rpartition("/")
+                anndata.io.write_elem(file.require_group(f"/{group}"), name, value)
     return "a.h5ad"
 
 
@@ -127,7 +128,8 @@ def test_anndata_without_x_never_passes_off_another_matrix(read, refusal, anndat
 def test_a_part_of_mudata_is_anndata(read, anndata, pandas):
     with h5py.File("a.h5mu", "w") as file:
         file.attrs["encoding-type"] = "MuData"
-        anndata.io.write_elem(file, "mod/rna", anndata.read_h5ad(cells(anndata, pandas)))
+        part = anndata.read_h5ad(cells(anndata, pandas))
+        anndata.io.write_elem(file.create_group("mod"), "rna", part)
     result = read("a.h5mu:mod/rna", labels=True)
     assert (result.labels, result.source.anndata_path) == (CELLS, None)
 

@@ -1,6 +1,5 @@
 """Headers of numbers, and ids that are numbers, as their real writers produce them."""
 
-import csv
 from pathlib import Path
 
 import numpy as np
@@ -95,12 +94,10 @@ def test_a_world_bank_download(read):
         for name, row in zip(NAMES, VALUES, strict=True)
     ]
     header = ["Country Name", "Country Code", "Indicator Name", "Indicator Code", 1999, *YEARS]
+    titles = [["Data Source", "World Development Indicators"], [], ["Updated", "2024-06-28"], []]
     with open("bank.csv", "w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.writer(file, quoting=csv.QUOTE_ALL, lineterminator=",\r\n")
-        for title in (["Data Source", "World Development Indicators"], ["Updated", "2024-06-28"]):
-            writer.writerow(title)
-            file.write("\r\n")
-        writer.writerows([header, *rows])
+        for line in [*titles, header, *rows]:  # each cell is quoted, and followed by a comma
+            file.write("".join(f'"{cell}",' for cell in line) + "\r\n")
     result = read("bank.csv", exclude=[1, 2, 3, 4])
     assert (result.values.tolist(), result.labels) == (VALUES.tolist(), NAMES)
     assert result.source.names.header == list(map(str, YEARS))
