@@ -17,9 +17,9 @@ def files(folder: Path, pattern: str) -> list[str]:
 
 
 def extension(folder: Path) -> Extension:
-    """The module `_<area>`, from the folder `<area>_c`."""
+    """The module `_<area>`, from the folder `<area>/c`."""
     return Extension(
-        f"jlcli.kernels._{folder.name.removesuffix('_c')}",
+        f"jlcli.kernels._{folder.parent.name}",
         sources=files(folder, "*.c"),
         depends=files(folder, "*.h") + files(COMMON, "*.h"),
         include_dirs=[folder.as_posix(), COMMON.as_posix()],
@@ -31,6 +31,6 @@ def extension(folder: Path) -> Extension:
 
 
 setup(
-    ext_modules=[extension(module.parent) for module in sorted(KERNELS.glob("*_c/module.c"))],
+    ext_modules=[extension(module.parent) for module in sorted(KERNELS.glob("*/c/module.c"))],
     options={"bdist_wheel": {"py_limited_api": "cp311"}, "build_ext": {"parallel": os.cpu_count()}},
 )

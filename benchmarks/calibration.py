@@ -13,7 +13,7 @@ from scipy import stats
 
 from jlcli.bounds.goal import Goal
 from jlcli.bounds.sparsity import flat_tail
-from jlcli.parallel import ordered_map, thread_count
+from jlcli.core.parallel import ordered_map, thread_count
 from jlcli.transforms.hadamard import Fjlt
 from jlcli.transforms.hashed import Sparse
 

@@ -17,8 +17,8 @@ from jobs import compress, hadamard, lowrank, overheads, products, project, regr
 from results import Result
 
 import jlcli
+from jlcli.core.parallel import thread_count
 from jlcli.kernels import dispatch
-from jlcli.parallel import thread_count
 
 DOCS = HERE.parent / "docs"
 SECTIONS = {

@@ -12,6 +12,7 @@ from jlcli.version import VERSION
 
 if TYPE_CHECKING:
     from jlcli.api.check import check
+    from jlcli.api.common.result import Result
     from jlcli.api.compress import compress
     from jlcli.api.convert import convert
     from jlcli.api.dim import target_dim
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from jlcli.api.matmul import matmul
     from jlcli.api.project import project
     from jlcli.api.regress import regress
-    from jlcli.api.result import Result
     from jlcli.api.search import search
     from jlcli.api.sketch import sketch
     from jlcli.api.tune import tune
@@ -45,7 +45,7 @@ __all__ = [
     "tune",
 ]
 
-_ELSEWHERE = {"ReadOptions": "io", "Result": "api.result", "target_dim": "api.dim"}
+_ELSEWHERE = {"ReadOptions": "io", "Result": "api.common.result", "target_dim": "api.dim"}
 
 
 def __getattr__(name: str) -> Any:

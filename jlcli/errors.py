@@ -26,7 +26,7 @@ class JLError(ValueError):
         return super().__str__()
 
     def __str__(self) -> str:
-        from jlcli.keywords import in_keywords
+        from jlcli.core.keywords import in_keywords
 
         return in_keywords(self.message)
 

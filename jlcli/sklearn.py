@@ -6,8 +6,10 @@ from typing import Any, NotRequired, Self, TypeAlias, TypedDict
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, SciPyMatrix, as_dtype, operand
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
+from jlcli.core.blocks import Array, Block, Csr, SciPyMatrix, as_dtype, operand
+from jlcli.core.limits import require_holdable
+from jlcli.core.parallel import thread_count
 from jlcli.errors import JLError, import_extra
 from jlcli.io import (
     Data,
@@ -19,14 +21,12 @@ from jlcli.io import (
     match_saved_columns,
     open_source,
 )
-from jlcli.limits import require_holdable
-from jlcli.parallel import thread_count
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.reader import ReportSource, read_report
 from jlcli.records.recipe import ColumnDigest, Recipe
 from jlcli.records.report import FORMAT
 from jlcli.records.text import to_json
-from jlcli.solvers.accumulators import require_no_overflow
+from jlcli.solvers.linalg import require_no_overflow
 from jlcli.transforms.base import Operator, Transform, apply_in_blocks
 from jlcli.transforms.planning import plan_projection
 from jlcli.transforms.saved import saved_goal, saved_guarantee, saved_transform, transform_from

@@ -9,11 +9,9 @@ from support import ROOT, TIMEOUT
 
 # From the top down. A module may import from its own entry and from later ones.
 LAYERS = [
-    *("__main__", "cli", "sklearn", "__init__", "api", "cluster", "solvers", "compression"),
-    *("distortion", "nearest", "streaming", "io", "quantization", "transforms", "reports"),
-    *("bounds", "kernels"),
-    *("records", "limits", "parallel", "progress", "blocks", "arguments", "errors"),
-    *("keywords", "leftovers", "version"),
+    *("__main__", "cli", "sklearn", "__init__", "api", "solvers", "compression", "distortion"),
+    *("searching", "execution", "io", "codec", "transforms", "reports", "bounds", "kernels"),
+    *("records", "core", "version"),
 ]
 
 
@@ -57,7 +55,8 @@ def find_cycle(root):
 
 def layer_of(name):
     parts = name.split(".")
-    return parts[1] if len(parts) > 1 else "__init__"
+    layer = parts[1] if len(parts) > 1 else "__init__"
+    return "core" if layer == "errors" else layer  # outside the folder only to show in tracebacks
 
 
 def test_imports_point_one_way():

@@ -8,8 +8,8 @@ import numpy as np
 from harness import Bench
 from results import Result, Table, Target
 
+from jlcli.core.parallel import run_lanes, thread_count
 from jlcli.kernels import rotation
-from jlcli.parallel import run_lanes, thread_count
 
 
 def _seconds(work: Callable[[], object]) -> float:

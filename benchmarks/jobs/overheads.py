@@ -6,7 +6,7 @@ import inputs
 from harness import JL, Bench, Entry
 from results import Race, Result, Target
 
-from jlcli.parallel import thread_count
+from jlcli.core.parallel import thread_count
 
 
 def start(bench: Bench) -> Result:

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from jlcli.api.pairing import compare_row_names
-from jlcli.api.run import Run
-from jlcli.arguments import fraction, whole_number
+from jlcli.api.common.pairing import compare_row_names
+from jlcli.api.common.run import Run
 from jlcli.bounds.goal import DEFAULT_EPS
 from jlcli.bounds.tails import binomial_upper_bound
+from jlcli.core.arguments import fraction, whole_number
 from jlcli.distortion.all_pairs import pair_count, tally_all_pairs
 from jlcli.distortion.comparison import Comparison
 from jlcli.distortion.sampled import tally_random_pairs
@@ -113,7 +113,7 @@ def check(
 def _require_usable_metric(metric: Metric, neighbors: int | None) -> None:
     if metric == "l2":
         return
-    from jlcli.nearest.hits import checked_metric
+    from jlcli.searching.hits import checked_metric
 
     checked_metric(metric)
     if neighbors is None:

@@ -1,6 +1,6 @@
 """Write a matrix in another format."""
 
-from jlcli.api.run import Run
+from jlcli.api.common.run import Run
 from jlcli.io import Data, Layout, Path, ReadOptions, Source
 from jlcli.io.adapters.spool import watched_pass
 from jlcli.records.report import Findings, Report

@@ -1,7 +1,7 @@
 """How many dimensions a guarantee takes, without any data."""
 
-from jlcli.arguments import whole_number
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
+from jlcli.core.arguments import whole_number
 from jlcli.errors import JLError
 from jlcli.records.dim import Asked, DimReport, MethodSize
 from jlcli.records.guarantee import Basis, DistanceKind

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from jlcli.api.run import Run
-from jlcli.blocks import stored_values
+from jlcli.api.common.run import Run
+from jlcli.core.blocks import stored_values
 from jlcli.io import Data, ReadOptions, Source
 from jlcli.io.adapters.spool import watched_pass
 from jlcli.records.info import InfoReport

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from jlcli.api.delivery import Delivery
-from jlcli.api.dtypes import output_dtype
-from jlcli.api.result import Result
-from jlcli.api.run import Run
-from jlcli.arguments import whole_number
-from jlcli.blocks import Array, dense
+from jlcli.api.common.delivery import Delivery
+from jlcli.api.common.dtypes import output_dtype
+from jlcli.api.common.result import Result
+from jlcli.api.common.run import Run
+from jlcli.core.arguments import whole_number
+from jlcli.core.blocks import Array, dense
 from jlcli.errors import JLError
 from jlcli.io import Data, Layout, Path, ReadOptions, Source, StreamedArray
 from jlcli.records.lowrank import LowRankRecord
 from jlcli.records.report import Findings
-from jlcli.solvers.factor_file.attributes import factor_attributes
 from jlcli.solvers.low_rank.driver import Decomposition, decompose
+from jlcli.solvers.low_rank.factor_file.attributes import factor_attributes
 from jlcli.solvers.low_rank.factors import Factors
 from jlcli.solvers.low_rank.plan import Plan, plan_decomposition
 

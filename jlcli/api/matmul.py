@@ -5,22 +5,22 @@ from dataclasses import dataclass
 
 from numpy.typing import DTypeLike
 
-from jlcli.api.dtypes import output_dtype
-from jlcli.api.pairing import compare_row_names
-from jlcli.api.result import Result
-from jlcli.api.run import Run
-from jlcli.arguments import fraction, whole_number
-from jlcli.blocks import Array
+from jlcli.api.common.dtypes import output_dtype
+from jlcli.api.common.pairing import compare_row_names
+from jlcli.api.common.result import Result
+from jlcli.api.common.run import Run
 from jlcli.bounds.fits import ENDLESS
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS
+from jlcli.core.arguments import fraction, whole_number
+from jlcli.core.blocks import Array
+from jlcli.core.limits import require_holdable
+from jlcli.execution.runner import known_rows
 from jlcli.io import Data, Layout, Path, ReadOptions, Source
 from jlcli.io.source import rows_per
-from jlcli.limits import require_holdable
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.product import ProductRecord
 from jlcli.records.report import Findings
-from jlcli.solvers.product import Multiply, Product, exact_is_cheaper
-from jlcli.streaming import known_rows
+from jlcli.solvers.matmul import Multiply, Product, exact_is_cheaper
 from jlcli.transforms.hashed import CountSketch
 
 _CHUNK_BYTES = 32 << 20

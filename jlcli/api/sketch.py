@@ -4,21 +4,21 @@ from dataclasses import dataclass, replace
 
 from numpy.typing import DTypeLike
 
-from jlcli.api.dtypes import output_dtype
-from jlcli.api.result import Result
-from jlcli.api.run import Run
-from jlcli.arguments import whole_number
-from jlcli.blocks import Array
+from jlcli.api.common.dtypes import output_dtype
+from jlcli.api.common.result import Result
+from jlcli.api.common.run import Run
 from jlcli.bounds.fits import ENDLESS
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
+from jlcli.core.arguments import whole_number
+from jlcli.core.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io import Data, Layout, Path, ReadOptions, Source
 from jlcli.io.source import rows_per
 from jlcli.records.embedding import EmbeddingRecord
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.report import Findings
-from jlcli.solvers.accumulators import SKETCH_CHUNK_BYTES, require_no_overflow
-from jlcli.solvers.embedding import Embed, Embedding, is_measurable, rounding_exceeds
+from jlcli.solvers.linalg import SKETCH_CHUNK_BYTES, require_no_overflow
+from jlcli.solvers.sketch import Embed, Embedding, is_measurable, rounding_exceeds
 from jlcli.transforms import sketch_family_named
 from jlcli.transforms.base import Sketching
 from jlcli.transforms.planning import guarantee_record, restated

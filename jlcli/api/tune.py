@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from jlcli.api.conventions import input_conventions
-from jlcli.api.run import Run
-from jlcli.arguments import whole_number
-from jlcli.blocks import Array, as_dtype, float_dtype
+from jlcli.api.common.conventions import input_conventions
+from jlcli.api.common.run import Run
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
+from jlcli.core.arguments import whole_number
+from jlcli.core.blocks import Array, as_dtype, float_dtype
+from jlcli.core.limits import verifiable_rows
 from jlcli.distortion.all_pairs import pair_count, reader_of, tally_all_pairs
 from jlcli.distortion.comparison import gather
 from jlcli.distortion.distances import Points, squared_norms
@@ -20,7 +21,6 @@ from jlcli.distortion.tuning import Judge, Search
 from jlcli.errors import JLError
 from jlcli.io import Data, Path, ReadOptions, Source
 from jlcli.kernels import bits
-from jlcli.limits import verifiable_rows
 from jlcli.records.distortion import Tuning
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.report import Findings, Report

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 
 # The sizes of a vector's nonzero entries. Their signs and places do not change the law.
 Weights = tuple[int, ...]

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import Array
 from jlcli.bounds import short_sketches
 from jlcli.bounds.goal import least_eps, least_k
 from jlcli.bounds.laws import gaussian_fit_tail, hadamard_subspace_tail
 from jlcli.bounds.sparsity import fit_nonzeros
+from jlcli.core.blocks import Array
 from jlcli.records.guarantee import Basis
 
 # A sketch is planned for this many rows, so that it need not know how many will come.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from jlcli.arguments import fraction, whole_number
+from jlcli.core.arguments import fraction, whole_number
 from jlcli.errors import JLError
 from jlcli.records.guarantee import DistanceKind
 

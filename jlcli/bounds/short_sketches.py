@@ -12,9 +12,9 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from jlcli.blocks import Array
 from jlcli.bounds.collisions import collision_law, part_law
 from jlcli.bounds.laws import FIRST_ORDER_TOLERANCE, gaussian_fit_tail
+from jlcli.core.blocks import Array
 
 # λ ↦ E exp(-λk‖Su‖²), the Laplace transform of the sketched length of a unit column u.
 Laplace = Callable[[Array], Array]

@@ -10,7 +10,7 @@ from itertools import count
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 
 _TINY = 1e-300
 _erfc = np.vectorize(math.erfc, otypes=[float])

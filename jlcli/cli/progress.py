@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
-from jlcli import progress
+from jlcli.core import progress
 
 _PATIENCE_SECONDS = 0.7  # shorter work shows nothing, and never pays for importing Rich
 _BUSY_SECONDS = 0.05  # of CPU time within that wait, which shows that jl is not just idle

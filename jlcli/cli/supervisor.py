@@ -13,7 +13,7 @@ from contextlib import suppress
 from types import FrameType
 from typing import NoReturn
 
-from jlcli import leftovers
+from jlcli.core import leftovers
 
 GRACE_SECONDS = 2.0
 _COMMIT_SECONDS = 60.0  # replacing a huge file can take a while

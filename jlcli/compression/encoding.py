@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import Array, dense
+from jlcli.codec.plain import Codec, stored_numbers
 from jlcli.compression.survey import chunk_rows, too_long, too_short
+from jlcli.core.blocks import Array, dense
+from jlcli.core.parallel import ordered_map
+from jlcli.core.progress import stage
 from jlcli.io import Chunk, Source, require_finite
-from jlcli.nearest.reading import Rows
-from jlcli.nearest.recall import CodeRecallMeter, Observed, Truth
-from jlcli.nearest.scan import tile_rows
-from jlcli.parallel import ordered_map
-from jlcli.progress import stage
-from jlcli.quantization.codec import Codec, stored_numbers
 from jlcli.records.distortion import Neighbors
+from jlcli.searching.reading import Rows
+from jlcli.searching.recall import CodeRecallMeter, Observed, Truth
+from jlcli.searching.scan import tile_rows
 
 _LEAST_LENGTH = float(np.finfo(np.float32).smallest_normal)
 

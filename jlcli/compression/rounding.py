@@ -10,16 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from jlcli.blocks import Array, dense
+from jlcli.codec.bound import ROUNDING
+from jlcli.codec.plain import Codec, stored_numbers
+from jlcli.core.blocks import Array, dense
+from jlcli.execution.runner import LocalRunner
 from jlcli.io import open_source
 from jlcli.io.source import rows_per
-from jlcli.nearest.reading import Rows
-from jlcli.nearest.searches import Question, Search
-from jlcli.nearest.vectors import as_floats, row_lengths
-from jlcli.quantization.bound import ROUNDING
-from jlcli.quantization.codec import Codec, stored_numbers
 from jlcli.records.distortion import Distortion
-from jlcli.streaming import LocalRunner
+from jlcli.searching.reading import Rows
+from jlcli.searching.searches import Question, Search
+from jlcli.searching.vectors import as_floats, row_lengths
 
 _STRIP_BYTES = 4 << 20
 

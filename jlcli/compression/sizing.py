@@ -4,18 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jlcli.blocks import dense
+from jlcli.codec.plain import STEPS, Codec
 from jlcli.compression.encoding import measure_recall, round_trip
+from jlcli.core.blocks import dense
 from jlcli.distortion.all_pairs import pair_count, tally_some_pairs
 from jlcli.distortion.distances import Points
 from jlcli.distortion.tally import Tally
 from jlcli.errors import JLError
 from jlcli.io import Source
-from jlcli.nearest.reading import Rows
-from jlcli.nearest.recall import Truth
-from jlcli.quantization.codec import STEPS, Codec
 from jlcli.records.compression import Trial
 from jlcli.records.distortion import Distortion, Neighbors
+from jlcli.searching.reading import Rows
+from jlcli.searching.recall import Truth
 
 MOST_BITS = max(STEPS)
 

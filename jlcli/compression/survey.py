@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import Array, DType, dense
+from jlcli.core.blocks import Array, DType, dense
+from jlcli.core.parallel import ordered_map
+from jlcli.core.progress import stage
 from jlcli.errors import JLError
 from jlcli.io import Chunk, Source, require_finite
-from jlcli.io.formats.quantized.writer import LabelStore
+from jlcli.io.formats.compressed.writer import LabelStore
 from jlcli.io.names import BATCH_NAMES
 from jlcli.io.source import rows_per
-from jlcli.kernels import scan
+from jlcli.kernels import search
 from jlcli.kernels.bits import distinct_draws, stream_key
-from jlcli.nearest.reading import Rows, among, chunks_around
-from jlcli.nearest.vectors import as_floats, row_lengths
-from jlcli.parallel import ordered_map
-from jlcli.progress import stage
+from jlcli.searching.reading import Rows, among, chunks_around
+from jlcli.searching.vectors import as_floats, row_lengths
 
 _CHUNK_BYTES = 16 << 20  # as float64
 _MOST_CHUNK_ROWS = 1 << 15  # since narrow rows may have long labels
@@ -117,7 +117,7 @@ def _merged(parts: Sequence[Array]) -> Array:
 
 def _mean(values: Array) -> Array:
     sums = np.empty(values.shape[1])
-    scan.loops.offset_sums(values, sums)
+    search.loops.offset_sums(values, sums)
     return np.asarray(values[0] + sums / len(values))
 
 

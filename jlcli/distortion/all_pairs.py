@@ -7,10 +7,10 @@ from itertools import chain
 
 import numpy as np
 
+from jlcli.core.parallel import ordered_map
+from jlcli.core.progress import stage
 from jlcli.distortion.distances import STRIP_ENTRIES, Points, squared_distances
 from jlcli.distortion.tally import Tally
-from jlcli.parallel import ordered_map
-from jlcli.progress import stage
 
 # Gives the points from a first one to a last, at most so many at a time: (size, start, stop).
 Reader = Callable[[int, int, int], Iterator[Points]]

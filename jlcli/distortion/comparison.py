@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, exceeds_float64, stack, stored_values
+from jlcli.core.blocks import Array, Block, exceeds_float64, stack, stored_values
 from jlcli.distortion.distances import Points
 from jlcli.errors import JLError
+from jlcli.execution.runner import in_step, known_rows
 from jlcli.io import Chunk, Source, require_finite
 from jlcli.io.source import rows_per
-from jlcli.streaming import in_step, known_rows
 
 _PASS_BYTES = 32 << 20
 

@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from jlcli.blocks import Block, Csr, stored_values
+from jlcli.core.blocks import Block, Csr, stored_values
 from jlcli.kernels import bits
 
 

@@ -1,15 +1,15 @@
 """How many of a point's nearest neighbours are still found after the reduction."""
 
+from jlcli.core.parallel import ordered_map
+from jlcli.core.progress import stage
 from jlcli.distortion.comparison import Comparison
 from jlcli.errors import JLError
-from jlcli.nearest.exact import ExactScorer, like_rows_of
-from jlcli.nearest.reading import Rows, take_rows
-from jlcli.nearest.recall import Observed, RecallMeter, Truth, query_rows
-from jlcli.nearest.scan import batch_size, tile_rows
-from jlcli.parallel import ordered_map
-from jlcli.progress import stage
+from jlcli.execution.runner import Step, in_step
 from jlcli.records.distortion import Metric, Neighbors
-from jlcli.streaming import Step, in_step
+from jlcli.searching.exact import ExactScorer, like_rows_of
+from jlcli.searching.reading import Rows, take_rows
+from jlcli.searching.recall import Observed, RecallMeter, Truth, query_rows
+from jlcli.searching.scan import batch_size, tile_rows
 
 _QUERIES = 500
 

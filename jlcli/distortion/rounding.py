@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, DType, as_dtype, stored_values
+from jlcli.core.blocks import Array, Block, Csr, DType, as_dtype, stored_values
 from jlcli.distortion.distances import LARGEST, SMALLEST, squared_norms
 from jlcli.records.guarantee import Rounding
 

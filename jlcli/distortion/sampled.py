@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
+from jlcli.core.progress import stage
 from jlcli.distortion.comparison import Comparison
 from jlcli.distortion.tally import Tally
 from jlcli.kernels import bits
-from jlcli.progress import stage
 
 _BATCH_BYTES = 256 << 20
 _BATCH_PAIRS = 1 << 20

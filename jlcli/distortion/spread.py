@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.records.distortion import Histogram
 
 _MOST_KEPT = 1 << 20

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.distortion.distances import (
     LARGEST,
     SMALLEST,

@@ -11,12 +11,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from jlcli.blocks import Array, Block
+from jlcli.core.blocks import Array, Block
+from jlcli.core.parallel import ordered_map
+from jlcli.core.progress import stage
 from jlcli.distortion.all_pairs import tile_rows
 from jlcli.distortion.distances import LARGEST, SMALLEST, Tile, centre_of, squared_distances
 from jlcli.errors import JLError
-from jlcli.parallel import ordered_map
-from jlcli.progress import stage
 from jlcli.records.distortion import CurvePoint
 from jlcli.transforms.base import Transform, apply_in_blocks
 

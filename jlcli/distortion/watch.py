@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, stack
+from jlcli.core.blocks import Array, Block, stack
 from jlcli.distortion.all_pairs import pair_count, rows_for_pairs, tally_some_pairs
 from jlcli.distortion.distances import Points
 from jlcli.distortion.tally import Tally

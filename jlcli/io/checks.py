@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from jlcli.blocks import DType
+from jlcli.core.blocks import DType
 from jlcli.errors import JLError, visible
 
 MAX_SIDE = 2**40  # rows or columns

@@ -11,7 +11,7 @@ from typing import Literal, Self, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 
-from jlcli.blocks import Block, Csr, DType, stored_values
+from jlcli.core.blocks import Block, Csr, DType, stored_values
 from jlcli.errors import JLError
 from jlcli.io.names import Names
 

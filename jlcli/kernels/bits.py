@@ -8,7 +8,7 @@ import zlib
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 
 
 def random_words(keys: Array | int, counters: Array | int) -> Array:

@@ -30,7 +30,7 @@ def _extension(area: str) -> _Extension | None:
 
 
 def _usable_paths() -> tuple[str, ...]:
-    extension = _extension("numeric")
+    extension = _extension("distances")
     if extension is None:
         return ("numpy",)
     return ("numpy", *extension.paths())
@@ -39,7 +39,7 @@ def _usable_paths() -> tuple[str, ...]:
 PATHS = _usable_paths()  # slowest first
 
 path: str  # the one in use
-_loaded_areas = {"numeric"}
+_loaded_areas = {"distances"}
 
 
 def use_path(name: str) -> None:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, TypeAlias
 
-from jlcli.blocks import Array, Block, Csr
+from jlcli.core.blocks import Array, Block, Csr
 
 
 class RawCsr(NamedTuple):

@@ -8,15 +8,15 @@ from typing import Protocol
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, DType, as_dtype, dense
+from jlcli.core.blocks import Array, Block, Csr, DType, as_dtype, dense
+from jlcli.core.parallel import ordered_map
 from jlcli.distortion.fingerprint import Fingerprint
 from jlcli.distortion.rounding import Extent
 from jlcli.distortion.watch import RowSample
 from jlcli.errors import JLError
+from jlcli.execution.runner import Step
 from jlcli.io import Chunk, Source, require_finite
 from jlcli.io.source import rows_per
-from jlcli.parallel import ordered_map
-from jlcli.streaming import Step
 from jlcli.transforms.base import MeasuringOperator
 
 _CHUNK_BYTES = 16 << 20

@@ -7,15 +7,15 @@ from typing import ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from jlcli.arguments import whole_number
-from jlcli.blocks import Array, Block, DType, as_dtype
 from jlcli.bounds.fits import ENDLESS, FitLaw
 from jlcli.bounds.goal import Goal, least_eps, least_k
 from jlcli.bounds.laws import Law
+from jlcli.core.arguments import whole_number
+from jlcli.core.blocks import Array, Block, DType, as_dtype
+from jlcli.core.parallel import ordered_map
 from jlcli.errors import JLError
 from jlcli.kernels.bits import stream_key
-from jlcli.kernels.numeric import as_floats, squared_lengths
-from jlcli.parallel import ordered_map
+from jlcli.kernels.distances import as_floats, squared_lengths
 from jlcli.records.recipe import Recipe
 
 # Maps a block of rows, of the dtype that it was built for. Threads may share it.

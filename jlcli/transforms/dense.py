@@ -8,10 +8,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, DType, operand
 from jlcli.bounds import fits, laws
+from jlcli.core.blocks import Array, Block, Csr, DType, operand
+from jlcli.core.parallel import ordered_map, run_lanes
 from jlcli.kernels import bits
-from jlcli.parallel import ordered_map, run_lanes
 from jlcli.transforms.base import Operator, Sketching
 
 # The images of the given input coordinates, one per row, in float64.

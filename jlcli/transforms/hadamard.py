@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, DType, as_dtype, dense
 from jlcli.bounds import fits, laws
+from jlcli.core.blocks import Array, Block, Csr, DType, as_dtype, dense
+from jlcli.core.parallel import ordered_map
 from jlcli.kernels import bits, rotation
-from jlcli.kernels.rotation_twin import Rounds
-from jlcli.parallel import ordered_map
+from jlcli.kernels.rotation.reference import Rounds
 from jlcli.transforms.base import Measured, MeasuringOperator, Operator, Sketching, Transform
 
 _DENSIFIED_ENTRIES = 1 << 18  # of a sparse block, at a time

@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, DType
 from jlcli.bounds import fits, laws, sparsity
 from jlcli.bounds.goal import Goal
+from jlcli.core.blocks import Array, Block, DType
+from jlcli.core.parallel import run_lanes
 from jlcli.errors import JLError
-from jlcli.kernels import numeric
-from jlcli.kernels.column_map import ColumnMap
+from jlcli.kernels import distances
+from jlcli.kernels.hashing.column_map import ColumnMap
 from jlcli.kernels.raw import raw
-from jlcli.parallel import run_lanes
 from jlcli.records.recipe import Recipe
 from jlcli.transforms.base import Operator, Sketching
 
@@ -40,7 +40,7 @@ class _Hashed(Sketching):
         key, edges = self.hashing()
 
         def add_lane(lane: int) -> None:
-            numeric.loops.hash_rows(block, key, edges, first_row, shift, lane, threads, out)
+            distances.loops.hash_rows(block, key, edges, first_row, shift, lane, threads, out)
 
         run_lanes(add_lane, threads)
 

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from jlcli.blocks import Array, DType
 from jlcli.bounds import laws
+from jlcli.core.blocks import Array, DType
+from jlcli.core.limits import require_holdable
+from jlcli.core.parallel import ordered_map
+from jlcli.core.progress import stage
 from jlcli.kernels import bits
-from jlcli.limits import require_holdable
-from jlcli.parallel import ordered_map
-from jlcli.progress import stage
 from jlcli.transforms import dense
 from jlcli.transforms.base import Operator, Transform
 

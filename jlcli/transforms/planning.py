@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from jlcli.arguments import whole_number
 from jlcli.bounds.goal import LARGEST_EPS, Goal, next_eps
+from jlcli.core.arguments import whole_number
 from jlcli.errors import JLError
 from jlcli.records.guarantee import Basis, Guarantee
 from jlcli.transforms import family_named

@@ -6,9 +6,9 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, DType, as_dtype, dense, float_dtype, minus_row
+from jlcli.core.blocks import Array, Block, Csr, DType, as_dtype, dense, float_dtype, minus_row
 from jlcli.kernels import sparse_products
-from jlcli.kernels.numeric import as_floats, squared_lengths
+from jlcli.kernels.distances import as_floats, squared_lengths
 from jlcli.kernels.sparse_products import padded_zeros
 from jlcli.records.recipe import ColumnDigest
 from jlcli.transforms.base import Measured, MeasuringOperator, Operator

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jlcli.blocks import Array, DType, dense
+from jlcli.core.blocks import Array, DType, dense
 from jlcli.kernels import rotation
-from jlcli.kernels.rotation_twin import Rounds, record_bytes
+from jlcli.kernels.rotation.reference import Rounds, record_bytes
 from jlcli.transforms.base import Transform
 from jlcli.transforms.hadamard import Fjlt
 from jlcli.transforms.orthogonal import Orthogonal
 
 
 class Quantized(NamedTuple):
-    records: Array  # uint8, a row each, laid out as `rotation_twin.quantize` says
+    records: Array  # uint8, a row each, laid out as `rotation_reference.quantize` says
     cosines: Array  # between each rotated row and its levels
 
 

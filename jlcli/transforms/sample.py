@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, DType
+from jlcli.core.blocks import Array, Block, Csr, DType
 from jlcli.kernels import bits
 from jlcli.transforms.base import Operator, Transform
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from jlcli.blocks import Csr, dense, stack
+from jlcli.core.blocks import Csr, dense, stack
 from jlcli.errors import JLError
 from jlcli.io import Layout, OpenSettings, Outputs, ReadOptions, one_pass, open_source
 

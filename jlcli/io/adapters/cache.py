@@ -6,7 +6,7 @@ import mmap
 import sys
 from collections.abc import Iterator
 
-from jlcli.blocks import Block
+from jlcli.core.blocks import Block
 from jlcli.io.source import Chunk, Derived, Source
 
 _HELD_BYTES = 256 << 20

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr
+from jlcli.core.blocks import Array, Block, Csr
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
 from jlcli.io.source import Chunk, Derived, Source

@@ -8,7 +8,7 @@ from itertools import compress
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, dense
+from jlcli.core.blocks import Array, Block, Csr, dense
 from jlcli.errors import JLError
 from jlcli.io.adapters.spool import Spool, watched_pass
 from jlcli.io.source import Chunk, Derived, Source, split

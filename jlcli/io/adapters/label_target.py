@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr
+from jlcli.core.blocks import Array, Block, Csr
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
 from jlcli.io.names import Names

@@ -8,8 +8,8 @@ from itertools import islice
 
 from jlcli.errors import JLError
 from jlcli.io.checks import AGAIN
-from jlcli.io.name_order import only_numbers
 from jlcli.io.names import BATCH_NAMES, NameList
+from jlcli.io.names.order import only_numbers
 from jlcli.io.source import Chunk, Derived, Source, rows_per
 
 _BATCH_BYTES = 8 << 20

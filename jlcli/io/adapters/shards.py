@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jlcli.blocks import Block, Csr, DType, as_dtype, dense, stored_values
+from jlcli.core.blocks import Block, Csr, DType, as_dtype, dense, stored_values
+from jlcli.core.progress import stage
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
 from jlcli.io.layouts.mixed_dtypes import common_dtype, note_rounding
-from jlcli.io.name_order import only_numbers
 from jlcli.io.names import NameList, Names
-from jlcli.io.pairing import Named, compare_names
+from jlcli.io.names.order import only_numbers
+from jlcli.io.names.pairing import Named, compare_names
 from jlcli.io.source import Chunk, Source, row_range, split
-from jlcli.progress import stage
 
 Opener = Callable[[str], Source]
 _MOST_NOTICES = 8

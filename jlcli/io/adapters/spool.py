@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, Csr, stack
+from jlcli.core.blocks import Array, Block, Csr, stack
+from jlcli.core.progress import stage
 from jlcli.io.bytes.scratch import Scratch
 from jlcli.io.checks import require_rows
 from jlcli.io.source import Chunk, Derived, Source, row_range, rows_per
-from jlcli.progress import stage
 
 _PASS_BYTES = 8 << 20
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from jlcli.blocks import Csr, dense
+from jlcli.core.blocks import Csr, dense
 from jlcli.io.adapters.spool import one_pass, replayable
 from jlcli.io.layouts.entries import Entries, EntrySorter
 from jlcli.io.layouts.grid import TILE_BYTES, Tiles

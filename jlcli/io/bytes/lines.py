@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import TypeVar, cast
 
+from jlcli.core.parallel import ordered_map, thread_count
 from jlcli.errors import JLError
 from jlcli.io.bytes.encodings import (
     ByteStream,
@@ -18,7 +19,6 @@ from jlcli.io.bytes.encodings import (
 from jlcli.io.bytes.streams import Input
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.kernels.text import count_byte
-from jlcli.parallel import ordered_map, thread_count
 
 Result = TypeVar("Result")
 

@@ -11,7 +11,7 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.errors import JLError
 
 MEMORY_BYTES = 32 << 20

@@ -8,11 +8,11 @@ import stat
 import sys
 from typing import IO, TYPE_CHECKING, BinaryIO, cast
 
+from jlcli.core.progress import stage
 from jlcli.errors import JLError
 from jlcli.io.bytes.decompression import SIGNATURE_BYTES, compression_of, decompressed
 from jlcli.io.bytes.scratch import RandomAccess
 from jlcli.io.checks import STANDARD_INPUT, library_errors
-from jlcli.progress import stage
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer

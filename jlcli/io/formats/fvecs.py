@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jlcli.blocks import Array, DType
+from jlcli.core.blocks import Array, DType
 from jlcli.errors import JLError
 from jlcli.io.adapters.spool import replayable
 from jlcli.io.bytes.scratch import fill, raw_bytes

@@ -12,7 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jlcli.blocks import Csr
+from jlcli.core.blocks import Csr
+from jlcli.core.progress import stage
 from jlcli.errors import JLError
 from jlcli.io.adapters.spool import Spool
 from jlcli.io.bytes.lines import each_line
@@ -22,7 +23,6 @@ from jlcli.io.names import Names
 from jlcli.io.notices import add_notice
 from jlcli.io.source import Chunk, Source
 from jlcli.kernels.text import ParsedPairs, count_lines, decode_spans, parse_pairs
-from jlcli.progress import stage
 
 _EXTENSIONS = (".svm", ".libsvm", ".svmlight")
 _NUMBER_AND_TIME = re.compile(r"\s*\S+\s+[0-9]{1,2}:[0-5][0-9]\s*")  # a table's 1.5 12:30

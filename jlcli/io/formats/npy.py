@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import DType, dense
+from jlcli.core.blocks import DType, dense
 from jlcli.errors import JLError
 from jlcli.io.bytes.scratch import fill, raw_bytes
 from jlcli.io.bytes.streams import Input

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.blocks import dense
+from jlcli.core.blocks import dense
 from jlcli.errors import JLError
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import choose_key, library_errors, matrix_shape, printable, truncated

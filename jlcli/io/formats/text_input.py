@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io.adapters.complete_rows import dropped_notice
 from jlcli.io.bytes.lines import Lines

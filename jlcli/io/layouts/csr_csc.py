@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jlcli.blocks import Array, Csr, DType
+from jlcli.core.blocks import Array, Csr, DType
 from jlcli.errors import JLError
 from jlcli.io.adapters.transpose import transpose
 from jlcli.io.checks import AGAIN, matrix_shape, real_dtype

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import Array, Csr, DType
+from jlcli.core.blocks import Array, Csr, DType
 from jlcli.errors import JLError
 from jlcli.io.bytes.scratch import Scratch
 from jlcli.io.source import Chunk, row_range, split

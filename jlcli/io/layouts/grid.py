@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.io.bytes.scratch import Scratch
 from jlcli.io.source import Chunk, Derived, Source, row_range, rows_per, split
 

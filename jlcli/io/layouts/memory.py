@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jlcli.blocks import Array, Csr
+from jlcli.core.blocks import Array, Csr
 from jlcli.errors import JLError
 from jlcli.io.adapters.columns import column_index, excluded_columns
 from jlcli.io.checks import matrix_shape, real_dtype

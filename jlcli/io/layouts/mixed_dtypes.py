@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jlcli.blocks import Array, DType, exceeds_float64
+from jlcli.core.blocks import Array, DType, exceeds_float64
 from jlcli.io.source import Source
 
 

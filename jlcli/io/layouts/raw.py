@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from jlcli.blocks import Array, DType
+from jlcli.core.blocks import Array, DType
 from jlcli.io.bytes.scratch import RandomAccess, fill, raw_bytes
 from jlcli.io.checks import real_dtype, truncated
 from jlcli.io.layouts.grid import Grid

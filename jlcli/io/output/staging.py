@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO, Protocol
 
-from jlcli import leftovers
+from jlcli.core import leftovers
 from jlcli.errors import JLError
 from jlcli.io.bytes.scratch import RandomAccess, write_all
 from jlcli.io.output.destinations import Destination

@@ -11,10 +11,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jlcli import leftovers
+from jlcli.core import leftovers
 from jlcli.errors import JLError
 from jlcli.io import registry
-from jlcli.io.name_order import only_numbers
+from jlcli.io.names.order import only_numbers
 from jlcli.io.output.choice import choose_format
 from jlcli.io.output.destinations import Destination, require_distinct, require_writable
 from jlcli.io.output.lock import locked

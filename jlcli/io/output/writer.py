@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import Array, DType, as_dtype, dense
+from jlcli.core.blocks import Array, DType, as_dtype, dense
 from jlcli.errors import JLError
 from jlcli.io.adapters.spool import Spool
 from jlcli.io.checks import require_dense_width

@@ -7,10 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from jlcli.blocks import Array, DType
+from jlcli.core.blocks import Array, DType
+from jlcli.core.parallel import ordered_map
+from jlcli.core.progress import stage
 from jlcli.io import Chunk, Source
-from jlcli.parallel import ordered_map
-from jlcli.progress import stage
 from jlcli.solvers.low_rank.moments import Moments
 
 Share = TypeVar("Share")

@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from jlcli.blocks import Array, DType, dense, float_dtype
+from jlcli.core.blocks import Array, DType, dense, float_dtype
 from jlcli.io import Chunk, Source, require_finite
 from jlcli.io.source import rows_per
 from jlcli.kernels.moments import shift_rows

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
-from jlcli.blocks import DType
+from jlcli.core.blocks import DType
 from jlcli.io import Source
 from jlcli.solvers.low_rank.centred import Centred
 from jlcli.solvers.low_rank.dense import CentredDense

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.blocks import dense
+from jlcli.core.blocks import dense
 from jlcli.io import Chunk
 from jlcli.io.source import rows_per
 from jlcli.solvers.low_rank import centred

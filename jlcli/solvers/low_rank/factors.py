@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jlcli.blocks import Array, DType, dense
+from jlcli.core.blocks import Array, DType, dense
+from jlcli.core.parallel import ordered_map
 from jlcli.io import Chunk
 from jlcli.io.adapters.spool import Spool
-from jlcli.parallel import ordered_map
-from jlcli.solvers.accumulators import require_no_overflow
+from jlcli.solvers.linalg import require_no_overflow
 from jlcli.solvers.low_rank.centred import Centred
 from jlcli.solvers.low_rank.ritz import RitzPairs
 from jlcli.solvers.low_rank.tall_qr import read_rows, spooled_chunks

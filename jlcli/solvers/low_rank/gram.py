@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.solvers.low_rank.centred import Centred
 from jlcli.solvers.low_rank.plan import Plan
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, DType, stored_values
+from jlcli.core.blocks import Array, Block, DType, stored_values
 from jlcli.errors import JLError
 
 _RUN_VALUES = 1 << 16  # widened to float64 at a time, so that the copy stays in cache

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from jlcli.core.limits import require_holdable
 from jlcli.errors import JLError
 from jlcli.io import Source
-from jlcli.limits import require_holdable
 from jlcli.records.lowrank import LowRankMethod
 from jlcli.solvers.low_rank.sparse import DENSE_GRAM_DENSITY
 

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.io.adapters.spool import Spool
 from jlcli.kernels import bits
 from jlcli.solvers.low_rank.centred import Centred

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from jlcli.blocks import Array, DType, float_dtype
+from jlcli.core.blocks import Array, DType, float_dtype
 from jlcli.io.adapters.spool import Spool
 from jlcli.solvers.low_rank.centred import Centred
 from jlcli.solvers.low_rank.tall_qr import SpooledQr, factor_spool

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.kernels import bits
 from jlcli.solvers.low_rank.centred import Centred
 from jlcli.solvers.low_rank.gram import leading_axes

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jlcli.blocks import Array, Csr, dense, float_dtype
+from jlcli.core.blocks import Array, Csr, dense, float_dtype
+from jlcli.core.parallel import run_lanes
 from jlcli.io import Chunk, Source, require_finite
 from jlcli.io.source import rows_per
 from jlcli.kernels import sparse_products
 from jlcli.kernels.sparse_products import padded_zeros
-from jlcli.parallel import run_lanes
 from jlcli.solvers.low_rank import centred
 from jlcli.solvers.low_rank.moments import BlockMoments, Moments, exact_squares
 from jlcli.solvers.low_rank.sparse_rows import SparseRows, sparse_values

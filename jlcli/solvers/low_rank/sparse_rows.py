@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jlcli.blocks import Array, Csr, DType, as_dtype, dense, float_dtype, minus_row
+from jlcli.core.blocks import Array, Csr, DType, as_dtype, dense, float_dtype, minus_row
 from jlcli.io import Chunk, Source
 from jlcli.io.adapters.spool import Spool
 from jlcli.io.bytes.scratch import RandomAccess, raw_bytes

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.blocks import Array, Block, dense
+from jlcli.core.blocks import Array, Block, dense
+from jlcli.core.parallel import ordered_map
 from jlcli.io import Chunk
 from jlcli.io.adapters.spool import Spool
 from jlcli.io.bytes.scratch import Scratch, Stored
 from jlcli.io.source import rows_per
-from jlcli.parallel import ordered_map
 from jlcli.solvers.low_rank import centred
 
 # Cholesky QR loses orthogonality in proportion to the condition number of the columns' cosines.

@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 import pyarrow as pa
 
-from jlcli.blocks import Array, DType
+from jlcli.core.blocks import Array, DType
 from jlcli.errors import JLError
 from jlcli.io.formats.arrow.arrays import (
     ArrowArray,
@@ -25,7 +25,7 @@ from jlcli.io.formats.arrow.arrays import (
     from_texts,
 )
 from jlcli.io.formats.arrow.other_columns import JoinedColumns
-from jlcli.io.name_order import only_numbers
+from jlcli.io.names.order import only_numbers
 from jlcli.io.output.writer import Layout, require_float64
 from jlcli.io.source import Source, rows_per
 

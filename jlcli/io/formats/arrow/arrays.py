@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from jlcli.blocks import Array, DType
+from jlcli.core.blocks import Array, DType
 
 # pyarrow ships no types.
 ArrowArray: TypeAlias = Any

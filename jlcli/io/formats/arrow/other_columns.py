@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io.checks import library_errors, printable
 from jlcli.io.formats.arrow.arrays import (

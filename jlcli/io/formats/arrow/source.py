@@ -10,7 +10,8 @@ from weakref import WeakSet
 import numpy as np
 import pyarrow as pa
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
+from jlcli.core.parallel import thread_count
 from jlcli.errors import JLError
 from jlcli.io.adapters.complete_rows import DROP_HINT, dropped_notice
 from jlcli.io.adapters.spool import replayable
@@ -28,7 +29,6 @@ from jlcli.io.layouts.mixed_dtypes import common_dtype, joined_columns
 from jlcli.io.names import BATCH_NAMES, NameList, Names
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Chunk, Source, row_range, rows_per, split
-from jlcli.parallel import thread_count
 
 _BATCH_BYTES = 32 << 20  # as float64
 _OTHER_BYTES = 8 << 20

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pyarrow as pa
 
-from jlcli.blocks import dense
+from jlcli.core.blocks import dense
+from jlcli.core.parallel import thread_count
 from jlcli.errors import JLError
 from jlcli.io.formats.arrow.arrangement import arrange, storable_values
 from jlcli.io.formats.arrow.arrays import ArrowTable, Schema
@@ -19,7 +20,6 @@ from jlcli.io.formats.arrow.replacing import guard_existing_columns
 from jlcli.io.output.staging import Sink
 from jlcli.io.output.writer import Layout, Writer, dense_parts
 from jlcli.io.source import Chunk
-from jlcli.parallel import thread_count
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io.formats.arrow.arrays import (
     ArrowArray,

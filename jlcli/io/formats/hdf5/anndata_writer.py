@@ -18,12 +18,12 @@ from jlcli.io.formats.hdf5.links import linked_paths
 from jlcli.io.formats.hdf5.nodes import Dataset, Group
 from jlcli.io.formats.hdf5.staged import StagedFile, existing_file
 from jlcli.io.formats.hdf5.writer import Hdf5Writer, mark
-from jlcli.io.name_order import find_difference
 from jlcli.io.names import BATCH_NAMES, NameList
+from jlcli.io.names.order import find_difference
+from jlcli.io.names.pairing import Named, compare_names
 from jlcli.io.output.destinations import DEFAULT_KEY, PROJECTION_KEY
 from jlcli.io.output.staging import Sink
 from jlcli.io.output.writer import Layout
-from jlcli.io.pairing import Named, compare_names
 from jlcli.io.source import Chunk
 
 Axis: TypeAlias = Literal["obs", "var"]

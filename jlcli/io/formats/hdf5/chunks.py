@@ -13,10 +13,10 @@ from typing import TypeAlias
 import h5py
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
+from jlcli.core.parallel import run_lanes
 from jlcli.io.formats.hdf5.nodes import Dataset
 from jlcli.io.formats.hdf5.storage import filter_codes, unwritten_chunks
-from jlcli.parallel import run_lanes
 
 Box: TypeAlias = tuple[slice, ...]  # a start and a stop on every axis, all within the dataset
 Corner: TypeAlias = tuple[int, ...]  # the position of a chunk's first value

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from jlcli.blocks import Array, DType
+from jlcli.core.blocks import Array, DType
 from jlcli.io.bytes.scratch import Scratch
 from jlcli.io.formats.hdf5.chunks import Box
 from jlcli.io.formats.hdf5.files import hdf5_errors

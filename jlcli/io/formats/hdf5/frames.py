@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io.adapters.columns import column_index, excluded_columns
 from jlcli.io.checks import printable

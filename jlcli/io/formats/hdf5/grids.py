@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.io.checks import matrix_shape, real_dtype
 from jlcli.io.formats.hdf5.chunks import SMALLEST_CHUNK_BYTES
 from jlcli.io.formats.hdf5.files import OpenFiles

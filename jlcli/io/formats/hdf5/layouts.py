@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from jlcli.errors import JLError
-from jlcli.io.formats import quantized
+from jlcli.io.formats import compressed
 from jlcli.io.formats.hdf5.columns import as_column, frame_columns, frame_index
 from jlcli.io.formats.hdf5.nodes import Dataset, Group, MissingTarget, Node
 from jlcli.io.formats.hdf5.values import StoredValues
@@ -139,8 +139,8 @@ def _describe_column(node: Node) -> Matrix | None:
 
 
 def _describe_group(group: Group) -> Matrix | None:
-    if any(mark in group for mark in quantized.MARKS):
-        shape = (*group.part(quantized.CODES).shape[:1], *group.part("centre").shape[:1])
+    if any(mark in group for mark in compressed.MARKS):
+        shape = (*group.part(compressed.CODES).shape[:1], *group.part("centre").shape[:1])
         return Matrix(group, shape, "compressed")
     if group.has_attribute("pandas_type"):
         return Matrix(group, _pandas_shape(group), "pandas")

@@ -13,7 +13,7 @@ from functools import cached_property
 import h5py
 import numpy as np
 
-from jlcli.blocks import Array, DType
+from jlcli.core.blocks import Array, DType
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
 from jlcli.io.formats.hdf5.files import File, Handle

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from jlcli.blocks import Array, DType
+from jlcli.core.blocks import Array, DType
 from jlcli.errors import JLError
 from jlcli.io.formats.hdf5.chunks import Box
 from jlcli.io.formats.hdf5.nodes import Dataset, Group

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from jlcli.core.parallel import thread_count
 from jlcli.io.bytes.streams import Input
 from jlcli.io.formats.hdf5.columns import as_column, column_values
 from jlcli.io.formats.hdf5.files import OpenFiles, hdf5_errors
@@ -16,7 +17,6 @@ from jlcli.io.formats.hdf5.values import StoredValues
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.output.destinations import PROJECTION_KEY
 from jlcli.io.source import Source
-from jlcli.parallel import thread_count
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
@@ -70,7 +70,7 @@ def _format_name(choice: Choice) -> str:
 def _open_compressed(
     name: str, group: Group, options: ReadOptions, settings: OpenSettings
 ) -> Source:
-    from jlcli.io.formats.quantized.reader import open_compressed_file
+    from jlcli.io.formats.compressed.reader import open_compressed_file
 
     arrays = {key: StoredValues(dataset) for key in group if (dataset := group.dataset(key))}
     return open_compressed_file(name, arrays, group.file.opened.close, options, settings)

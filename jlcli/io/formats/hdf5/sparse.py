@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.blocks import Array, DType
+from jlcli.core.blocks import Array, DType
 from jlcli.errors import JLError
 from jlcli.io.checks import AGAIN
 from jlcli.io.formats.hdf5.layouts import SPARSE_PARTS, Matrix

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from jlcli.blocks import Array, DType
+from jlcli.core.blocks import Array, DType
 from jlcli.io.formats.hdf5.chunks import Box, GzipChunks, can_inflate, has_plain_type
 from jlcli.io.formats.hdf5.files import hdf5_errors
 from jlcli.io.formats.hdf5.nodes import Dataset

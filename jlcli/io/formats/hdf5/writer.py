@@ -7,7 +7,7 @@ from contextlib import closing
 
 import numpy as np
 
-from jlcli.blocks import Csr
+from jlcli.core.blocks import Csr
 from jlcli.io.formats.hdf5.files import Handle
 from jlcli.io.formats.hdf5.staged import StagedFile, existing_file
 from jlcli.io.output.destinations import DEFAULT_KEY

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jlcli.blocks import Array, DType
+from jlcli.core.blocks import Array, DType
 from jlcli.errors import JLError
 from jlcli.io.adapters.transpose import transpose
 from jlcli.io.bytes.lines import Lines

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 
-from jlcli.blocks import dense
+from jlcli.core.blocks import dense
 from jlcli.io.bytes.lines import Lines
 from jlcli.io.bytes.streams import Input
 from jlcli.io.formats.mtx.body import Body

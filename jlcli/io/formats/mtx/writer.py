@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jlcli.blocks import Array, Csr, DType, dense
+from jlcli.core.blocks import Array, Csr, DType, dense
 from jlcli.io.adapters.spool import Spool
 from jlcli.io.bytes.scratch import Scratch
 from jlcli.io.layouts.grid import TILE_BYTES

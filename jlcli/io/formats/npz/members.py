@@ -8,7 +8,7 @@ import zipfile
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.io.bytes.scratch import RandomAccess, fill, raw_bytes
 from jlcli.io.bytes.streams import Guarded
 from jlcli.io.checks import library_errors, real_dtype, truncated

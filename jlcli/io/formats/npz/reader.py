@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import choose_key, library_errors
+from jlcli.io.formats.compressed import MARKS
 from jlcli.io.formats.npy import from_stream
 from jlcli.io.formats.npz.members import KIND, Member, data_offset
-from jlcli.io.formats.quantized import MARKS
 from jlcli.io.formats.unsupported.binary import foreign_zip
 from jlcli.io.layouts.csr_csc import damaged, open_compressed, sparse_shape
 from jlcli.io.layouts.memory import Triples, from_sparse
@@ -24,7 +24,7 @@ def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSetti
     with library_errors(data.name, KIND):
         archive = zipfile.ZipFile(data.seekable_stream())
         if key is None and any(f"{mark}.npy" in archive.namelist() for mark in MARKS):
-            from jlcli.io.formats.quantized.in_npz import read_archive
+            from jlcli.io.formats.compressed.in_npz import read_archive
 
             return read_archive(data, archive, options, settings)
         members = {

@@ -10,7 +10,7 @@ from typing import IO, cast
 
 import numpy as np
 
-from jlcli.blocks import Array, Csr, DType, dense
+from jlcli.core.blocks import Array, Csr, DType, dense
 from jlcli.io.adapters.spool import Spool
 from jlcli.io.bytes.scratch import raw_bytes
 from jlcli.io.formats.npy import header_bytes

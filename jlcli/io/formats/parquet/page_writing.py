@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.io.formats.parquet.thrift import Encoded, i32, i64, list_of, struct, varint
 
 MAGIC = b"PAR1"

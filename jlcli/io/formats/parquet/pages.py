@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from jlcli.blocks import Array, DType
+from jlcli.core.blocks import Array, DType
 from jlcli.io.bytes.scratch import RandomAccess
 from jlcli.io.formats.arrow.arrays import ArrowType
 from jlcli.io.formats.parquet import run_lengths

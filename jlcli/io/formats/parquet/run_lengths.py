@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.io.formats.parquet.thrift import read_varint
 
 _GROUP = 8  # packed values come in groups of so many, which fill whole bytes

@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from jlcli.blocks import Array, dense
+from jlcli.core.blocks import Array, dense
 from jlcli.io.bytes.scratch import Scratch, Stored
 from jlcli.io.formats.arrow.arrangement import (
     column_names,

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io.bytes.encodings import readable
 from jlcli.io.bytes.lines import Lines, each_line

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-from jlcli.blocks import dense
+from jlcli.core.blocks import dense
+from jlcli.core.parallel import Pipeline, thread_count
 from jlcli.io.adapters.columns import INDEX_NAME
 from jlcli.io.formats.table.labels import needs_header_above
 from jlcli.io.formats.table.quoting import quote
@@ -19,7 +20,6 @@ from jlcli.io.formats.table.values import (
 from jlcli.io.output.writer import Writer, dense_parts, require_float64
 from jlcli.io.source import Chunk, rows_per, split
 from jlcli.kernels.text import format_rows
-from jlcli.parallel import Pipeline, thread_count
 
 _BATCH = 1 << 17  # values formatted at once
 _MOST_THREADS = 8

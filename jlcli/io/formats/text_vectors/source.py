@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from jlcli.blocks import Array
+from jlcli.core.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io.adapters.complete_rows import DROP_HINT
 from jlcli.io.checks import printable

@@ -1,0 +1,138 @@
+"""Where a call's result and report go: to files, or back to the caller."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from jlcli.core.blocks import Array, DType, dense
+from jlcli.io import Chunk, Layout, Outputs, Path, Source
+from jlcli.records.report import FORMAT, Command, Findings, InputRecord, OutputRecord, Report
+from jlcli.records.text import to_json
+from jlcli.version import VERSION
+
+_READABLE_VALUES = 1000  # more than this on a terminal was probably not meant
+
+
+class RowWriter(Protocol):
+    def write(self, chunk: Chunk) -> None:
+        """Add the next rows."""
+
+
+class Destinations(NamedTuple):
+    output: Path | None
+    report: Path | None
+    html: Path | None
+
+
+class Provenance(NamedTuple):
+    """What every report says, whatever the command found."""
+
+    command: Command
+    sources: Sequence[Source]
+    notices: Sequence[str]
+    warnings: Sequence[str]
+
+
+class Delivery:
+    """Made by `Run.deliver_to`. Give it the result, if there is one, and then call `finish`."""
+
+    def __init__(
+        self, outputs: Outputs, destinations: Destinations, provenance: Callable[[], Provenance]
+    ) -> None:
+        self.outputs = outputs
+        self.destinations = destinations
+        self._provenance = provenance
+        self._described: OutputRecord | None = None
+        self._memory: _MemoryWriter | None = None
+
+    def writer(self, layout: Layout) -> RowWriter:
+        """Takes the result chunk by chunk, for the output or else for `collected`."""
+        self.describe(layout.rows or 0, layout.cols, layout.dtype)
+        if self.destinations.output is None:
+            self._memory = _MemoryWriter(layout)
+            return self._memory
+        return self.outputs.writer(layout)
+
+    def write(self, layout: Layout, matrix: Array, labels: list[str] | None = None) -> None:
+        """Write a result that is in memory anyway, if there is an output."""
+        self.describe(len(matrix), layout.cols, layout.dtype)
+        if self.destinations.output is not None:
+            self.writer(layout).write(Chunk(0, matrix, labels))
+
+    def describe(self, rows: int, cols: int, dtype: DType) -> OutputRecord:
+        """Set the report's `output`, and return it so that optional members can be added.
+
+        `writer` and `write` do this too. Call it for a stream once its length is known, and for
+        a result that went straight to `outputs`.
+        """
+        output = self.destinations.output
+        name = None if output is None else os.fsdecode(output)
+        self._described = OutputRecord(name=name, rows=rows, cols=cols, dtype=dtype.name)
+        return self._described
+
+    @property
+    def collected(self) -> Array | None:
+        """What `writer` was given, if there is no output."""
+        return self._memory.value() if self._memory else None
+
+    def finish(self, rows: int | Sequence[int], findings: Findings) -> Report:
+        """Assemble the report and its page. `rows` is of all the inputs, or of each."""
+        run = self._provenance()
+        counts = rows if isinstance(rows, Sequence) else [rows] * len(run.sources)
+        source_notices = [notice for source in run.sources for notice in source.notices]
+        report: Report = {
+            "format": FORMAT,
+            "command": run.command,
+            "version": VERSION,
+            "inputs": list(map(_input_record, run.sources, counts)),
+            **self._output_member(),
+            **findings,
+            "notices": list(
+                dict.fromkeys([*source_notices, *run.notices, *self._terminal_notices()])
+            ),
+            "warnings": list(run.warnings),
+        }
+        if self.destinations.report:
+            self.outputs.text(self.destinations.report, to_json(report))
+        if self.destinations.html:
+            from jlcli.reports.page import page
+
+            self.outputs.text(self.destinations.html, page(report))
+        return report
+
+    def _terminal_notices(self) -> list[str]:
+        output = self._described
+        if output is None or output["rows"] * output["cols"] <= _READABLE_VALUES:
+            return []
+        if not self.outputs.goes_to_terminal:
+            return []
+        size = f"{output['rows']:,} x {output['cols']:,}"
+        return [f"All {size} values went to the terminal. Use -o FILE to save them instead."]
+
+    def _output_member(self) -> Findings:
+        return Findings(output=self._described) if self._described else Findings()
+
+
+def _input_record(source: Source, rows: int) -> InputRecord:
+    return InputRecord(
+        name=source.name, rows=rows, cols=source.cols, dtype=source.dtype.name, sparse=source.sparse
+    )
+
+
+class _MemoryWriter:
+    """Fills one array if the number of rows is known, and otherwise joins the parts at the end."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._whole = np.empty((layout.rows or 0, layout.cols), layout.dtype)
+        self._parts: list[Array] = []
+
+    def write(self, chunk: Chunk) -> None:
+        if len(self._whole):
+            self._whole[chunk.start : chunk.stop] = dense(chunk.values)
+        else:
+            self._parts.append(dense(chunk.values, self._whole.dtype))
+
+    def value(self) -> Array:
+        return np.concatenate(self._parts) if self._parts else self._whole

@@ -1,0 +1,1 @@
+"""What every layer uses: blocks of rows, threads, progress, limits and checks of arguments."""

@@ -1,0 +1,145 @@
+"""The NumPy twins of the loops in `products_c`: their definition, and the path without a compiler.
+
+Each has its C function's signature, and writes into arrays that the caller provides.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jlcli.core.blocks import Array, Csr, SciPyMatrix
+from jlcli.kernels.distances.reference import hash_rows, hashed_entries
+from jlcli.kernels.raw import RawBlock, from_raw
+
+_SPLIT_ENTRIES = 1 << 15  # split at a time, so that they stay in cache
+
+
+def fused_product(rows: Array, shift: Array, vectors: Array, inner: Array, outer: Array) -> None:
+    """inner += vectors (rows - shift)ᵀ, then outer += inner (rows - shift)."""
+    rows = rows - shift if shift.any() else rows
+    inner += vectors @ rows.T
+    outer += inner @ rows
+
+
+def split(values: Array, rounders: Array) -> tuple[Array, Array]:
+    """The leading part that adding a large rounder leaves of each value, and the rest."""
+    leading = values + rounders
+    leading -= rounders
+    return leading, values - leading
+
+
+def split_product(
+    rows: Array,
+    shift: Array,
+    column_rounders: Array,
+    result_rounders: Array,
+    vectors: Array,
+    inner: Array,
+    outer: Array,
+) -> None:
+    """`fused_product` with every factor split in two. The last three each hold the leading parts
+    above the rests. The rests of `inner` are only written.
+    """
+    step = max(16, _SPLIT_ENTRIES // rows.shape[1])
+    for start in range(0, len(rows), step):
+        some = slice(start, start + step)
+        high, low = split(rows[some] - shift, column_rounders)
+        product_of_parts(high, low, result_rounders, vectors, inner[:, some], outer)
+
+
+def product_of_parts(
+    high: Array | SciPyMatrix,
+    low: Array | SciPyMatrix,
+    result_rounders: Array,
+    vectors: Array,
+    inner: Array,
+    outer: Array,
+) -> None:
+    """`split_product` for rows that are already split."""
+    count = len(result_rounders)
+    vectors_high, vectors_low = vectors[:count], vectors[count:]
+    rest = vectors_low @ high.T + (vectors_high + vectors_low) @ low.T
+    results = inner[:count] + vectors_high @ high.T + rest
+    inner[:count], inner[count:] = split(results, result_rounders[:, None])
+    outer[:count] += inner[:count] @ high
+    outer[count:] += inner[count:] @ high + results @ low
+
+
+def split_sparse_gram(rows: RawBlock, rounders: Array, out: Array) -> None:
+    """Add to the upper triangle of the rows' Gram matrix. Each entry of it takes two columns of
+    `out`: the product of the leading parts, and the rest.
+    """
+    block = from_raw(rows)
+    assert isinstance(block, Csr)
+    parts = split(block.data, rounders[block.indices])
+    high, low = (replace(block, data=part).to_scipy() for part in parts)
+    out[:, 0::2] += np.triu((high.T @ high).toarray())
+    out[:, 1::2] += np.triu((low.T @ high + block.to_scipy().T @ low).toarray())
+
+
+def joined_rows(table: Array, beside: Array, shift: Array, out: Array) -> None:
+    """out = [1, table - shift, beside - shift], padded with zeros.
+
+    `shift` has an entry for each column of `out`, and is a multiple of 64 bytes.
+    """
+    used = 1 + table.shape[1] + beside.shape[1]
+    out[:, 0] = 1
+    out[:, 1:used] = np.hstack([table, beside]) - shift[1:used]
+    out[:, used:] = 0
+
+
+def joined_sketch(
+    table: Array, beside: Array, shift: Array, key: int, edges: Array, first_row: int, out: Array
+) -> None:
+    """out = S times the joined rows, from column `first_row` of S on."""
+    out[:] = 0
+    hash_rows(_joined(table, beside, shift), key, edges, first_row, None, 0, 1, out)
+
+
+def joined_gram(
+    table: Array, beside: Array, shift: Array, multiplier: Array, solution: Array, out: Array
+) -> None:
+    """out = the Gram matrix of [Y, b - Y·solution], where [Y, b] is the joined rows times the
+    square `multiplier`. The shape of `solution` says how many columns Y has.
+    """
+    product = _joined(table, beside, shift) @ multiplier
+    size, targets = solution.shape
+    product[:, size : size + targets] -= product[:, :size] @ solution
+    out[:] = product.T @ product
+
+
+def _joined(table: Array, beside: Array, shift: Array) -> Array:
+    rows = np.empty((len(table), len(shift)), table.dtype)
+    joined_rows(table, beside, shift, rows)
+    return rows
+
+
+def probe_product(a: Array, b: Array, probes: Array, probed: Array) -> None:
+    """Add probes·bᵀa to `probed`, all in float64. There are four probes, and no infinities."""
+    probed += probes @ b.T @ a
+
+
+def sketch_product(
+    a: Array,
+    b: Array,
+    key: int,
+    edges: Array,
+    first_row: int,
+    probes: Array,
+    lane: int,
+    lanes: int,
+    a_sketch: Array,
+    b_sketch: Array,
+    probed: Array,
+    squares: Array,
+) -> None:
+    """For the rows that a CountSketch sends to this lane: add them to both sketches, add
+    probes·bᵀa to `probed`, and add the sums of their squares to `squares`. There are four probes.
+    """
+    hash_rows(a, key, edges, first_row, None, lane, lanes, a_sketch)
+    hash_rows(b, key, edges, first_row, None, lane, lanes, b_sketch)
+    places = hashed_entries(key, edges, first_row + np.arange(len(a)))[0][:, 0]
+    low, high = (len(a_sketch) * end // lanes for end in (lane, lane + 1))
+    a, b = (rows[(places >= low) & (places < high)] for rows in (a, b))
+    probed += probes @ b.T @ a
+    squares += [np.square(rows).sum(dtype=np.float64) for rows in (a, b)]

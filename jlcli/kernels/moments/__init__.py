@@ -1,0 +1,34 @@
+"""Shifts dense rows and totals their columns in one sweep. `reference` defines the loop."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from jlcli.core.blocks import Array
+from jlcli.kernels import dispatch
+from jlcli.kernels.moments import reference
+
+
+class Loops(Protocol):
+    def shift_and_total(
+        self, rows: Array, shift: Array, shifted: Array, sums: Array, squares: Array, /
+    ) -> None: ...
+
+
+loops: Loops = dispatch.load("moments", reference)
+
+
+@dataclass(frozen=True)
+class Shifted:
+    rows: Array
+    sums: Array  # of each column, in float64
+    squares: Array  # likewise
+
+
+def shift_rows(rows: Array, shift: Array) -> Shifted:
+    """rows - shift in the rows' own type, which is float32 or float64."""
+    cols = len(shift)
+    result = Shifted(np.empty(rows.shape, rows.dtype), np.zeros(cols), np.zeros(cols))
+    loops.shift_and_total(rows, shift.astype(float), result.rows, result.sums, result.squares)
+    return result

@@ -1,0 +1,1 @@
+"""The work of `jl regress`. Start at `choose`."""
