@@ -1,4 +1,4 @@
-"""Builds the C kernels. They are optional: without a compiler their NumPy twins run."""
+"""Builds the C kernels. They are optional: without a compiler their NumPy reference runs."""
 
 import os
 import sys

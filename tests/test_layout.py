@@ -111,3 +111,9 @@ def test_only_what_is_used_is_loaded(code, unwanted):
         command, cwd=ROOT / "sample_data", text=True, timeout=TIMEOUT
     ).split()
     assert not unwanted & set(loaded)
+
+
+def test_only_the_kernels_import_a_reference():
+    for module, names in imports_by_module(ROOT / "jlcli").items():
+        if layer_of(module) != "kernels":
+            assert not [name for name in names if "reference" in name.split(".")], module

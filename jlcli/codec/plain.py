@@ -13,7 +13,7 @@ import numpy as np
 
 from jlcli.core.blocks import Array, DType
 from jlcli.kernels import search
-from jlcli.kernels.rotation.reference import TRAILER_BYTES, record_bytes
+from jlcli.kernels.rotation import TRAILER_BYTES, record_bytes
 from jlcli.transforms.base import Transform
 from jlcli.transforms.hadamard import Fjlt
 from jlcli.transforms.orthogonal import Orthogonal

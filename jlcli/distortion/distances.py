@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from jlcli.core.blocks import Array, Block, Csr, as_dtype, dense, float_dtype
-from jlcli.kernels import distances
+from jlcli.kernels.distances import as_floats, loops
 from jlcli.kernels.raw import raw
 
 TOLERANCE = 1e-9
@@ -18,7 +18,7 @@ class Tile:
     """Rows, with what their Gram products need. Tiles that meet must share a centre."""
 
     def __init__(self, block: Block, centre: Array | None = None) -> None:
-        self.values = distances.as_floats(block, float_dtype(block.dtype))
+        self.values = as_floats(block, float_dtype(block.dtype))
         self.centre = centre
 
     def __len__(self) -> int:
@@ -88,7 +88,7 @@ def direct_distances(left: Tile, right: Tile, first: Array, second: Array) -> Ar
     """Squared distances of the listed pairs, from their differences."""
     out = np.empty(len(first))
     first, second = np.ascontiguousarray(first, np.int64), np.ascontiguousarray(second, np.int64)
-    distances.loops.pair_distances(raw(left.values), raw(right.values), first, second, out)
+    loops.pair_distances(raw(left.values), raw(right.values), first, second, out)
     return out
 
 

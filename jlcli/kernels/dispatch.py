@@ -1,4 +1,4 @@
-"""Chooses how the loops run: on the widest C path for this CPU, or as their NumPy twins.
+"""Chooses how the loops run: on the widest C path for this CPU, or as their NumPy reference.
 
 `JL_KERNELS` names a path to use instead.
 """
@@ -6,11 +6,10 @@
 import importlib
 import os
 from functools import cache
-from typing import Protocol, TypeVar, cast
+from types import ModuleType
+from typing import Protocol, cast
 
 from jlcli.errors import JLError
-
-Loops = TypeVar("Loops")
 
 
 class _Extension(Protocol):
@@ -56,24 +55,27 @@ def use_path(name: str) -> None:
 class _ActiveLoops:
     """Looks each loop up on the path that is in use, loading the extension when first needed."""
 
-    def __init__(self, area: str, twin: object) -> None:
+    def __init__(self, area: str, reference: ModuleType) -> None:
         self._area = area
-        self._twin = twin
+        self._reference = reference
 
     def __getattr__(self, name: str) -> object:
         if name.startswith("_"):
             raise AttributeError(name)
         extension = None if path == "numpy" else _extension(self._area)
         if extension is None:
-            return getattr(self._twin, name)
+            return getattr(self._reference, name)
         extension.use_path(path)
         return getattr(extension, name)
 
 
-def load(area: str, twin: Loops) -> Loops:
-    """The loops that are built from the folder `<area>_c`, with the module `twin` in reserve."""
+def load(area: str, reference: ModuleType) -> object:
+    """The loops that are built from `<area>/c`, with the module `reference` in reserve.
+
+    A module's type does not pass through a call, so each area shows mypy its reference instead.
+    """
     _loaded_areas.add(area)
-    return cast(Loops, _ActiveLoops(area, twin))
+    return _ActiveLoops(area, reference)
 
 
 def slow_path_notices() -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from jlcli.codec.plain import Codes
 from jlcli.core.blocks import Array
 from jlcli.kernels import search
-from jlcli.kernels.search.reference import GROUP, PANEL, WIDEST_ROW
+from jlcli.kernels.search import GROUP, PANEL, WIDEST_ROW
 from jlcli.searching.screening import FLOAT32_EPSILON
 
 _LARGEST_BYTE = 127

@@ -11,7 +11,7 @@ from jlcli.core.blocks import Array, Block, Csr, DType, as_dtype, dense, operand
 from jlcli.core.parallel import ordered_map, run_lanes
 from jlcli.execution.runner import Step
 from jlcli.io import Source
-from jlcli.kernels import bits, least_squares
+from jlcli.kernels import bits, matmul
 from jlcli.solvers.linalg import (
     SketchSum,
     column_lengths,
@@ -196,7 +196,7 @@ class Multiply:
                 inputs = a[run], b[run], key, edges, first_row, probes, lane, threads
                 run_probed = np.zeros((PROBES, a.shape[1]), self.dtype)
                 outputs = a_sums, b_sums, run_probed, squares[lane, :2]
-                least_squares.loops.sketch_product(*inputs, *outputs)
+                matmul.loops.sketch_product(*inputs, *outputs)
                 probed[lane] += run_probed
 
         run_lanes(add_lane, threads)
@@ -267,7 +267,7 @@ def _probed(a: Block, b: Block, probes: Array) -> Array:
     lossless = np.result_type(a.dtype, b.dtype, np.float32)
     dtype = np.float32 if lossless == np.float32 else np.float64
     probed = np.zeros((PROBES, a.shape[1]))
-    least_squares.loops.probe_product(dense(a, dtype), dense(b, dtype), probes, probed)
+    matmul.loops.probe_product(dense(a, dtype), dense(b, dtype), probes, probed)
     return probed
 
 

@@ -10,7 +10,7 @@ from jlcli.bounds import fits, laws
 from jlcli.core.blocks import Array, Block, Csr, DType, as_dtype, dense
 from jlcli.core.parallel import ordered_map
 from jlcli.kernels import bits, rotation
-from jlcli.kernels.rotation.reference import Rounds
+from jlcli.kernels.rotation import Rounds
 from jlcli.transforms.base import Measured, MeasuringOperator, Operator, Sketching, Transform
 
 _DENSIFIED_ENTRIES = 1 << 18  # of a sparse block, at a time

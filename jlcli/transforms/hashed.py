@@ -10,7 +10,7 @@ from jlcli.bounds.goal import Goal
 from jlcli.core.blocks import Array, Block, DType
 from jlcli.core.parallel import run_lanes
 from jlcli.errors import JLError
-from jlcli.kernels import distances
+from jlcli.kernels import hashing
 from jlcli.kernels.hashing.column_map import ColumnMap
 from jlcli.kernels.raw import raw
 from jlcli.records.recipe import Recipe
@@ -40,7 +40,7 @@ class _Hashed(Sketching):
         key, edges = self.hashing()
 
         def add_lane(lane: int) -> None:
-            distances.loops.hash_rows(block, key, edges, first_row, shift, lane, threads, out)
+            hashing.loops.hash_rows(block, key, edges, first_row, shift, lane, threads, out)
 
         run_lanes(add_lane, threads)
 

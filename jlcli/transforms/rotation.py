@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 
 from jlcli.core.blocks import Array, DType, dense
 from jlcli.kernels import rotation
-from jlcli.kernels.rotation.reference import Rounds, record_bytes
+from jlcli.kernels.rotation import Rounds, record_bytes
 from jlcli.transforms.base import Transform
 from jlcli.transforms.hadamard import Fjlt
 from jlcli.transforms.orthogonal import Orthogonal

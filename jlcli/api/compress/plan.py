@@ -28,7 +28,7 @@ from jlcli.io import (
 from jlcli.io.formats.compressed import FORMAT_NAME
 from jlcli.io.formats.compressed.stamps import stamps_to_record
 from jlcli.kernels.bits import distinct_draws, stream_key
-from jlcli.kernels.rotation.reference import record_bytes
+from jlcli.kernels.rotation import record_bytes
 from jlcli.records.distortion import Metric
 from jlcli.records.reader import ReportSource, read_report
 from jlcli.records.recipe import ColumnDigest

@@ -26,6 +26,9 @@ typedef struct {
     ptrdiff_t rows, cols;
 } Block;
 
+/* Where a row's values begin among those that the block stores. */
+INLINE ptrdiff_t row_start(Block x, ptrdiff_t row) { return x.indptr ? x.indptr[row] : row * x.cols; }
+
 /* A sparse sign map: part b of the output is edges[b] to edges[b + 1]. */
 typedef struct {
     uint64_t key;

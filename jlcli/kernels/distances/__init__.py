@@ -1,45 +1,18 @@
-"""The loops of the sparse sign maps, and lengths and distances. `reference` defines each."""
+"""Lengths of rows and distances between them."""
 
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jlcli.core.blocks import Array, Block, Csr, DType, as_dtype, dense
 from jlcli.kernels import dispatch
 from jlcli.kernels.distances import reference
-from jlcli.kernels.raw import RawBlock, raw
+from jlcli.kernels.raw import raw
 
-
-class Loops(Protocol):
-    def hash_columns(self, rows: RawBlock, key: int, edges: Array, out: Array, /) -> None: ...
-
-    def tabulate_columns(self, key: int, edges: Array, table: Array, /) -> None: ...
-
-    def look_up_columns(self, rows: RawBlock, table: Array, out: Array, /) -> None: ...
-
-    def hash_rows(
-        self,
-        rows: RawBlock,
-        key: int,
-        edges: Array,
-        first_row: int,
-        shift: Array | None,
-        lane: int,
-        lanes: int,
-        out: Array,
-        /,
-    ) -> None: ...
-
-    def pair_distances(
-        self, left: RawBlock, right: RawBlock, first: Array, second: Array, out: Array, /
-    ) -> None: ...
-
-    def squared_lengths(self, rows: RawBlock, out: Array, /) -> None: ...
-
-    def widen_halves(self, halves: Array, out: Array, /) -> None: ...
-
-
-loops: Loops = dispatch.load("distances", reference)
+if TYPE_CHECKING:
+    loops = reference
+else:
+    loops = dispatch.load("distances", reference)
 
 
 def as_floats(block: Block, dtype: DType) -> Block:

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from jlcli.core.blocks import Array, Block, stored_values
-from jlcli.kernels.distances import loops
-from jlcli.kernels.distances.reference import LARGEST_TABLED_DIM
+from jlcli.kernels.hashing import LARGEST_TABLED_DIM, loops
 from jlcli.kernels.raw import raw
 
 LARGEST_TABLE = 1 << 23  # entries, of two bytes each

@@ -1,75 +1,28 @@
-"""The loops of least squares and of approximate products. `reference` defines each."""
+"""The sketches, Gram matrices and residuals of least squares."""
 
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 from jlcli.core.blocks import Array
 from jlcli.kernels import dispatch
 from jlcli.kernels.least_squares import reference
-from jlcli.kernels.raw import RawBlock
+from jlcli.kernels.least_squares.reference import product_of_parts as product_of_parts
+from jlcli.kernels.least_squares.reference import split as split
+
+_MOST_FUSED_TARGETS = 8  # past this many, BLAS is faster than the fused loop
+
+if TYPE_CHECKING:
+    loops = reference
+else:
+    loops = dispatch.load("least_squares", reference)
 
 
-class Loops(Protocol):
-    def fused_product(
-        self, rows: Array, shift: Array, vectors: Array, inner: Array, outer: Array, /
-    ) -> None: ...
-
-    def split_product(
-        self,
-        rows: Array,
-        shift: Array,
-        column_rounders: Array,
-        result_rounders: Array,
-        vectors: Array,
-        inner: Array,
-        outer: Array,
-        /,
-    ) -> None: ...
-
-    def split_sparse_gram(self, rows: RawBlock, rounders: Array, out: Array, /) -> None: ...
-
-    def joined_rows(self, table: Array, beside: Array, shift: Array, out: Array, /) -> None: ...
-
-    def joined_sketch(
-        self,
-        table: Array,
-        beside: Array,
-        shift: Array,
-        key: int,
-        edges: Array,
-        first_row: int,
-        out: Array,
-        /,
-    ) -> None: ...
-
-    def joined_gram(
-        self,
-        table: Array,
-        beside: Array,
-        shift: Array,
-        multiplier: Array,
-        solution: Array,
-        out: Array,
-        /,
-    ) -> None: ...
-
-    def probe_product(self, a: Array, b: Array, probes: Array, probed: Array, /) -> None: ...
-
-    def sketch_product(
-        self,
-        a: Array,
-        b: Array,
-        key: int,
-        edges: Array,
-        first_row: int,
-        probes: Array,
-        lane: int,
-        lanes: int,
-        a_sketch: Array,
-        b_sketch: Array,
-        probed: Array,
-        squares: Array,
-        /,
-    ) -> None: ...
+def fused_product(rows: Array, shift: Array, vectors: Array, inner: Array, outer: Array) -> None:
+    """inner += vectors (rows - shift)ᵀ, then outer += inner (rows - shift)."""
+    fastest = loops if len(vectors) <= _MOST_FUSED_TARGETS else reference
+    fastest.fused_product(rows, shift, vectors, inner, outer)
 
 
-loops: Loops = dispatch.load("least_squares", reference)
+def split_product(rows: Array, shift: Array, columns: Array, results: Array, *parts: Array) -> None:
+    """`fused_product` with every factor split in two, by the rounders of columns and results."""
+    fastest = loops if len(results) <= _MOST_FUSED_TARGETS else reference
+    fastest.split_product(rows, shift, columns, results, *parts)

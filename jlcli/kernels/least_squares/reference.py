@@ -1,14 +1,11 @@
-"""The NumPy twins of the loops in `products_c`: their definition, and the path without a compiler.
-
-Each has its C function's signature, and writes into arrays that the caller provides.
-"""
+"""The loops of least squares in NumPy."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from jlcli.core.blocks import Array, Csr, SciPyMatrix
-from jlcli.kernels.distances.reference import hash_rows, hashed_entries
+from jlcli.kernels.hashing.reference import hash_rows
 from jlcli.kernels.raw import RawBlock, from_raw
 
 _SPLIT_ENTRIES = 1 << 15  # split at a time, so that they stay in cache
@@ -112,34 +109,3 @@ def _joined(table: Array, beside: Array, shift: Array) -> Array:
     rows = np.empty((len(table), len(shift)), table.dtype)
     joined_rows(table, beside, shift, rows)
     return rows
-
-
-def probe_product(a: Array, b: Array, probes: Array, probed: Array) -> None:
-    """Add probes·bᵀa to `probed`, all in float64. There are four probes, and no infinities."""
-    probed += probes @ b.T @ a
-
-
-def sketch_product(
-    a: Array,
-    b: Array,
-    key: int,
-    edges: Array,
-    first_row: int,
-    probes: Array,
-    lane: int,
-    lanes: int,
-    a_sketch: Array,
-    b_sketch: Array,
-    probed: Array,
-    squares: Array,
-) -> None:
-    """For the rows that a CountSketch sends to this lane: add them to both sketches, add
-    probes·bᵀa to `probed`, and add the sums of their squares to `squares`. There are four probes.
-    """
-    hash_rows(a, key, edges, first_row, None, lane, lanes, a_sketch)
-    hash_rows(b, key, edges, first_row, None, lane, lanes, b_sketch)
-    places = hashed_entries(key, edges, first_row + np.arange(len(a)))[0][:, 0]
-    low, high = (len(a_sketch) * end // lanes for end in (lane, lane + 1))
-    a, b = (rows[(places >= low) & (places < high)] for rows in (a, b))
-    probed += probes @ b.T @ a
-    squares += [np.square(rows).sum(dtype=np.float64) for rows in (a, b)]

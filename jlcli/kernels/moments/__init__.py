@@ -1,7 +1,7 @@
-"""Shifts dense rows and totals their columns in one sweep. `reference` defines the loop."""
+"""Shifting dense rows and totalling their columns, in one sweep."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,14 +9,10 @@ from jlcli.core.blocks import Array
 from jlcli.kernels import dispatch
 from jlcli.kernels.moments import reference
 
-
-class Loops(Protocol):
-    def shift_and_total(
-        self, rows: Array, shift: Array, shifted: Array, sums: Array, squares: Array, /
-    ) -> None: ...
-
-
-loops: Loops = dispatch.load("moments", reference)
+if TYPE_CHECKING:
+    loops = reference
+else:
+    loops = dispatch.load("moments", reference)
 
 
 @dataclass(frozen=True)

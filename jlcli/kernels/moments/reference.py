@@ -1,4 +1,4 @@
-"""The NumPy twin of the loop in `moments_c`: its definition, and the slow path."""
+"""The sweep that shifts rows and totals them, in NumPy."""
 
 import numpy as np
 

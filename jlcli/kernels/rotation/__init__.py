@@ -1,46 +1,19 @@
-"""The loops built on the Walsh-Hadamard transform. `reference` defines each."""
+"""The Walsh-Hadamard transform, and the rotations and codes that are built on it."""
 
 import zlib
 from collections.abc import Callable
-from typing import Protocol
+from typing import TYPE_CHECKING
 
-from jlcli.core.blocks import Array
 from jlcli.kernels import dispatch
 from jlcli.kernels.rotation import reference
-from jlcli.kernels.rotation.reference import Rounds
+from jlcli.kernels.rotation.reference import TRAILER_BYTES as TRAILER_BYTES
+from jlcli.kernels.rotation.reference import Rounds as Rounds
+from jlcli.kernels.rotation.reference import record_bytes as record_bytes
 
-
-class Loops(Protocol):
-    def hadamard(self, rows: Array, signs: Array, out: Array, /) -> None: ...
-
-    def mix_rounds(
-        self, rows: Array, rounds: Rounds, out: Array, squares: Array | None = None, /
-    ) -> None: ...
-
-    def unmix_rounds(self, rows: Array, rounds: Rounds, out: Array, /) -> None: ...
-
-    def quantize(
-        self,
-        rows: Array,
-        centre: Array,
-        rounds: Rounds | None,
-        bits: int,
-        step: float,
-        records: Array,
-        cosines: Array,
-        /,
-    ) -> None: ...
-
-    def restore(
-        self, records: Array, centre: Array, rounds: Rounds | None, bits: int, out: Array, /
-    ) -> None: ...
-
-    def has_fast_crc32(self) -> bool: ...
-
-    def crc32(self, data: memoryview, checksum: int, /) -> int: ...
-
-
-loops: Loops = dispatch.load("rotation", reference)
+if TYPE_CHECKING:
+    loops = reference
+else:
+    loops = dispatch.load("rotation", reference)
 
 
 def fastest_crc32() -> Callable[[memoryview, int], int]:

@@ -1,7 +1,4 @@
-"""The NumPy twins of the loops in `rotation_c`: their definition, and the path without a compiler.
-
-Each has its C function's signature, and writes into arrays that the caller provides.
-"""
+"""The loops built on the Walsh-Hadamard transform, in NumPy."""
 
 import zlib
 from typing import NamedTuple

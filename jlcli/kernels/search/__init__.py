@@ -1,46 +1,14 @@
-"""The loops that scan rows and their codes. `reference` defines each."""
+"""Scanning the codes of compressed rows."""
 
-from typing import Protocol
+from typing import TYPE_CHECKING
 
-from jlcli.core.blocks import Array
 from jlcli.kernels import dispatch
 from jlcli.kernels.search import reference
+from jlcli.kernels.search.reference import GROUP as GROUP
+from jlcli.kernels.search.reference import PANEL as PANEL
+from jlcli.kernels.search.reference import WIDEST_ROW as WIDEST_ROW
 
-
-class Loops(Protocol):
-    def offset_sums(self, rows: Array, out: Array, /) -> None: ...
-
-    def unpack(
-        self, records: Array, dim: int, bits: int, codes: Array, squares: Array, /
-    ) -> None: ...
-
-    def has_integer_products(self) -> bool: ...
-
-    def integer_products(
-        self, codes: Array, panels: Array, offsets: Array, steps: Array, out: Array, /
-    ) -> None: ...
-
-    def pair_products(
-        self,
-        codes: Array,
-        middle: float,
-        vectors: Array,
-        first: Array,
-        second: Array,
-        out: Array,
-        /,
-    ) -> None: ...
-
-    def screen(
-        self,
-        products: Array,
-        terms: Array,
-        lengths: Array,
-        slacks: Array,
-        heaps: Array,
-        places: Array,
-        /,
-    ) -> int: ...
-
-
-loops: Loops = dispatch.load("search", reference)
+if TYPE_CHECKING:
+    loops = reference
+else:
+    loops = dispatch.load("search", reference)

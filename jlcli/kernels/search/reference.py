@@ -1,4 +1,4 @@
-"""The loops that scan rows and their codes, in NumPy. They define what the C loops compute."""
+"""The loops that scan codes, in NumPy."""
 
 import numpy as np
 

@@ -1,6 +1,6 @@
-"""Products of sparse rows with a dense matrix. `reference` defines each loop."""
+"""Products of sparse rows with a dense matrix."""
 
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -12,36 +12,10 @@ from jlcli.kernels.sparse_products import reference
 _CACHE_LINE = 64
 
 
-class Loops(Protocol):
-    def add_product(
-        self, data: Array, indices: Array, indptr: Array, basis: Array, product: Array, /
-    ) -> None: ...
-
-    def add_transposed_product(
-        self,
-        data: Array,
-        indices: Array,
-        indptr: Array,
-        product: Array,
-        start: int,
-        stop: int,
-        image: Array,
-        /,
-    ) -> None: ...
-
-    def add_column_totals(
-        self,
-        data: Array,
-        indices: Array,
-        indptr: Array,
-        sums: Array,
-        squares: Array,
-        counts: Array,
-        /,
-    ) -> None: ...
-
-
-loops: Loops = dispatch.load("sparse_products", reference)
+if TYPE_CHECKING:
+    loops = reference
+else:
+    loops = dispatch.load("sparse_products", reference)
 
 
 def padded_zeros(rows: int, width: int, dtype: DTypeLike) -> Array:

@@ -1,4 +1,4 @@
-"""The NumPy twins of the loops in `sparse_products_c`: their definition, and the slow path.
+"""Products of sparse rows in NumPy.
 
 The sparse matrix A is given as its CSR arrays. Its `data` are float32 or float64, its `indices` are
 int32 and ascend within each row, and `indptr` may be a slice of a longer one. The dense matrices of

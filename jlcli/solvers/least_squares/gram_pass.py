@@ -16,7 +16,7 @@ from jlcli.core.parallel import ordered_map
 from jlcli.execution.runner import Step, known_rows
 from jlcli.io.source import rows_per
 from jlcli.kernels import least_squares
-from jlcli.kernels.least_squares.reference import split
+from jlcli.kernels.least_squares import split
 from jlcli.kernels.raw import raw
 from jlcli.solvers.least_squares.factorization import Factorization
 from jlcli.solvers.least_squares.joined import JoinedLayout

@@ -10,13 +10,11 @@ from jlcli.core.parallel import ordered_map
 from jlcli.execution.runner import Runner, Step
 from jlcli.io.source import rows_per
 from jlcli.kernels import least_squares
-from jlcli.kernels.least_squares import reference as least_squares_reference
 from jlcli.solvers.least_squares.factorization import Factorization
 from jlcli.solvers.least_squares.problem import Problem, shifted_if_sparse
 from jlcli.solvers.linalg import require_no_overflow
 
 _CHUNK_BYTES = 32 << 20
-_MOST_FUSED_TARGETS = 8  # past this many, BLAS is faster than the fused loop
 
 
 @dataclass(frozen=True)
@@ -145,7 +143,7 @@ def _plain_products(table: Block, shift: Array | None, vectors: Array, b: Array)
         return _Products(b[None], (matrix.T @ b.T).T[None])
     assert shift is not None  # only sparse rows come already shifted
     gradient = np.zeros_like(vectors)
-    _loops(len(b)).fused_product(table, shift, vectors, b, gradient)
+    least_squares.fused_product(table, shift, vectors, b, gradient)
     return _Products(b[None], gradient[None])
 
 
@@ -156,24 +154,20 @@ def _split_products(
     column_units = _power_of_two_above(lengths.columns)
     largest_sums = np.abs(vectors * column_units).sum(axis=1, keepdims=True)
     vector_rounders = rounders(_power_of_two_above(largest_sums) / column_units)
-    vector_parts = np.vstack(least_squares_reference.split(vectors, vector_rounders))
+    vector_parts = np.vstack(least_squares.split(vectors, vector_rounders))
     column_rounders, residual_rounders = rounders(lengths.columns), rounders(lengths.residuals)
 
     residual_parts = np.vstack([b, np.zeros_like(b)])
     gradient_parts = np.zeros_like(vector_parts)
     parts = vector_parts, residual_parts, gradient_parts
     if isinstance(table, Csr):
-        halves = least_squares_reference.split(table.data, column_rounders[table.indices])
+        halves = least_squares.split(table.data, column_rounders[table.indices])
         high, low = (replace(table, data=half).to_scipy() for half in halves)
-        least_squares_reference.product_of_parts(high, low, residual_rounders, *parts)
+        least_squares.product_of_parts(high, low, residual_rounders, *parts)
     else:
         assert shift is not None
-        _loops(len(b)).split_product(table, shift, column_rounders, residual_rounders, *parts)
+        least_squares.split_product(table, shift, column_rounders, residual_rounders, *parts)
     return _Products(residual_parts.reshape(2, *b.shape), gradient_parts.reshape(2, *vectors.shape))
-
-
-def _loops(targets: int) -> least_squares.Loops:
-    return least_squares.loops if targets <= _MOST_FUSED_TARGETS else least_squares_reference
 
 
 def rounders(lengths: Array) -> Array:

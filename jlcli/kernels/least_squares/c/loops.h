@@ -3,7 +3,5 @@
 #include "placer.h"
 
 #include "joined.h"
-#include "matmul.h"
-#include "probes.h"
 #include "products.h"
 #include "split.h"

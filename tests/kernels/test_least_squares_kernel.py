@@ -1,4 +1,4 @@
-"""The loops of least squares and approximate products, on every C path, against their twins."""
+"""The loops of least squares, on every C path, against their twins."""
 
 from functools import partial
 
@@ -24,31 +24,6 @@ def test_fused_product(dtype, rows, cols, count):
     shapes = (rows, cols), (cols,), (count, cols), (count, rows), (count, cols)
     arrays = [normal(seed, *shape).astype(dtype) for seed, shape in enumerate(shapes)]
     assert_twins_agree("fused_product", arrays[:3], arrays[3:])
-
-
-@pytest.mark.parametrize(("rows", "left", "right"), [(1, 1, 1), (90, 16, 35), (301, 50, 3)])
-@each_dtype
-@each_c_path
-def test_sketch_product(dtype, rows, left, right):
-    # Whole numbers, whose sums are exact in either precision.
-    shapes = (rows, left), (rows, right), (4, right), (40, left), (40, right), (4, left)
-    a, b, probes, *sums = (
-        normal(seed, *shape).round().astype(dtype) for seed, shape in enumerate(shapes)
-    )
-    for lane in range(3):
-        arguments = a, b, 7, np.array([0, 40], np.int32), 99, probes, lane, 3
-        assert_twins_agree("sketch_product", arguments, [*sums, np.ones(2)])
-
-
-@pytest.mark.parametrize(("rows", "left", "right"), [(1, 1, 1), (90, 16, 35), (301, 50, 3)])
-@each_dtype
-@each_c_path
-def test_probe_product(dtype, rows, left, right):
-    a, b = normal(0, rows, left).astype(dtype), normal(1, rows, right).astype(dtype)
-    probes, probed = normal(2, 4, right), np.ones((4, left))
-    assert_twins_agree("probe_product", (a, b, probes), [probed.copy()])
-    least_squares.loops.probe_product(a, b, probes, probed)
-    np.testing.assert_allclose(probed, 1 + probes @ b.T.astype(float) @ a, atol=1e-11, rtol=0)
 
 
 def joined(dtype, rows, cols, beside):
@@ -106,8 +81,6 @@ ROWS, EDGES = np.ones((2, 4)), np.array([0, 2, 4], np.int32)
     [
         ("fused_product", (ROWS, np.ones(4), ROWS, np.ones((2, 1)), ROWS.copy())),
         ("split_product", (ROWS, *np.ones((2, 4)), np.ones(1), ROWS, np.ones((1, 2)), ROWS.copy())),
-        ("probe_product", (ROWS, ROWS[:1], np.ones((4, 4)), np.ones((4, 4)))),
-        ("probe_product", (ROWS, ROWS, np.ones((4, 4)), np.ones((4, 4), np.float32))),
         ("split_sparse_gram", (ROWS, np.ones(4), np.ones((4, 8)))),
         ("joined_rows", (ROWS, ROWS, np.ones(8), np.ones((2, 8)))),
         ("joined_rows", (ROWS, ROWS, np.ones(9), np.ones((2, 9)))),
@@ -115,7 +88,6 @@ ROWS, EDGES = np.ones((2, 4)), np.array([0, 2, 4], np.int32)
         ("joined_sketch", (ROWS, ROWS, np.ones(16), 0, EDGES, 0, np.ones((3, 16)))),
         ("joined_gram", (ROWS, ROWS, np.ones(16), np.ones((9, 16)), ROWS, np.eye(16))),
         ("joined_gram", (ROWS, ROWS, np.ones(16), np.eye(16), np.eye(9), np.eye(16))),
-        ("sketch_product", (ROWS, ROWS, 0, EDGES[:2], 0, ROWS, 0, 1, ROWS, ROWS, ROWS, np.ones(2))),
     ],
 )
 @each_c_path
