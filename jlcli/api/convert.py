@@ -3,6 +3,7 @@
 from jlcli.api.common.run import Run
 from jlcli.io import Data, Layout, Path, ReadOptions, Source
 from jlcli.io.adapters.spool import watched_pass
+from jlcli.io.extras import ANNDATA_PATH
 from jlcli.records.report import Findings, Report
 
 
@@ -72,5 +73,5 @@ def _layout(source: Source, output_format: str) -> Layout:
         column_names=column_names,
         label_name=source.names.label_heading,
         # In an AnnData output the matrix is to be X of a new file, not an embedding in a copy.
-        origin=source.changed(anndata_path=None),
+        origin=source.changed(extras=source.extras | ANNDATA_PATH.given(None)),
     )

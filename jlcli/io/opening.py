@@ -12,6 +12,7 @@ from jlcli.errors import JLError
 from jlcli.io import registry
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import require_dense_width
+from jlcli.io.extras import CODEC, INDEX_BASE
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Source
 from jlcli.io.spec import Data, Matches, Place, resolve, spec_of
@@ -66,7 +67,7 @@ def open_parts(
     first = open_file(paths[0], key, upright, settings)
     if len(paths) == 1:
         return first
-    if first.index_base is not None and settings.expected_cols is None:
+    if INDEX_BASE.of(first) is not None and settings.expected_cols is None:
         first.close()
         settings = _with_common_width(paths, key, upright, settings)
         first = open_file(paths[0], key, upright, settings)
@@ -81,7 +82,7 @@ def _with_common_width(
     bases, ends = [], []
     for path in paths:
         with open_file(path, key, options, settings) as shard:
-            base = shard.index_base or 0
+            base = INDEX_BASE.of(shard) or 0
             bases.append(base)
             ends.append(base + shard.cols)
     return replace(settings, expected_cols=max(ends) - min(bases), expected_index_base=min(bases))
@@ -195,7 +196,7 @@ def _transposed(source: Source, options: ReadOptions) -> Source:
 
 
 def _one_point(source: Source, options: ReadOptions, width: int | None) -> Source:
-    if source.cols != 1 or width is None or width == 1 or source.codec is not None:
+    if source.cols != 1 or width is None or width == 1 or CODEC.of(source) is not None:
         return source
     from jlcli.io.adapters.one_point import as_one_point
 

@@ -7,12 +7,13 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Literal, Self, TypeAlias, TypedDict, Unpack
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
 from jlcli.core.blocks import Block, Csr, DType, stored_values
 from jlcli.errors import JLError
+from jlcli.io.extras import Extras
 from jlcli.io.names import Names
 
 Shapes: TypeAlias = Mapping[str, Sequence[int]]
@@ -33,30 +34,6 @@ class Chunk:
         return self.start + len(self.values)
 
 
-class Changes(TypedDict, total=False):
-    """Any of the fields of a `Source`."""
-
-    name: str
-    format: str
-    rows: int | None
-    cols: int
-    dtype: DType
-    sparse: bool
-    nonzeros: int | None
-    rereadable: bool
-    seekable: bool
-    grain_rows: int
-    codec: object
-    by_position: bool
-    index_base: int | None
-    names: Names
-    paths: tuple[str, ...]
-    contents: Callable[[], Shapes]
-    anndata_path: str | None
-    other_columns: Callable[[], Iterator[object]] | None
-    applied: frozenset[Option]
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Source(ABC):
     """A matrix whose rows are points. Use it as a context manager, which closes its files.
@@ -74,16 +51,11 @@ class Source(ABC):
     rereadable: bool = True  # whether `chunks` may be called again
     seekable: bool = False  # whether `chunks` skips to `start` without reading up to it
     grain_rows: int = 1  # how many rows a seekable source decodes together
-    # Set when the values are a compressed file's raw records: what decodes them. It has equality.
-    codec: object = None
-    index_base: int | None = None  # of a format that states neither its width nor its first index
     names: Names = field(default_factory=Names)
     by_position: bool = False  # as in its options, for a writer that pairs its rows with others
     paths: tuple[str, ...] = ()  # every regular file behind it, which no output may replace
     contents: Callable[[], Shapes] = dict  # lists the arrays in its file, if that is a container
-    anndata_path: str | None = None  # the AnnData file whose cells are exactly these rows
-    # Of a Parquet or Arrow input: yields, file by file, the columns that stand beside these rows.
-    other_columns: Callable[[], Iterator[object]] | None = None
+    extras: Extras = field(default_factory=dict)
     applied: frozenset[Option] = frozenset()
     notices: list[str] = field(default_factory=list)
     details: dict[str, str] = field(default_factory=dict)  # how the file is read, for `jl info`
@@ -92,8 +64,10 @@ class Source(ABC):
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         """Rows `start` to `stop` in order, in non-empty chunks of at most `size` rows."""
 
-    def changed(self, **changes: Unpack[Changes]) -> Self:
+    def changed(self, **changes: Any) -> Self:
         """A copy that is described differently. It takes over this source's files and log."""
+        if unknown := changes.keys() - {item.name for item in fields(Source)}:
+            raise TypeError(f"a source has no field {min(unknown)}")
         result = copy.copy(self)
         vars(result).update(changes)
         return result
@@ -129,7 +103,7 @@ class Source(ABC):
 class Derived(Source):
     """A source made from another, which it owns. Only the given fields differ from the other's."""
 
-    def __init__(self, inner: Source, **changes: Unpack[Changes]) -> None:
+    def __init__(self, inner: Source, **changes: Any) -> None:
         description = {item.name: getattr(inner, item.name) for item in fields(Source)}
         description.update(changes)
         super().__init__(**description)

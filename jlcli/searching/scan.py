@@ -8,6 +8,7 @@ from jlcli.core.blocks import Block, dense
 from jlcli.core.parallel import ordered_map
 from jlcli.execution.runner import Step
 from jlcli.io import Source
+from jlcli.io.extras import CODEC
 from jlcli.io.source import rows_per
 from jlcli.records.distortion import Metric
 from jlcli.searching.estimates import code_scorer
@@ -28,7 +29,8 @@ _BYTES_A_HIT = 128  # while the best are being sorted
 
 def codec_of(source: Source) -> Codec | None:
     """What decodes the source's values, if they are the records of a compressed file."""
-    return source.codec if isinstance(source.codec, Codec) else None
+    codec = CODEC.of(source)
+    return codec if isinstance(codec, Codec) else None
 
 
 def point_bytes(source: Source) -> int:

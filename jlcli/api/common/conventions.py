@@ -1,6 +1,7 @@
 """What a saved map remembers of its input, so that later inputs are read the same way."""
 
 from jlcli.io import Source, column_digest
+from jlcli.io.extras import INDEX_BASE
 from jlcli.records.report import Findings
 
 
@@ -8,6 +9,6 @@ def input_conventions(source: Source) -> Findings:
     findings = Findings()
     if columns := column_digest(source):
         findings["columns"] = columns
-    if source.index_base is not None:
-        findings["index_base"] = source.index_base
+    if (index_base := INDEX_BASE.of(source)) is not None:
+        findings["index_base"] = index_base
     return findings

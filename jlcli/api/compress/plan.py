@@ -25,6 +25,7 @@ from jlcli.io import (
     one_pass,
     open_source,
 )
+from jlcli.io.extras import INDEX_BASE
 from jlcli.io.formats.compressed import FORMAT_NAME
 from jlcli.io.formats.compressed.stamps import stamps_to_record
 from jlcli.kernels.bits import distinct_draws, stream_key
@@ -128,7 +129,7 @@ def load_saved(given: ReportSource) -> Saved:
             raise _not_a_compression(name)
         columns = column_digest(source)
         transform, centre, bits = codec.transform, codec.centre, codec.bits
-        return Saved(name, source.paths, transform, centre, bits, columns, source.index_base)
+        return Saved(name, source.paths, transform, centre, bits, columns, INDEX_BASE.of(source))
 
 
 def _saved_in_report(given: ReportSource, name: str, paths: tuple[str, ...]) -> Saved:

@@ -20,6 +20,7 @@ from jlcli.io import (
     replayable,
 )
 from jlcli.io.adapters.shards import MixedCodecs
+from jlcli.io.extras import CODEC, INDEX_BASE
 from jlcli.io.formats.compressed import FORMAT_NAME
 from jlcli.io.formats.compressed.stamps import has_recorded_stamps
 from jlcli.io.spec import find_place, spec_of
@@ -71,7 +72,7 @@ def open_inputs(
         original=original_source,
         unchecked_rows=unchecked_rows,
         by_position=reading.by_position,
-        is_lossy=base_source.codec is not None or as_stored is None,
+        is_lossy=CODEC.of(base_source) is not None or as_stored is None,
     )
 
 
@@ -81,7 +82,7 @@ def _width(base: Source) -> int:
 
 
 def _settings_beside(base: Source) -> OpenSettings:
-    return OpenSettings(expected_cols=_width(base), expected_index_base=base.index_base)
+    return OpenSettings(expected_cols=_width(base), expected_index_base=INDEX_BASE.of(base))
 
 
 def _require_same_columns(base: Source, other: Source, reading: ReadOptions) -> None:
@@ -130,7 +131,7 @@ def _open_as_stored(
             "decoded points, which is slower. Compress them with --transform and one report."
         )
         return None
-    if must_be_codes and source.codec is None:
+    if must_be_codes and CODEC.of(source) is None:
         raise JLError(
             f"{source.name} is not a compressed file, so its search is exact already.\n"
             "Leave out --rerank, or give the file that jl compress wrote as BASE."

@@ -11,6 +11,7 @@ import numpy as np
 from jlcli.core.blocks import Array, Block, Csr, dense
 from jlcli.errors import JLError
 from jlcli.io.adapters.spool import Spool, watched_pass
+from jlcli.io.extras import for_other_rows
 from jlcli.io.source import Chunk, Derived, Source, split
 
 DROP_HINT = "skip such rows (--drop-incomplete, in regress and convert)"
@@ -28,7 +29,7 @@ class CompleteRows(Derived):
     def __init__(self, inner: Source, rows: int | None = None) -> None:
         names = replace(inner.names, stored_rows=None)
         super().__init__(
-            inner, rows=rows, seekable=False, anndata_path=None, other_columns=None, names=names
+            inner, rows=rows, seekable=False, extras=for_other_rows(inner), names=names
         )
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:

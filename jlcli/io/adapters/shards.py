@@ -11,6 +11,7 @@ from jlcli.core.blocks import Block, Csr, DType, as_dtype, dense, stored_values
 from jlcli.core.progress import stage
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
+from jlcli.io.extras import CODEC, OTHER_COLUMNS, for_other_rows
 from jlcli.io.layouts.mixed_dtypes import common_dtype, note_rounding
 from jlcli.io.names import NameList, Names
 from jlcli.io.names.order import only_numbers
@@ -98,7 +99,7 @@ def _names_columns_better(shard: Source, earlier: Source) -> bool:
 
 
 def _require_alike(shard: Source, first: Source) -> None:
-    if shard.codec != first.codec:
+    if CODEC.of(shard) != CODEC.of(first):
         raise MixedCodecs(
             f"{shard.name} was not compressed in the same way as {first.name}.\n"
             "Compress the shards with --transform and one report."
@@ -161,6 +162,7 @@ class _Shards(Source):
         row_names = None
         if rows and first.names.stored_rows and all(shard.stores_row_names for shard in shards):
             row_names = NameList(self._row_names, rows, first.names.stored_rows.heading)
+        other_columns = self._other_columns if OTHER_COLUMNS.of(first) else None
         super().__init__(
             name=name,
             format=first.format,
@@ -171,11 +173,9 @@ class _Shards(Source):
             nonzeros=_total([shard.nonzeros for shard in shards]),
             seekable=all(shard.seekable for shard in shards),
             grain_rows=max(shard.grain_rows for shard in shards),
-            codec=first.codec,
-            index_base=first.index_base,
             names=replace(first.names, stored_rows=row_names),
             paths=tuple(path for shard in shards for path in shard.paths),
-            other_columns=self._other_columns if first.other_columns else None,
+            extras=for_other_rows(first) | OTHER_COLUMNS.given(other_columns),
             applied=first.applied,
             details=first.details | {"shards": str(len(shards))},
         )
@@ -231,12 +231,12 @@ class _Shards(Source):
     def _other_columns(self) -> Iterator[object]:
         for shard in self._shards:
             with self._reopen(shard) as source:
-                if source.other_columns is None:
+                if (files := OTHER_COLUMNS.of(source)) is None:
                     raise JLError(
                         f"{shard.path} is neither Parquet nor Arrow, so it has no other columns "
                         "to keep.\nGive all shards one format."
                     )
-                yield from source.other_columns()
+                yield from files()
 
     def _alike(self, block: Block) -> Block:
         """The block in the type and storage that suit every shard."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from jlcli.core.blocks import Csr, dense
 from jlcli.io.adapters.spool import one_pass, replayable
+from jlcli.io.extras import for_other_rows
 from jlcli.io.layouts.entries import Entries, EntrySorter
 from jlcli.io.layouts.grid import TILE_BYTES, Tiles
 from jlcli.io.names import NameList, Names
@@ -30,8 +31,7 @@ def transpose(source: Source) -> Source:
         contents=source.contents,
         by_position=source.by_position,
         applied=source.applied,
-        anndata_path=None,
-        other_columns=None,
+        extras=for_other_rows(values),
     )
 
 

@@ -18,6 +18,7 @@ from jlcli.errors import JLError
 from jlcli.io.adapters.spool import Spool
 from jlcli.io.bytes.lines import each_line
 from jlcli.io.checks import MAX_SIDE, matrix_shape, printable, require_rows
+from jlcli.io.extras import INDEX_BASE
 from jlcli.io.formats.text_input import TextInput, cut_short_notice, rows_between
 from jlcli.io.names import Names
 from jlcli.io.notices import add_notice
@@ -209,7 +210,7 @@ class _Libsvm(Source):
             nonzeros=spool.nonzeros if spool else None,
             rereadable=spool is not None or text.data.rereadable,
             names=Names(label_heading="label" if rows.labelled else None),
-            index_base=base,
+            extras=INDEX_BASE.given(base),
             notices=rows.notices,
             details={"indices": f"from {base}"},
         )

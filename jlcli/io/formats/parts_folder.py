@@ -13,6 +13,7 @@ from urllib.parse import unquote
 from jlcli.errors import JLError, import_extra
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import AGAIN, library_errors, printable, require_rows
+from jlcli.io.extras import OTHER_COLUMNS
 from jlcli.io.opening import open_parts
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.registry import recognise
@@ -240,4 +241,4 @@ def _with_partition_columns(source: Source, partitions: list[dict[str, str | Non
         for file, partition in zip(files_of(source), partitions, strict=True):
             yield file.with_constants({key: constant(key, partition[key]) for key in partition})
 
-    return source.changed(other_columns=other_columns)
+    return source.changed(extras=source.extras | OTHER_COLUMNS.given(other_columns))

@@ -15,6 +15,7 @@ import pyarrow as pa
 
 from jlcli.core.blocks import Array, DType
 from jlcli.errors import JLError
+from jlcli.io.extras import OTHER_COLUMNS
 from jlcli.io.formats.arrow.arrays import (
     ArrowArray,
     ArrowTable,
@@ -51,7 +52,7 @@ def arrange(layout: Layout, key: str | None) -> Arrangement:
         return _AsColumns(layout)
     item = pa.from_numpy_dtype(storable_dtype(layout.dtype))
     result = pa.field(key, pa.list_(item, layout.cols))
-    if layout.origin is not None and layout.origin.other_columns is not None:
+    if layout.origin is not None and OTHER_COLUMNS.of(layout.origin):
         return _BesideInput(layout.origin, result)
     return _BesideNames(layout, result)
 

@@ -13,6 +13,7 @@ import pyarrow as pa
 from jlcli.core.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io.checks import library_errors, printable
+from jlcli.io.extras import OTHER_COLUMNS
 from jlcli.io.formats.arrow.arrays import (
     ArrowArray,
     ArrowTable,
@@ -36,7 +37,7 @@ class Rows:
 
 @dataclass(frozen=True, kw_only=True)
 class OtherColumns:
-    """Those of one file, as `Source.other_columns` yields them."""
+    """Those of one file, as `OTHER_COLUMNS` yields them."""
 
     file_name: str
     schema: Schema
@@ -64,7 +65,8 @@ class OtherColumns:
 
 
 def files_of(source: Source) -> Iterator[OtherColumns]:
-    for file in source.other_columns() if source.other_columns else ():
+    files = OTHER_COLUMNS.of(source)
+    for file in files() if files else ():
         assert isinstance(file, OtherColumns)
         yield file
 

@@ -17,6 +17,7 @@ from jlcli.io.adapters.complete_rows import DROP_HINT, dropped_notice
 from jlcli.io.adapters.spool import replayable
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import AGAIN, library_errors, matrix_shape, printable, require_rows
+from jlcli.io.extras import OTHER_COLUMNS
 from jlcli.io.formats.arrow import arrays
 from jlcli.io.formats.arrow.arrays import Batch
 from jlcli.io.formats.arrow.other_columns import OtherColumns, Rows
@@ -90,7 +91,7 @@ class _Matrix(Source):
             seekable=not self._drops,
             grain_rows=max(table.group_rows),
             names=names if self._drops else replace(names, stored_rows=stored_rows),
-            other_columns=self._other_columns,
+            extras=OTHER_COLUMNS.given(self._other_columns),
             applied=frozenset({"exclude", "label_column", "drop_incomplete"}),
             notices=notices,
         )

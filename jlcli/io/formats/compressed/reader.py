@@ -10,6 +10,7 @@ import numpy as np
 from jlcli.codec.plain import ROTATIONS, Codec, stored_numbers
 from jlcli.core.blocks import Array, DType
 from jlcli.io.checks import library_errors
+from jlcli.io.extras import CODEC, INDEX_BASE
 from jlcli.io.formats.compressed import CODES, FORMAT_NAME, HEADER
 from jlcli.io.formats.compressed.header import damaged, parse_header
 from jlcli.io.names import NameList, Names
@@ -146,8 +147,7 @@ class _Rows(Source):
             dtype=np.dtype(np.uint8) if as_codes else codec.dtype,
             seekable=True,
             grain_rows=header.block_rows,
-            codec=codec if as_codes else None,
-            index_base=header.index_base,
+            extras=CODEC.given(codec if as_codes else None) | INDEX_BASE.given(header.index_base),
             names=_names(file, carry_labels=header.labels_carried and not as_codes),
             details={"bits": str(header.bits), "rotation": f"{header.method}, seed {header.seed}"},
         )

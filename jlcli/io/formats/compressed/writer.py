@@ -10,6 +10,7 @@ from jlcli.codec.plain import Codec
 from jlcli.core.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io.bytes.scratch import RandomAccess, raw_bytes
+from jlcli.io.extras import INDEX_BASE
 from jlcli.io.formats.compressed import CODES, HEADER
 from jlcli.io.formats.compressed.header import Header
 from jlcli.io.output.writer import NamedArrays, StreamedArray
@@ -142,6 +143,6 @@ def header_of(codec: Codec, source: Source, stamps: list[str] | None) -> Header:
         labels_carried=names.labelled,
         column_names=names.columns.whole if names.columns else None,
         column_names_carried=names.columns_carried,
-        index_base=source.index_base,
+        index_base=INDEX_BASE.of(source),
         original_stamps=stamps,
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from jlcli.errors import JLError
 from jlcli.io.adapters.spool import Spool
+from jlcli.io.extras import ANNDATA_PATH
 from jlcli.io.formats.hdf5.columns import frame_index
 from jlcli.io.formats.hdf5.files import Handle
 from jlcli.io.formats.hdf5.layouts import is_anndata
@@ -54,7 +55,7 @@ class AnnDataWriter(Hdf5Writer):
         # The input's names describe the output only if it has the input's rows.
         self._origin = origin if origin and layout.rows in (None, origin.rows) else None
         # A key adds to the file that is there, as it does for any HDF5 output.
-        base = existing_file(sink) or (self._origin.anndata_path if self._origin else None)
+        base = existing_file(sink) or (ANNDATA_PATH.of(self._origin) if self._origin else None)
         if base:
             self.key = _placed_key(sink.name, key or PROJECTION_KEY)
             self.staged = StagedFile(sink, base)
@@ -151,7 +152,7 @@ class AnnDataWriter(Hdf5Writer):
         origin = self.layout.origin
         if origin is None or origin.by_position:
             return
-        is_other_file = not _same_file(origin.anndata_path, self.staged.base)
+        is_other_file = not _same_file(ANNDATA_PATH.of(origin), self.staged.base)
         if not is_other_file and self._alignment == _GROUPS["obsm"]:
             return
         notices = []
@@ -159,7 +160,7 @@ class AnnDataWriter(Hdf5Writer):
             if row_names := self._row_names():
                 theirs = Named(self.sink.name, _index(root, self._alignment.rows))
                 notices.append(compare_names("row", theirs, Named(origin.name, row_names)))
-                if origin.anndata_path and find_difference(theirs.names, row_names):
+                if ANNDATA_PATH.of(origin) and find_difference(theirs.names, row_names):
                     raise JLError(
                         f"{self.sink.name} has other cells than {origin.name}.\n"
                         "Name a new file, or add --by-position to pair them as they stand."

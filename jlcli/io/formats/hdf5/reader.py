@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from jlcli.core.parallel import thread_count
 from jlcli.io.bytes.streams import Input
+from jlcli.io.extras import ANNDATA_PATH
 from jlcli.io.formats.hdf5.columns import as_column, column_values
 from jlcli.io.formats.hdf5.files import OpenFiles, hdf5_errors
 from jlcli.io.formats.hdf5.finding import Choice, choose_matrix, list_shapes
@@ -89,5 +90,6 @@ def _described(source: Source, choice: Choice) -> Source:
     return source.changed(
         paths=(*file.opened.paths, *linked_paths(file)),
         contents=lambda: list_shapes(choice.root),
-        anndata_path=file.location if choice.rows_are_cells and file.direct else None,
+        extras=source.extras
+        | ANNDATA_PATH.given(file.location if choice.rows_are_cells and file.direct else None),
     )

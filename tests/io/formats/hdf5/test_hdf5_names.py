@@ -8,6 +8,7 @@ from hdf5_files import MATRIX, make, parts
 from numpy.testing import assert_array_equal
 
 from jlcli.io import open_source
+from jlcli.io.extras import ANNDATA_PATH
 
 CELLS, GENES = [*"ABCDEFé"], [*"vwxyz"]
 
@@ -131,7 +132,7 @@ def test_a_part_of_mudata_is_anndata(read, anndata, pandas):
         part = anndata.read_h5ad(cells(anndata, pandas))
         anndata.io.write_elem(file.create_group("mod"), "rna", part)
     result = read("a.h5mu:mod/rna", labels=True)
-    assert (result.labels, result.source.anndata_path) == (CELLS, None)
+    assert (result.labels, ANNDATA_PATH.of(result.source)) == (CELLS, None)
 
 
 def test_antibodies_among_the_genes(read):
