@@ -13,7 +13,7 @@ from jlcli.core.blocks import Array, as_dtype, float_dtype
 from jlcli.core.limits import verifiable_rows
 from jlcli.distortion.all_pairs import pair_count, reader_of, tally_all_pairs
 from jlcli.distortion.comparison import gather
-from jlcli.distortion.distances import Points, squared_norms
+from jlcli.distortion.distances import Points
 from jlcli.distortion.fingerprint import Fingerprint
 from jlcli.distortion.rounding import Extent, rounding_of
 from jlcli.distortion.tally import Tally
@@ -21,6 +21,7 @@ from jlcli.distortion.tuning import Judge, Search
 from jlcli.errors import JLError
 from jlcli.io import Data, Path, ReadOptions, Source
 from jlcli.kernels import bits
+from jlcli.kernels.distances import squared_lengths
 from jlcli.records.distortion import Tuning
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.report import Findings, Report
@@ -176,7 +177,7 @@ def _no_map(plan: _Plan, judge: Judge, worst: float) -> JLError:
 
 
 def _rounding_distance(judge: Judge, k: int, eps: float) -> float:
-    extent = Extent.of(judge.points, squared_norms(judge.points), k)
+    extent = Extent.of(judge.points, squared_lengths(judge.points), k)
     return rounding_of(extent, judge.points.dtype, judge.points.dtype, eps)["distance"]
 
 

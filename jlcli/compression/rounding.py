@@ -16,10 +16,10 @@ from jlcli.core.blocks import Array, dense
 from jlcli.execution.runner import LocalRunner
 from jlcli.io import open_source
 from jlcli.io.source import rows_per
+from jlcli.kernels.distances import as_floats, row_lengths
 from jlcli.records.distortion import Distortion
 from jlcli.searching.reading import Rows
 from jlcli.searching.searches import Question, Search
-from jlcli.searching.vectors import as_floats, row_lengths
 
 _STRIP_BYTES = 4 << 20
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.core.blocks import Array, DType, dense
+from jlcli.core.blocks import Array, DType, dense, typical_row
 from jlcli.core.parallel import ordered_map
 from jlcli.core.progress import stage
 from jlcli.errors import JLError
@@ -16,8 +16,8 @@ from jlcli.io.names import BATCH_NAMES
 from jlcli.io.source import rows_per
 from jlcli.kernels import search
 from jlcli.kernels.bits import distinct_draws, stream_key
+from jlcli.kernels.distances import as_floats, row_lengths
 from jlcli.searching.reading import Rows, among, chunks_around
-from jlcli.searching.vectors import as_floats, row_lengths
 
 _CHUNK_BYTES = 16 << 20  # as float64
 _MOST_CHUNK_ROWS = 1 << 15  # since narrow rows may have long labels
@@ -142,7 +142,7 @@ def choose_centre(name: str, mean: Array, typical: Array, dtype: DType) -> Centr
     typical = dense(typical, np.float64)
     if 0 < np.abs(typical - mean).max() < _SMALLEST_SPREAD:
         raise too_short(name)
-    middle = np.sort(typical, axis=0)[len(typical) // 2]
+    middle = typical_row(typical, most=len(typical) + 1)
     distances = row_lengths(typical - middle)
     radius = np.sort(distances)[9 * len(typical) // 10]
     dragged = radius > 0 and row_lengths((mean - middle)[None])[0] > _DRAGGED * radius

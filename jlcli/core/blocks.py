@@ -13,6 +13,8 @@ Array: TypeAlias = NDArray[Any]
 DType: TypeAlias = np.dtype[Any]
 SciPyMatrix: TypeAlias = Any  # a sparse matrix or array; SciPy ships no types
 
+_TYPICAL_ROWS = 64
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Csr:
@@ -153,3 +155,21 @@ def stack(blocks: Sequence[Block]) -> Block:
         np.concatenate([block.data for block in sparse]),
         sparse[0].cols,
     )
+
+
+def spread_rows(block: Block, most: int = _TYPICAL_ROWS) -> Block:
+    """About so many rows at most, from all through the block."""
+    return block[:: len(block) // most + 1]
+
+
+def typical_row(block: Block, most: int = _TYPICAL_ROWS) -> Array:
+    """A centre from which to measure the rows, so that a common offset costs no digits.
+
+    Each column gives the median of some rows. Outliers cannot drag that, and it is exact in the
+    rows' type. A sparse column gives 0 unless it has no zeros, so that sparse rows stay sparse.
+    """
+    if isinstance(block, Csr):
+        is_full = np.bincount(block.indices, minlength=block.cols) == len(block)
+        return np.where(is_full, dense(block[:1])[0], 0)
+    sample = np.sort(dense(spread_rows(block, most)), axis=0)
+    return np.asarray(sample[len(sample) // 2])

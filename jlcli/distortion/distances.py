@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, Csr, as_dtype, dense, float_dtype
-from jlcli.kernels.distances import as_floats, loops
+from jlcli.core.blocks import Array, Block, Csr, as_dtype, dense, typical_row
+from jlcli.kernels.distances import as_floats, loops, squared_lengths
 from jlcli.kernels.raw import raw
 
 TOLERANCE = 1e-9
@@ -18,7 +18,7 @@ class Tile:
     """Rows, with what their Gram products need. Tiles that meet must share a centre."""
 
     def __init__(self, block: Block, centre: Array | None = None) -> None:
-        self.values = as_floats(block, float_dtype(block.dtype))
+        self.values = as_floats(block)
         self.centre = centre
 
     def __len__(self) -> int:
@@ -32,11 +32,11 @@ class Tile:
 
     @cached_property
     def centred_norms(self) -> Array:
-        return squared_norms(self.centred)
+        return squared_lengths(self.centred)
 
     @cached_property
     def norms(self) -> Array:
-        return squared_norms(self.values)
+        return squared_lengths(self.values)
 
     @property
     def terms(self) -> int:
@@ -71,17 +71,8 @@ class Points:
 
 
 def centre_of(block: Block) -> Array | None:
-    """A point near the rows. Measuring from it keeps the Gram shortcut accurate far from 0."""
-    if isinstance(block, Csr):
-        return None
-    return np.asarray(block[:: max(1, len(block) // 32)].mean(axis=0, dtype=np.float64))
-
-
-def squared_norms(block: Block) -> Array:
-    if isinstance(block, Csr):
-        squares = np.square(block.data, dtype=np.float64)
-        return np.bincount(block.entry_rows(), squares, len(block)).astype(np.float64)
-    return np.asarray(np.einsum("ij,ij->i", block, block, dtype=np.float64))
+    """Measuring from it keeps the Gram shortcut accurate far from 0."""
+    return None if isinstance(block, Csr) else typical_row(block).astype(np.float64)
 
 
 def direct_distances(left: Tile, right: Tile, first: Array, second: Array) -> Array:

@@ -6,12 +6,12 @@ are D apart moves by e, their ratio moves by at most about 3e/D.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, Csr, DType, as_dtype, stored_values
-from jlcli.distortion.distances import LARGEST, SMALLEST, squared_norms
+from jlcli.core.blocks import Array, Block, Csr, DType, stored_values
+from jlcli.distortion.distances import LARGEST, SMALLEST
+from jlcli.kernels.distances import row_lengths
 from jlcli.records.guarantee import Rounding
 
 _LARGEST_REPORTED = 1e308  # a report holds no infinity
@@ -21,7 +21,7 @@ class Extent:
     """What the rounding of projected points depends on. Those of separate rows add up."""
 
     def __init__(self, longest: float = 0.0, terms: int = 0) -> None:
-        self.longest = longest  # of the points; infinite or NaN if some value is
+        self.longest = longest  # of the points; NaN if some value is not finite
         self.terms = terms  # the most terms in any sum
 
     @classmethod
@@ -38,15 +38,9 @@ def _longest_row(points: Block, squared_lengths: Array) -> float:
     if SMALLEST < squared < LARGEST:
         return math.sqrt(squared)
     # The squares have left the range of float64, or some value is not finite.
-    scaled = as_dtype(points, np.float64)
-    scale = float(np.abs(stored_values(scaled)).max(initial=0))
-    if scale == 0 or not math.isfinite(scale):
-        return scale
-    if isinstance(scaled, Csr):
-        scaled = replace(scaled, data=scaled.data / scale)
-    else:
-        scaled = scaled / scale
-    return min(scale * math.sqrt(squared_norms(scaled).max()), _LARGEST_REPORTED)
+    if not np.isfinite(stored_values(points)).all():
+        return math.nan
+    return min(float(row_lengths(points).max()), _LARGEST_REPORTED)
 
 
 def rounding_of(extent: Extent, arithmetic: DType, stored: DType, eps: float) -> Rounding:

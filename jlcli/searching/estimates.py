@@ -12,6 +12,7 @@ import numpy as np
 from jlcli.codec.bound import cosine_interval, error_lengths, rounding_lengths
 from jlcli.codec.plain import Codec, Codes
 from jlcli.core.blocks import Array, Block, dense
+from jlcli.kernels.distances import LONGEST, row_lengths
 from jlcli.records.distortion import Metric
 from jlcli.searching.code_products import code_products
 from jlcli.searching.exact import OutOfRange
@@ -23,7 +24,7 @@ from jlcli.searching.screening import (
     RowTerms,
     Tile,
 )
-from jlcli.searching.vectors import LONGEST, divided, row_lengths
+from jlcli.searching.vectors import divided
 
 
 class Interval(NamedTuple):

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, Csr, as_dtype, dense
+from jlcli.core.blocks import Array, Block, Csr, as_dtype, dense, spread_rows, typical_row
 from jlcli.errors import JLError
 from jlcli.io import Source
+from jlcli.kernels.distances import LONGEST, SHORTEST, as_floats, row_lengths
 from jlcli.records.distortion import Metric
 from jlcli.searching import vectors
 from jlcli.searching.screening import FLOAT32_EPSILON, FLOAT64_SLACK, Pairs, QueryTerms, RowTerms
-from jlcli.searching.vectors import LONGEST, SHORTEST, divided, row_lengths
+from jlcli.searching.vectors import divided
 
-_CENTRE_ROWS = 64
 # Squared lengths at which a row's squares and products are all safe in float32.
 _LEAST_SQUARE, _GREATEST_SQUARE = 1e-24, 1e30
 # BLAS does about a hundred products in the time of one sparse product.
@@ -43,7 +43,7 @@ def stays_sparse(source: Source) -> bool:
 
 def like_rows_of(source: Source, block: Block) -> Block:
     """Queries as floats, and in the storage in which the source's rows will be multiplied."""
-    block = vectors.as_floats(block)
+    block = as_floats(block)
     return vectors.as_sparse(block) if stays_sparse(source) else dense(block)
 
 
@@ -117,7 +117,7 @@ class ExactScorer:
         return both_dense and block.dtype == self.points.dtype and self.metric != "cosine"
 
     def rows(self, block: Block) -> ExactRows:
-        points = vectors.as_floats(block)
+        points = as_floats(block)
         points = vectors.as_sparse(points) if isinstance(self.points, Csr) else dense(points)
         if self.metric != "cosine":
             return ExactRows(self, points, None)
@@ -198,8 +198,7 @@ def _centre_of(points: Block) -> Array | None:
     """A point among these, in their type. None if the origin serves as well."""
     if isinstance(points, Csr):
         return None
-    sample = points[:: max(1, len(points) // _CENTRE_ROWS)]
-    centre: Array = np.sort(sample, axis=0)[len(sample) // 2]
+    sample, centre = dense(spread_rows(points)), typical_row(points)
     spread = np.sort(row_lengths(sample - centre))[len(sample) // 2]
     return centre if row_lengths(centre[None])[0] > 2 * spread else None
 

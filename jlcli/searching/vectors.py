@@ -1,30 +1,12 @@
-"""Lengths, directions and products of rows, dense or sparse, in float64."""
+"""Directions, distances and products of rows, dense or sparse, in float64."""
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, Csr, as_dtype, dense, float_dtype
+from jlcli.core.blocks import Array, Block, Csr, as_dtype, dense
 from jlcli.kernels import distances
 from jlcli.kernels.raw import raw
 
-# Within this range a length can be squared, and the square keeps its digits.
-SHORTEST, LONGEST = 1e-140, 1e140
 _STRIP_BYTES = 1 << 19
-
-
-def as_floats(block: Block) -> Block:
-    """Contiguous, in the narrower of float32 and float64 that holds its values."""
-    return distances.as_floats(block, float_dtype(block.dtype))
-
-
-def row_lengths(block: Block) -> Array:
-    """‖x‖ of each row, also where its square would overflow or underflow."""
-    lengths = np.sqrt(distances.squared_lengths(as_floats(block)))
-    for row in np.flatnonzero(~((lengths > SHORTEST) & (lengths < LONGEST))):
-        line = block[row : row + 1]
-        values = np.abs(line.data if isinstance(line, Csr) else line, dtype=np.float64)
-        if largest := values.max(initial=0):
-            lengths[row] = largest * np.sqrt(np.square(values / largest).sum())
-    return np.asarray(lengths)
 
 
 def divided(block: Block, divisors: Array) -> Block:

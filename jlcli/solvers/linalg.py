@@ -12,6 +12,7 @@ from jlcli.core.limits import require_holdable
 from jlcli.errors import JLError
 from jlcli.execution.runner import Step
 from jlcli.io import Chunk, require_finite
+from jlcli.kernels.distances import row_lengths
 from jlcli.transforms.base import Sketching
 
 SKETCH_CHUNK_BYTES = 16 << 20
@@ -109,10 +110,7 @@ def sum_of_squares(block: Block) -> float:
 
 
 def column_lengths(matrix: Array) -> Array:
-    """Euclidean lengths, safe from overflow and underflow."""
-    largest = np.abs(matrix).max(axis=0, initial=0)
-    scaled = matrix / np.where(largest > 0, largest, 1)
-    return np.asarray(largest * np.linalg.norm(scaled, axis=0))
+    return row_lengths(matrix.T)
 
 
 def unit_scales(matrix: Array) -> Array:

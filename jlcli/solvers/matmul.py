@@ -7,18 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, Csr, DType, as_dtype, dense, operand, stored_values
+from jlcli.core.blocks import Array, Block, Csr, DType, as_dtype, dense, operand
 from jlcli.core.parallel import ordered_map, run_lanes
 from jlcli.execution.runner import Step
 from jlcli.io import Source
 from jlcli.kernels import bits, matmul
+from jlcli.kernels.distances import frobenius_norm
 from jlcli.solvers.linalg import (
     SketchSum,
-    column_lengths,
     finite_values,
     look_ahead,
     require_no_overflow,
-    sum_of_squares,
 )
 from jlcli.transforms.hashed import CountSketch
 
@@ -113,10 +112,10 @@ class Multiply:
             sums += more
         matrix = require_no_overflow(total.astype(self.dtype))
         if self.dtype == np.float32:
-            rounding_error = _norm(sums.probed - probes @ matrix.T)
+            rounding_error = frobenius_norm(sums.probed - probes @ matrix.T)
             norm = _true_norm(matrix, rounding_error, sums.probed)
         else:
-            rounding_error, norm = self._likely_rounding(sums), _norm(matrix)
+            rounding_error, norm = self._likely_rounding(sums), frobenius_norm(matrix)
         return Product(
             matrix=matrix,
             rows=sums.rows,
@@ -151,7 +150,7 @@ class Multiply:
         matrix = require_no_overflow(_threaded_product(a_sketch, b_sketch, threads))
 
         input_norms = sums.a_norm * sums.b_norm
-        error = _norm(require_no_overflow(sums.probed) - probes.astype(float) @ matrix.T)
+        error = frobenius_norm(require_no_overflow(sums.probed) - probes.astype(float) @ matrix.T)
         if self.cols[1] > PROBES:
             # An estimate below the error that is to be expected may come from unlucky probes.
             expected = input_norms / math.sqrt(transform.output_dim)
@@ -210,7 +209,7 @@ class Multiply:
         for name, chunk in zip(self.names, step, strict=True):
             values, squares = finite_values(name, chunk, self.dtype)
             # Values far from 1 may have been lost in the change of type, or in squaring.
-            norm = math.sqrt(squares) if 1e-60 < squares < 1e60 else _scaled_norm(chunk.values)
+            norm = math.sqrt(squares) if 1e-60 < squares < 1e60 else frobenius_norm(chunk.values)
             sides.append(_Side(values, norm))
         return sides
 
@@ -242,20 +241,10 @@ class Multiply:
 
 def _true_norm(matrix: Array, error: float, probed: Array) -> float:
     """An estimate of ‖AᵀB‖, from a result that has about this error."""
-    result_norm = _norm(matrix)
+    result_norm = frobenius_norm(matrix)
     if error < result_norm / 2:  # steadier than the probes; the error is about orthogonal to AᵀB
         return result_norm * math.sqrt(1 - (error / result_norm) ** 2)
-    return min(_norm(probed), math.hypot(result_norm, error))
-
-
-def _norm(block: Block) -> float:
-    squares = sum_of_squares(block)
-    return math.sqrt(squares) if 1e-280 < squares < 1e280 else _scaled_norm(block)
-
-
-def _scaled_norm(block: Block) -> float:
-    """The Frobenius norm, without squares that could leave the range."""
-    return float(column_lengths(stored_values(block).reshape(-1, 1).astype(float))[0])
+    return min(frobenius_norm(probed), math.hypot(result_norm, error))
 
 
 def _probed(a: Block, b: Block, probes: Array) -> Array:

@@ -11,11 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, Csr, dense, minus_row
+from jlcli.core.blocks import Array, Block, Csr, dense, minus_row, typical_row
 from jlcli.execution.runner import Step
 from jlcli.solvers.linalg import triangular_factor
-
-_ROWS_FOR_MEDIAN = 64
 
 
 @dataclass(frozen=True)
@@ -64,11 +62,11 @@ class Problem:
         """A shift for each column of [W, b], from some rows."""
         if not self.intercept:
             return np.zeros(self.unknowns + self.targets)
-        return np.concatenate([[0.0], _typical_row(table)[self.features], _typical_row(b)])
+        return np.concatenate([[0.0], typical_row(table)[self.features], typical_row(b)])
 
     def choose_table_shift(self, table: Block) -> Array:
         """A shift for each column of the table, from some rows. The features' are as above."""
-        return _typical_row(table) if self.intercept else np.zeros(self.cols)
+        return typical_row(table) if self.intercept else np.zeros(self.cols)
 
     def table_shift(self, shift: Array) -> Array:
         """The shift for each column of the table."""
@@ -100,15 +98,6 @@ class Compressed:
         else:
             matrix = self.matrix + reshifted
         return replace(self, matrix=matrix, rows=self.rows + other.rows)
-
-
-def _typical_row(block: Block) -> Array:
-    """A value from within each column. A sparse column gets 0, unless it has no zeros."""
-    if isinstance(block, Csr):
-        is_full = np.bincount(block.indices, minlength=block.cols) == len(block)
-        return np.where(is_full, dense(block[:1])[0], 0)
-    sample = np.sort(block[:: len(block) // _ROWS_FOR_MEDIAN + 1], axis=0)
-    return np.asarray(sample[len(sample) // 2])
 
 
 def shifted_if_sparse(table: Block, shift: Array) -> tuple[Block, Array | None]:

@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from jlcli.core.blocks import Array, DType, dense, float_dtype
+from jlcli.core.blocks import Array, DType, dense, float_dtype, typical_row
 from jlcli.io import Chunk, Source, require_finite
 from jlcli.io.source import rows_per
 from jlcli.kernels.moments import shift_rows
@@ -122,7 +122,7 @@ class CentredDense(centred.Centred):
         chunk_bytes = 2 * centred.CHUNK_BYTES
         chunks = self.source.chunks(self._chunk_rows(chunk_bytes, share_width))
         first = next(chunks)
-        shift = _central_row(dense(first.values, dtype))
+        shift = typical_row(dense(first.values, dtype))
 
         def measure(chunk: Chunk) -> BlockMoments:
             shifted = shift_rows(dense(chunk.values, dtype), shift)
@@ -143,12 +143,6 @@ class CentredDense(centred.Centred):
         for share in self.map_pass(label, measure, chain([first], chunks), share_bytes):
             moments.add(share)
         return moments
-
-
-def _central_row(rows: Array) -> Array:
-    """The mean of these rows in their own type, exact in each constant column."""
-    mean = rows.mean(axis=0, dtype=float).astype(rows.dtype)
-    return np.asarray(np.clip(mean, rows.min(axis=0), rows.max(axis=0)))
 
 
 def _gram(rows: Array, squares: float) -> Array:

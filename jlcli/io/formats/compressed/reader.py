@@ -160,7 +160,7 @@ class _Rows(Source):
         while start < stop:
             end = min(stop, start - start % self.grain_rows + step)
             values = self._file.records(start, end)
-            if self.codec is None:
+            if CODEC.of(self) is None:
                 values = self._file.codec.decode(values)
             labels = self._file.labels(start, end) if self.names.labelled else None
             yield from split(Chunk(start, values, labels), size)
