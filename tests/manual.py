@@ -1,4 +1,7 @@
-"""The parts of the docs that come from the program. Run this file to rewrite them."""
+"""The parts of the docs that come from the program. Run this file to rewrite them.
+
+Given some pages, it rewrites only what their examples print.
+"""
 
 import copy
 import os
@@ -15,7 +18,7 @@ from support import ROOT, TIMEOUT
 from jlcli import ReadOptions
 from jlcli.cli.main import COMMANDS, jl
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # An example to run, followed by what it prints.
 EXAMPLE = re.compile(r"```(sh|python)\n(.*?)```\n\n```text\n(.*?)```", re.DOTALL)
 # Only two commands take --drop-incomplete, so it stays with them.
@@ -74,6 +77,8 @@ def refreshed(match):
 
 
 if __name__ == "__main__":
-    (ROOT / "docs" / "commands.md").write_text(commands_page())
-    for page in PAGES:
+    named = [Path(name) for name in sys.argv[1:]]
+    if not named:
+        (ROOT / "docs/reference/commands.md").write_text(commands_page())
+    for page in named or PAGES:
         page.write_text(EXAMPLE.sub(refreshed, page.read_text()))

@@ -31,13 +31,13 @@ def test_no_example_is_left_out():
 
 
 def test_commands_page_is_the_help_and_each_has_an_example():
-    page = (ROOT / "docs" / "commands.md").read_text()
+    page = (ROOT / "docs/reference/commands.md").read_text()
     assert page == commands_page(), "run: python tests/manual.py"
     assert all(re.search(rf"Example:\n +jl {name} ", page) for name in COMMANDS)
 
 
 def test_the_options_for_reading_are_listed_once_and_are_the_same_everywhere():
-    assert (ROOT / "docs" / "commands.md").read_text().count("--delimiter CHAR") == 1
+    assert (ROOT / "docs/reference/commands.md").read_text().count("--delimiter CHAR") == 1
     helps = {}
     for name in COMMANDS:
         options = jl.get_command(None, name).params
@@ -48,7 +48,7 @@ def test_the_options_for_reading_are_listed_once_and_are_the_same_everywhere():
 
 
 def test_public_names_are_documented():
-    page = (ROOT / "docs" / "python.md").read_text()
+    page = (ROOT / "docs/reference/python.md").read_text()
     for name in jlcli.__all__:
         assert getattr(jlcli, name).__doc__
         assert re.search(rf"\b{name}\b", page)
@@ -91,7 +91,7 @@ def members(record):
 
 @pytest.mark.parametrize("record", [Report, DimReport, InfoReport])
 def test_every_report_member_is_documented(record):
-    page = ROOT / "docs" / "reports.md"
+    page = ROOT / "docs/reference/reports.md"
     pages = {page, *(target for target, _ in links(page))}
     text = "".join(page.read_text() for page in pages)
     documented = {word for span in re.findall(r"`([\w.]+)`", text) for word in span.split(".")}
@@ -99,7 +99,7 @@ def test_every_report_member_is_documented(record):
 
 
 def test_the_architecture_page_has_the_layers_in_order():
-    table = (ROOT / "docs" / "architecture.md").read_text().partition("| in `io/`")[0]
+    table = (ROOT / "docs/architecture.md").read_text().partition("| in `io/`")[0]
     listed = re.findall(r"^\| `(\w+)(?:/|\.py)`", table, re.MULTILINE)
     assert listed == [layer for layer in LAYERS if layer in listed]
     assert {path.parent.name for path in ROOT.glob("jlcli/*/__init__.py")} <= set(listed)

@@ -1,5 +1,6 @@
-"""For each family of maps, the chance that it fails at k dimensions. docs/methods.md derives them.
+"""For each family of maps, the chance that it fails at k dimensions.
 
+docs/reference/methods.md derives them.
 Throughout, k is the output dimension, d the input dimension, and ε bounds squared lengths.
 """
 

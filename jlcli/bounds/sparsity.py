@@ -1,7 +1,7 @@
 """How many nonzeros a column of the sparse sign map needs.
 
 The χ² law gives k. The number of nonzeros s must then keep three kinds of hard vector within the
-same budget. docs/methods.md gives the reasons for each, and for where the search stops.
+same budget. docs/reference/methods.md gives the reasons for each, and for where the search stops.
 
 - Flat vectors with t nonzeros, whose few collisions have a wide tail.
 - Nearly flat ones. A flat vector's error moves in steps of 2/(ts). One unequal weight, or a faint
