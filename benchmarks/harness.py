@@ -48,7 +48,7 @@ class Bench:
 
     def peer(self, name: str, script: str, *arguments: object, suffix: str = ".npy") -> Entry:
         output = self._output(name, suffix)
-        return Entry(name, [sys.executable, HERE / "peers.py", script, output, *arguments], output)
+        return Entry(name, [sys.executable, HERE / "peers", script, output, *arguments], output)
 
     def _output(self, name: str, suffix: str) -> Path:
         return self.scratch / ("".join(filter(str.isalnum, name)) + suffix)

@@ -17,7 +17,7 @@ INTRODUCTION = """\
 
 Each time is the median of whole processes, run in turns, from file to file with the report on and
 the input in the page cache. A run of over {long_run} seconds is not repeated.
-The peers are the scripts in [peers.py](../benchmarks/peers.py), and the inputs are synthetic, made
+The peers are the scripts in [peers/](../benchmarks/peers), and the inputs are synthetic, made
 by [inputs.py](../benchmarks/inputs.py).
 Times on this machine vary by up to a third from run to run, so a ratio near its target can fall on
 either side.
@@ -30,8 +30,8 @@ The floor only reads the input and writes an output of the same size. The worst 
 all pairs of the first 1,000 points."""
 
 RECALL_CREDIT = (
-    "The [introduction](introduction.md#project-compress-or-pca) discusses this plot, and credits "
-    "its data."
+    "The [introduction](guide/introduction.md#project-compress-or-pca) discusses this plot, and "
+    "credits its data."
 )
 CALIBRATION_HEADING = "## Calibration"
 CALIBRATION_NOTES = """\

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import page
 from harness import HERE, Bench
-from jobs import compress, hadamard, lowrank, overheads, products, project, regress
+from jobs import compress, hadamard, lowrank, overheads, products, project, regress, search
 from results import Result
 
 import jlcli
@@ -27,8 +27,8 @@ SECTIONS = {
     ],
     "Compression and search": [
         compress.compress,
-        compress.search,
-        compress.rerank,
+        search.search,
+        search.rerank,
         compress.recall,
     ],
     "Least squares and PCA": [

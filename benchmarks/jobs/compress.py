@@ -1,4 +1,4 @@
-"""`jl compress` and `jl search`, and the recall of each way to shrink embeddings."""
+"""`jl compress`, and the recall of each way to shrink embeddings."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -7,13 +7,12 @@ import faiss_blas
 import inputs
 import numpy as np
 from harness import JL, Bench, run
-from results import Curve, Race, Result, Target
+from results import Curve, Result, Target
 
 import jlcli
 
 NEIGHBORS = 10
 QUALITY = "recall@10"
-KNN_PEERS = ("faiss.knn, mapped", "faiss.knn, loaded")
 
 
 class Reduced(NamedTuple):
@@ -23,7 +22,7 @@ class Reduced(NamedTuple):
     queries: np.ndarray
 
 
-def _nearest(base: np.ndarray, queries: np.ndarray) -> np.ndarray:
+def true_neighbors(base: np.ndarray, queries: np.ndarray) -> np.ndarray:
     """By brute force in float64, so that the truth owes nothing to either contestant."""
     found = np.zeros((len(queries), 0), np.int64)
     scores = np.zeros(found.shape)
@@ -37,12 +36,12 @@ def _nearest(base: np.ndarray, queries: np.ndarray) -> np.ndarray:
     return found
 
 
-def _recall(found: np.ndarray, truth: np.ndarray) -> float:
+def recall_of(found: np.ndarray, truth: np.ndarray) -> float:
     hits = sum(len(set(row) & set(true_row)) for row, true_row in zip(found, truth, strict=True))
     return hits / truth.size
 
 
-def _save_queries(bench: Bench, count: int) -> Path:
+def save_queries(bench: Bench, count: int) -> Path:
     """New points from the same distribution as the base."""
     path = bench.scratch / "queries.npy"
     np.save(path, np.load(inputs.embeddings(bench.folder, 1000))[:count])
@@ -59,7 +58,7 @@ def _search_codes(codes: Path, queries: Path) -> np.ndarray:
     return np.load(found)
 
 
-def _compressed(bench: Bench, base: Path, bits: int) -> Path:
+def compressed_file(bench: Bench, base: Path, bits: int) -> Path:
     codes = bench.scratch / "codes.npz"
     run(JL, "compress", base, "-o", codes, "--bits", bits, "--queries", 0, "--pairs", 0)
     return codes
@@ -67,18 +66,23 @@ def _compressed(bench: Bench, base: Path, bits: int) -> Path:
 
 def compress(bench: Bench) -> Result:
     rows, bare, peer = bench.rows(300_000), "jl --queries 0 --pairs 0", "FAISS RR,SQ4"
-    base, queries = inputs.embeddings(bench.folder, rows), _save_queries(bench, 200)
-    truth = _nearest(np.load(base, "r"), np.load(queries))
+    base, queries = inputs.embeddings(bench.folder, rows), save_queries(bench, 200)
+    truth = true_neighbors(np.load(base, "r"), np.load(queries))
     command = ("compress", base, "--bits", 4)
     entries = [
         bench.jl("jl", *command, suffix=".npz"),
         bench.jl(bare, *command, "--queries", 0, "--pairs", 0, suffix=".npz"),
-        faiss_blas.peer(bench, peer, "faiss_compress", base, "RR,SQ4", suffix=".faiss"),
+        faiss_blas.peer(bench, peer, "compress.faiss_compress", base, "RR,SQ4", suffix=".faiss"),
         faiss_blas.peer(
-            bench, "FAISS RR,RaBitQ4", "faiss_compress", base, "RR,RaBitQ4", suffix=".faiss"
+            bench,
+            "FAISS RR,RaBitQ4",
+            "compress.faiss_compress",
+            base,
+            "RR,RaBitQ4",
+            suffix=".faiss",
         ),
     ]
-    race = bench.race(entries, lambda codes: _recall(_search_codes(codes, queries), truth))
+    race = bench.race(entries, lambda codes: recall_of(_search_codes(codes, queries), truth))
     targets = [
         Target(f"speed-up over {peer}, with recall measured", race.speed_up("jl", peer), "≥", 2),
         Target("the same without measuring", race.speed_up(bare, peer), "≥", 4),
@@ -94,75 +98,28 @@ def compress(bench: Bench) -> Result:
     )
 
 
-def _search_race(bench: Bench, base: Path, query_count: int, *flags: object) -> Race:
-    codes, queries = _compressed(bench, base, 4), _save_queries(bench, query_count)
-    truth = _nearest(np.load(base, "r"), np.load(queries))
-    mapped, loaded = KNN_PEERS
-    entries = [
-        bench.jl("jl", "search", codes, queries, *flags),
-        faiss_blas.peer(bench, mapped, "faiss_knn", base, queries),
-        faiss_blas.peer(bench, loaded, "faiss_knn_loaded", base, queries),
-    ]
-    return bench.race(entries, lambda found: _recall(np.load(found), truth))
-
-
-def search(bench: Bench) -> Result:
-    rows = bench.rows(300_000)
-    race = _search_race(bench, inputs.embeddings(bench.folder, rows), 1000)
-    memory_share = race["jl"].resident_mib / min(race[peer].resident_mib for peer in KNN_PEERS)
-    targets = [
-        Target("speed-up over `faiss.knn`", race.speed_up("jl", *KNN_PEERS), "≥", 1),
-        Target("share of its resident memory", memory_share, "≤", 0.2),
-    ]
-    note = "jl reads the 4-bit codes, and FAISS the original file."
-    return Result(
-        f"`search`, 1,000 queries in {rows:,} × 768",
-        race,
-        targets,
-        QUALITY,
-        faiss_blas.noted(bench, note),
-    )
-
-
-def rerank(bench: Bench) -> Result:
-    rows = bench.rows(300_000)
-    base = inputs.embeddings(bench.folder, rows)
-    race = _search_race(bench, base, 1, "--rerank", base)
-    targets = [
-        Target(f"speed-up over {peer}", race.speed_up("jl", peer), "≥", 2) for peer in KNN_PEERS
-    ]
-    note = "jl reads the 4-bit codes and a few rows of the original."
-    return Result(
-        f"`search --rerank`, one query in {rows:,} × 768",
-        race,
-        targets,
-        QUALITY,
-        faiss_blas.noted(bench, note),
-    )
-
-
 def _compress_curve(bench: Bench, base: np.ndarray, queries: np.ndarray) -> Curve:
     base_path, queries_path = bench.scratch / "base.npy", bench.scratch / "queries.npy"
     np.save(base_path, base)
     np.save(queries_path, queries)
-    truth, curve = _nearest(base, queries), Curve("jl compress", [], [])
+    truth, curve = true_neighbors(base, queries), Curve("jl compress", [], [])
     for bits in (1, 2, 3, 4, 6, 8):
-        codes = _compressed(bench, base_path, bits)
+        codes = compressed_file(bench, base_path, bits)
         curve.bytes_per_row.append(codes.stat().st_size / len(base))
-        curve.recalls.append(_recall(_search_codes(codes, queries_path), truth))
+        curve.recalls.append(recall_of(_search_codes(codes, queries_path), truth))
     return curve
 
 
 def _faiss_curve(method: str, base: np.ndarray, queries: np.ndarray, sizes: list[int]) -> Curve:
     import faiss
 
-    truth, curve = _nearest(base, queries), Curve(f"FAISS {method}", [], [])
+    truth, curve = true_neighbors(base, queries), Curve(f"FAISS {method}", [], [])
     for bits in sizes:
         index = faiss.index_factory(base.shape[1], f"{method}{bits}")
         index.train(base)
         index.add(base)
         curve.bytes_per_row.append(index.sa_code_size())
-        curve.recalls.append(_recall(index.search(queries, NEIGHBORS)[1], truth))
+        curve.recalls.append(recall_of(index.search(queries, NEIGHBORS)[1], truth))
     return curve
 
 
@@ -184,7 +141,7 @@ def _float16_curve(method: str, reductions: list[Reduced], truth: np.ndarray) ->
     for reduced in reductions:
         stored = reduced.base.astype(np.float16)
         curve.bytes_per_row.append(stored[0].nbytes)
-        curve.recalls.append(_recall(_nearest(stored, reduced.queries), truth))
+        curve.recalls.append(recall_of(true_neighbors(stored, reduced.queries), truth))
     return curve
 
 
@@ -194,12 +151,12 @@ def _compressed_pca_curve(bench: Bench, reductions: list[Reduced], truth: np.nda
         jlcli.compress(reduced.base, codes, bits=4, queries=0, pairs=0)
         found = jlcli.search(codes, reduced.queries).values["neighbors"]
         curve.bytes_per_row.append(codes.stat().st_size / len(reduced.base))
-        curve.recalls.append(_recall(found, truth))
+        curve.recalls.append(recall_of(found, truth))
     return curve
 
 
 def _fewer_dimensions_curves(bench: Bench, base: np.ndarray, queries: np.ndarray) -> list[Curve]:
-    truth = _nearest(base, queries)
+    truth = true_neighbors(base, queries)
     sizes = [max(1, base.shape[1] // shrinkage) for shrinkage in (16, 8, 4, 2)]
     scores = _pca(base, queries, sizes)
     return [

@@ -53,7 +53,7 @@ def pca(bench: Bench) -> Result:
     path = inputs.embeddings(bench.folder, rows)
     entries = [
         bench.jl("jl", "lowrank", path, "--rank", 128, "--center", suffix=".npz"),
-        bench.peer(peer, "pca", path, 128, suffix=".npz"),
+        bench.peer(peer, "lowrank.pca", path, 128, suffix=".npz"),
     ]
     race = bench.race(entries, _excess_error(path, 128, center=True))
     targets = [
@@ -71,7 +71,7 @@ def pca_sparse(bench: Bench) -> Result:
     entries = [
         bench.jl("jl", *command, "--center", suffix=".npz"),
         bench.jl("jl, not centred", *command, suffix=".npz"),
-        bench.peer(peer, "randomized_svd_h5ad", path, 50, suffix=".npz"),
+        bench.peer(peer, "lowrank.randomized_svd_h5ad", path, 50, suffix=".npz"),
     ]
     race = bench.race(entries, _relative_residual(path))
     targets = [Target(f"speed-up over `{peer}`", race.speed_up("jl", peer), "≥", 8)]
@@ -85,7 +85,7 @@ def svd(bench: Bench) -> Result:
     path = inputs.factors(bench.folder, "a", rows)
     entries = [
         bench.jl("jl", "lowrank", path, "--rank", 30, suffix=".npz"),
-        bench.peer(peer, "randomized_svd", path, 30, suffix=".npz"),
+        bench.peer(peer, "lowrank.randomized_svd", path, 30, suffix=".npz"),
     ]
     race = bench.race(entries, _excess_error(path, 30, center=False))
     targets = [

@@ -18,7 +18,7 @@ def matmul(bench: Bench) -> Result:
     def relative_error(output: Path) -> float:
         return np.linalg.norm(np.load(output) - exact) / np.linalg.norm(exact)
 
-    entries = [bench.jl("jl", "matmul", a, b), bench.peer("NumPy", "matmul", a, b)]
+    entries = [bench.jl("jl", "matmul", a, b), bench.peer("NumPy", "products.matmul", a, b)]
     race = bench.race(entries, relative_error, rounds=2)
     targets = [Target("speed-up over NumPy", race.speed_up("jl", "NumPy"), "≥", 3)]
     return Result(f"`matmul`, two {rows:,} × 1,000 float32 files", race, targets, "relative error")
@@ -30,7 +30,7 @@ def check(bench: Bench) -> Result:
     jlcli.project(original, reduced, k=512)
     entries = [
         Entry("jl", [JL, "check", original, reduced, "--all-pairs"]),
-        bench.peer(peer, "gram", original, reduced),
+        bench.peer(peer, "products.gram", original, reduced),
     ]
     race = bench.race(entries)
     targets = [

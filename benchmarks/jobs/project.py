@@ -49,8 +49,8 @@ def npy(bench: Bench) -> Result:
     path = inputs.embeddings(bench.folder, rows)
     entries = [
         bench.jl("jl", "project", path, "-k", K),
-        bench.peer("NumPy", "project_npy", path, K),
-        bench.peer("floor", "floor", path, K),
+        bench.peer("NumPy", "project.project_npy", path, K),
+        bench.peer("floor", "project.floor", path, K),
     ]
     race = _race(bench, entries, np.load(path, "r"))
     return _result(f"{rows:,} × 768 float32 .npy to {K}", race, "NumPy", 2.3)
@@ -61,7 +61,7 @@ def float16(bench: Bench) -> Result:
     path = inputs.embeddings(bench.folder, rows, "f2")
     entries = [
         bench.jl("jl", "project", path, "-k", K),
-        bench.peer("NumPy", "project_float16", path, K),
+        bench.peer("NumPy", "project.project_float16", path, K),
     ]
     race = _race(bench, entries, np.load(path, "r"))
     return _result(f"{rows:,} × 768 float16 .npy to {K}", race, "NumPy", 3)
@@ -74,7 +74,7 @@ def parquet(bench: Bench) -> Result:
     ours = bench.jl("jl", "project", path, "-k", K, suffix=".parquet")
     entries = [
         Entry("jl", [*ours.command[:-1], f"{ours.output}:embedding"], ours.output),
-        bench.peer("Polars", "project_parquet", path, K, suffix=".parquet"),
+        bench.peer("Polars", "project.project_parquet", path, K, suffix=".parquet"),
     ]
     race = _race(bench, entries, np.load(source, "r"))
     return _result(f"{rows:,} × 768 Parquet with ids to {K}, as Parquet", race, "Polars", 1.5)
@@ -86,7 +86,7 @@ def hdf5(bench: Bench) -> Result:
     path = inputs.embeddings_hdf5(bench.folder, source)
     entries = [
         bench.jl("jl", "project", path, "-k", K),
-        bench.peer("h5py and NumPy", "project_hdf5", path, K),
+        bench.peer("h5py and NumPy", "project.project_hdf5", path, K),
     ]
     race = _race(bench, entries, np.load(source, "r"))
     return _result(f"{rows:,} × 768 gzip HDF5 to {K}", race, "h5py and NumPy", 1.8)
@@ -98,7 +98,7 @@ def csv(bench: Bench) -> Result:
     path = inputs.as_csv(bench.folder, source, [f"e{column}" for column in range(768)])
     entries = [
         bench.jl("jl", "project", path, "-k", K, suffix=".csv"),
-        bench.peer("Polars", "project_csv", path, K, suffix=".csv"),
+        bench.peer("Polars", "project.project_csv", path, K, suffix=".csv"),
     ]
     race = _race(bench, entries, np.load(source, "r"))
     return _result(f"{rows:,} × 768 CSV to {K}, as CSV", race, "Polars", 2)
@@ -111,7 +111,7 @@ def h5ad(bench: Bench) -> Result:
     path = inputs.cells(bench.folder, rows, "gzip")
     entries = [
         bench.jl("jl", "project", path, "-k", 1024),
-        bench.peer(peer, "project_h5ad", path, 1024),
+        bench.peer(peer, "project.project_h5ad", path, 1024),
     ]
     race = _race(bench, entries, anndata.read_h5ad(path, backed="r").X[:JUDGED_ROWS])
     return _result(f"{rows:,} × 20,000 sparse gzip .h5ad to 1,024", race, peer, 3)
@@ -122,7 +122,7 @@ def sparse(bench: Bench) -> Result:
     path = inputs.documents(bench.folder, rows)
     entries = [
         bench.jl("jl", "project", path, "-k", 2048, "--dtype", "float32"),
-        bench.peer("scikit-learn", "sparse", path, 2048),
+        bench.peer("scikit-learn", "project.sparse", path, 2048),
     ]
     race = _race(bench, entries, mmread(path).tocsr())
     return _result(f"{rows:,} × 10⁶ .mtx, 100 values a row, to 2,048", race, "scikit-learn", 6)
@@ -131,11 +131,11 @@ def sparse(bench: Bench) -> Result:
 def _dense_entries(bench: Bench, path: Path, k: int) -> list[Entry]:
     return [
         bench.jl("jl", "project", path, "-k", k),
-        bench.peer("floor", "floor", path, k),
-        bench.peer("NumPy", "project_npy", path, k),
-        bench.peer("scikit-learn", "gaussian", path, k),
-        faiss_blas.peer(bench, "FAISS random rotation", "faiss_rotation", path, k),
-        faiss_blas.peer(bench, "FAISS Hadamard rotation", "faiss_hadamard", path, k),
+        bench.peer("floor", "project.floor", path, k),
+        bench.peer("NumPy", "project.project_npy", path, k),
+        bench.peer("scikit-learn", "project.gaussian", path, k),
+        faiss_blas.peer(bench, "FAISS random rotation", "project.faiss_rotation", path, k),
+        faiss_blas.peer(bench, "FAISS Hadamard rotation", "project.faiss_hadamard", path, k),
     ]
 
 

@@ -39,8 +39,8 @@ def regress_npy(bench: Bench) -> Result:
     table = inputs.table(bench.folder, rows)
     entries = [
         *_both_modes(bench, table, "--target", 19),
-        bench.peer(peer, "table_normal_equations", table),
-        bench.peer("lstsq", "table_lstsq", table),
+        bench.peer(peer, "regress.table_normal_equations", table),
+        bench.peer("lstsq", "regress.table_lstsq", table),
     ]
     race = bench.race(entries, _relative_error(_qr_solution(table)))
     targets = [
@@ -53,7 +53,10 @@ def regress_npy(bench: Bench) -> Result:
 def regress_csv(bench: Bench) -> Result:
     rows, peer = bench.rows(2_000_000), "Polars and lstsq"
     table = inputs.table_csv(bench.folder, rows)
-    entries = [*_both_modes(bench, table, "--target", "y"), bench.peer(peer, "csv_lstsq", table)]
+    entries = [
+        *_both_modes(bench, table, "--target", "y"),
+        bench.peer(peer, "regress.csv_lstsq", table),
+    ]
     race = bench.race(entries, _relative_error(_qr_solution(inputs.table(bench.folder, rows))))
     targets = [
         Target(f"speed-up over {peer}", race.speed_up("jl", peer), "≥", 1.5),
@@ -67,9 +70,9 @@ def _dense_race(bench: Bench, problem: inputs.Problem) -> Race:
     mapped, loaded = NORMAL_EQUATIONS
     entries = [
         *_both_modes(bench, problem.a, problem.b),
-        bench.peer("lstsq", "lstsq", problem.a, problem.b),
-        bench.peer(mapped, "normal_equations", problem.a, problem.b),
-        bench.peer(loaded, "normal_equations_loaded", problem.a, problem.b),
+        bench.peer("lstsq", "regress.lstsq", problem.a, problem.b),
+        bench.peer(mapped, "regress.normal_equations", problem.a, problem.b),
+        bench.peer(loaded, "regress.normal_equations_loaded", problem.a, problem.b),
     ]
     return bench.race(entries, _relative_error(problem.x))
 
@@ -106,7 +109,7 @@ def regress_sparse(bench: Bench) -> Result:
     problem = inputs.sparse_regression(bench.folder, rows)
     entries = [
         *_both_modes(bench, problem.a, problem.b),
-        bench.peer("lsmr", "lsmr", problem.a, problem.b),
+        bench.peer("lsmr", "regress.lsmr", problem.a, problem.b),
     ]
     race = bench.race(entries, _relative_error(problem.x))
     title = f"`regress`, {rows:,} × 500 sparse at condition 10⁶"
