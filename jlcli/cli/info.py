@@ -10,6 +10,7 @@ from jlcli.cli.render import fact_lines, remark_lines, show_json
 from jlcli.cli.terminal import say
 from jlcli.io.checks import listing
 from jlcli.records.info import InfoReport
+from jlcli.reports.wording.common import Fact
 
 _MOST_NAMES = 12
 
@@ -37,16 +38,18 @@ def command(as_json: bool, quiet: bool, **arguments: Any) -> None:
         say(remark_lines(report))
 
 
-def _facts(report: InfoReport) -> Iterator[tuple[str, str]]:
-    yield "format", report["file_format"]
-    yield "values", f"{report['dtype']}, {'sparse' if report['sparse'] else 'dense'}"
+def _facts(report: InfoReport) -> Iterator[Fact]:
+    yield Fact("format", report["file_format"])
+    yield Fact("values", f"{report['dtype']}, {'sparse' if report['sparse'] else 'dense'}")
     if (stored := report["nonzeros"]) is not None:
-        yield "stored", f"{stored:,} ({100 * stored / (report['rows'] * report['cols']):.3g}%)"
-    yield from ((name.replace("_", " "), text) for name, text in report["details"].items())
+        yield Fact(
+            "stored", f"{stored:,} ({100 * stored / (report['rows'] * report['cols']):.3g}%)"
+        )
+    yield from (Fact(name.replace("_", " "), text) for name, text in report["details"].items())
     if report["label_name"] is not None:
-        yield "row labels", report["label_name"] or "the first column"
+        yield Fact("row labels", report["label_name"] or "the first column")
     if names := report["column_names"]:
         shown = names if len(names) <= _MOST_NAMES else [*names[:_MOST_NAMES], "..."]
-        yield "columns", ", ".join(shown)
+        yield Fact("columns", ", ".join(shown))
     if len(report["arrays"]) > 1:
-        yield "arrays", listing(report["arrays"])
+        yield Fact("arrays", listing(report["arrays"]))

@@ -10,7 +10,7 @@ import click
 
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, GUARANTEES
 from jlcli.cli.progress import watch_progress
-from jlcli.cli.terminal import say
+from jlcli.cli.terminal import remember_verbose, say
 from jlcli.errors import JLError
 from jlcli.records.distortion import Metric
 
@@ -137,6 +137,14 @@ report = together(
 running = together(
     click.option("--threads", type=int, metavar="N", help="Threads to use.  [default: all CPUs]"),
     click.option("-q", "--quiet", is_flag=True, help="Write only errors to standard error."),
+    click.option(
+        "-v",
+        "--verbose",
+        is_flag=True,
+        expose_value=False,
+        callback=remember_verbose,
+        help="Add the details to the summary.",
+    ),
     _start_progress,
 )
 

@@ -2,12 +2,13 @@
 
 from dataclasses import fields
 from functools import wraps
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from jlcli.cli.options import Command, together
 from jlcli.io import ReadOptions
+from jlcli.records.recipe import Normalization
 
 
 def _gather(command: Command) -> Command:
@@ -52,6 +53,11 @@ read_options = together(
         help="Where a libsvm file's indices start.  [default: 1, unless a 0 appears]",
     ),
     click.option("--encoding", metavar="NAME", help="Encoding of text, such as shift_jis."),
+    click.option(
+        "--normalize",
+        type=click.Choice(get_args(Normalization)),
+        help="Scale each row to length 1, or to a total of 10,000 and then take log(1 + x).",
+    ),
     _gather,
 )
 

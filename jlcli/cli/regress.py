@@ -12,6 +12,7 @@ from jlcli.cli.terminal import Line
 from jlcli.errors import visible
 from jlcli.records.fit import FitRecord, TargetFit
 from jlcli.records.report import Report
+from jlcli.reports.wording.common import Fact
 from jlcli.transforms import SKETCH_METHODS
 
 _MOST_TERMS = 25
@@ -109,4 +110,6 @@ def _error_lines(fit: FitRecord) -> Iterator[Line]:
                 text += ", ..."
             of_target = f" for {target['name']}" if len(fit["targets"]) > 1 else ""
             label = errors.heading.capitalize()
-            yield from fact_lines([(label, f"{text}, in the order of the rows above{of_target}")])
+            yield from fact_lines(
+                [Fact(label, f"{text}, in the order of the rows above{of_target}")]
+            )

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from jlcli.cli.histogram import histogram_lines
-from jlcli.cli.terminal import Line, is_unicode, say
+from jlcli.cli.terminal import Line, is_unicode, is_verbose, say
 from jlcli.errors import visible
 from jlcli.records.info import InfoReport
 from jlcli.records.report import Report
 from jlcli.records.text import to_json
 from jlcli.reports.wording import wording_of
+from jlcli.reports.wording.common import Fact
 from jlcli.reports.wording.distortion import detail_facts, has_eps
 
 _WIDTH = 79
@@ -56,11 +57,13 @@ def _worded_lines(report: Report) -> Iterator[Line]:
     if "within_eps" in report:
         style = "green" if report["within_eps"] else "red"
     yield wording.headline(report), style
-    yield from fact_lines(wording.facts(report))
+    is_whole = is_verbose() or report["command"] == "check"
+    facts = wording.facts(report)
+    yield from fact_lines(fact for fact in facts if is_whole or not fact.is_detail)
 
 
-def fact_lines(rows: Iterable[tuple[str, str]]) -> Iterator[Line]:
-    for label, text in rows:
+def fact_lines(facts: Iterable[Fact]) -> Iterator[Line]:
+    for label, text, _ in facts:
         yield from _wrapped(f"  {label:<{INDENT - 3}} ", text, INDENT)
 
 

@@ -22,6 +22,15 @@ def is_unicode(stream: TextIO) -> bool:
     return all("utf" in name.lower() for name in (stream.encoding or "", locale.getencoding()))
 
 
+def remember_verbose(context: click.Context, _: click.Parameter, is_given: bool) -> None:
+    context.meta["verbose"] = is_given
+
+
+def is_verbose() -> bool:
+    context = click.get_current_context(silent=True)
+    return context is not None and bool(context.meta.get("verbose"))
+
+
 def say(lines: Iterable[Line], *, data: bool = False) -> None:
     """Write to standard error, or to standard output if the lines are the command's data."""
     stream = sys.stdout if data else sys.stderr

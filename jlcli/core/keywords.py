@@ -3,11 +3,16 @@
 import re
 
 _READING_SWITCHES = ("transpose", "header", "labels", "by-position", "drop-incomplete")
-_READING_VALUES = ("exclude", "label-column", "delimiter", "decimal", "encoding", "index-base")
-_SWITCHES = ("all-pairs", "center", "intercept", "precise", "scores", "trust-original")
+_READING_VALUES = (
+    *("exclude", "label-column", "delimiter", "decimal", "encoding", "index-base", "normalize"),
+)
+_SWITCHES = (
+    *("all-pairs", "center", "errors", "fit", "intercept", "precise", "scale", "scores"),
+    *("trust-original", "unit-length"),
+)
 _WORDS = (
     *("float16", "float32", "float64", "auto", "fjlt", "orthogonal", "sparse"),
-    *("per-pair", "subspace", "cosine", "label", "npy", "csv"),
+    *("per-pair", "subspace", "cosine", "label", "npy", "csv", "unit", "log-counts"),
 )
 
 _PARTS = re.compile(

@@ -1,7 +1,9 @@
-"""What only some formats know of a source. It travels in `Source.extras`, under these keys."""
+"""What is known of only some sources. It travels in `Source.extras`, under these keys."""
 
 from collections.abc import Callable, Iterator
 from typing import Generic, Protocol, TypeAlias, TypeVar, cast
+
+from jlcli.records.recipe import Normalization
 
 Value = TypeVar("Value")
 Extras: TypeAlias = dict[object, object]
@@ -24,6 +26,8 @@ class Extra(Generic[Value]):
 CODEC = Extra[object]()
 # The first index of a libsvm file, which states neither that nor its width.
 INDEX_BASE = Extra[int]()
+# What has been done to the rows: as they are read, or before they were compressed.
+NORMALIZED = Extra[Normalization]()
 # The AnnData file whose cells are exactly these rows.
 ANNDATA_PATH = Extra[str]()
 # Of Parquet or Arrow: yields, file by file, the columns that stand beside these rows.

@@ -39,7 +39,7 @@ def open_source(
         raise JLError(f"reading cannot be {options!r}.\nGive a jlcli.ReadOptions.")
     source = _open_upright(data, options, settings).changed(by_position=options.by_position)
     one_point = partial(_one_point, width=settings.expected_cols)
-    return _through(source, options, [_transposed, one_point, _within_limits])
+    return _through(source, options, [_transposed, one_point, _within_limits, _normalized])
 
 
 def open_file(path: str, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
@@ -207,3 +207,11 @@ def _within_limits(source: Source, options: ReadOptions) -> Source:
     if not source.sparse:
         require_dense_width(source.name, source.cols)
     return source
+
+
+def _normalized(source: Source, options: ReadOptions) -> Source:
+    if options.normalize is None:
+        return source
+    from jlcli.io.adapters.normalize import normalized
+
+    return normalized(source, options.normalize)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
+from typing import get_args
 
 import numpy as np
 
 from jlcli.errors import JLError
+from jlcli.records.recipe import Normalization
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +44,9 @@ class ReadOptions:
         The encoding of text, such as "shift_jis". None detects UTF-8, UTF-16 and UTF-32.
     index_base
         Whether a libsvm file's indices count from 0 or 1. None takes 1 unless a 0 appears.
+    normalize
+        "unit" scales each row to length 1. "log-counts" scales each row to a total of 10,000 and
+        takes log(1 + x). It comes after any transposing, and is saved with a map or a file.
 
     Examples
     --------
@@ -63,6 +68,7 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     index_base: int | None = None
+    normalize: Normalization | None = None
 
     def __post_init__(self) -> None:
         for name in ("transpose", "drop_incomplete", "by_position"):
@@ -74,6 +80,8 @@ class ReadOptions:
                 raise _wrong_type(name, value, "a string")
         if self.index_base not in (None, 0, 1):
             raise _wrong_type("index_base", self.index_base, "0 or 1")
+        if self.normalize not in (None, *get_args(Normalization)):
+            raise _wrong_type("normalize", self.normalize, '"unit" or "log-counts"')
         self._set("index_base", None if self.index_base is None else int(self.index_base))
         self._set("exclude", _columns(self.exclude))
         if self.label_column is not None:

@@ -11,7 +11,7 @@ from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
-from jlcli.core.blocks import Block, Csr, DType, stored_values
+from jlcli.core.blocks import Array, Block, Csr, DType, stored_values
 from jlcli.errors import JLError
 from jlcli.io.extras import Extras
 from jlcli.io.names import Names
@@ -137,13 +137,18 @@ def require_finite(name: str, chunk: Chunk) -> None:
     values = stored_values(chunk.values)
     if values.dtype.kind != "f" or (finite := np.isfinite(values)).all():
         return
-    first = int(np.argmin(finite))
+    kind = "NaN" if np.isnan(values[~finite][0]) else "infinity"
+    raise JLError(
+        f"{name} holds {kind} at {first_place(chunk, ~finite)}.\n"
+        "Remove that row or fill in the value."
+    )
+
+
+def first_place(chunk: Chunk, marked: Array) -> str:
+    """Where the first of the marked stored values is, in words."""
+    first = int(np.argmax(marked))
     if isinstance(chunk.values, Csr):
         row, column = int(chunk.values.entry_rows()[first]), int(chunk.values.indices[first])
     else:
-        row, column = divmod(first, values.shape[1])
-    raise JLError(
-        f"{name} holds {'NaN' if np.isnan(values.flat[first]) else 'infinity'} at row "
-        f"{chunk.start + row}, column {column} (counting from 0).\n"
-        "Remove that row or fill in the value."
-    )
+        row, column = divmod(first, marked.shape[1])
+    return f"row {chunk.start + row}, column {column} (counting from 0)"

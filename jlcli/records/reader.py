@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias, TypeVar, get_args
 
 from jlcli.errors import JLError
 from jlcli.records.guarantee import Basis, GuaranteeKind
-from jlcli.records.recipe import ColumnDigest, Recipe
+from jlcli.records.recipe import ColumnDigest, Normalization, Recipe
 from jlcli.records.report import FORMAT
 from jlcli.records.verification import Verification
 
@@ -47,6 +47,7 @@ class SavedReport(NamedTuple):
     recipe: Recipe | None
     columns: ColumnDigest | None
     index_base: int | None
+    normalize: Normalization | None
     guarantee: SavedGuarantee
     verification: Verification | None
     compression: SavedCompression | None
@@ -70,6 +71,7 @@ def read_report(source: ReportSource) -> SavedReport:
         recipe=_recipe(report.section("transform")),
         columns=_columns(report.section("columns")),
         index_base=report.choice("index_base", (0, 1)),
+        normalize=report.choice("normalize", get_args(Normalization)),
         guarantee=guarantee,
         verification=_verification(report.section("guarantee")),
         compression=_compression(report.section("compression")),
@@ -211,8 +213,8 @@ class _Section:
             return int(value)
         raise self._damaged(name)
 
-    def choice(self, name: str, choices: tuple[int, ...]) -> int | None:
-        value = self.integer(name)
+    def choice(self, name: str, choices: tuple[_Value, ...]) -> _Value | None:
+        value = self.text(name) if isinstance(choices[0], str) else self.integer(name)
         if value is None or value in choices:
             return value
         raise self._damaged(name)

@@ -1,6 +1,9 @@
 """A saved map."""
 
-from typing import NotRequired, TypedDict
+from typing import Literal, NotRequired, TypedDict
+
+# What is done to each row as it is read.
+Normalization = Literal["unit", "log-counts"]
 
 
 class Recipe(TypedDict):

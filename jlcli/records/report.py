@@ -9,18 +9,20 @@ from jlcli.records.fit import FitRecord
 from jlcli.records.guarantee import Guarantee, Rounding
 from jlcli.records.lowrank import LowRankRecord
 from jlcli.records.product import ProductRecord
-from jlcli.records.recipe import ColumnDigest, Recipe
+from jlcli.records.recipe import ColumnDigest, Normalization, Recipe
 from jlcli.records.search import SearchRecord
 
 FORMAT = 1
 
 Command = Literal[
     "check",
+    "compare",
     "compress",
     "convert",
     "info",
     "lowrank",
     "matmul",
+    "predict",
     "project",
     "regress",
     "search",
@@ -63,6 +65,7 @@ class Findings(TypedDict, total=False):
     transform: Recipe
     columns: ColumnDigest
     index_base: int  # of a libsvm input, whose later files need not show it
+    normalize: Normalization
     reason: str
     guarantee: Guarantee
     rounding: Rounding

@@ -6,7 +6,8 @@ from reference import normal, ratios
 from scipy import sparse
 
 import jlcli
-from jlcli import JLError, limits
+from jlcli import JLError
+from jlcli.core import limits
 
 POINTS = normal(0, 80, 6) @ normal(1, 6, 200)
 

@@ -43,7 +43,13 @@ def test_every_flag_becomes_a_keyword_that_exists(command):
     keywords = {*inspect.signature(getattr(jlcli, command)).parameters}
     keywords |= {f"ReadOptions({name}" for name in inspect.signature(jlcli.ReadOptions).parameters}
     for option in program.get_command(None, command).params:
-        flags = {*option.opts, *option.secondary_opts} - {"-q", "--quiet", "--json"}
+        flags = {*option.opts, *option.secondary_opts} - {
+            "-q",
+            "--quiet",
+            "-v",
+            "--verbose",
+            "--json",
+        }
         for flag in [flag for flag in flags if flag.startswith("-")]:
             keyword, equals, _ = in_keywords(flag).strip("`").partition("=")
             assert keyword in keywords

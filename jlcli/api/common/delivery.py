@@ -8,6 +8,7 @@ import numpy as np
 
 from jlcli.core.blocks import Array, DType, dense
 from jlcli.io import Chunk, Layout, Outputs, Path, Source
+from jlcli.io.extras import NORMALIZED
 from jlcli.records.report import FORMAT, Command, Findings, InputRecord, OutputRecord, Report
 from jlcli.records.text import to_json
 from jlcli.version import VERSION
@@ -88,6 +89,7 @@ class Delivery:
             "version": VERSION,
             "inputs": list(map(_input_record, run.sources, counts)),
             **self._output_member(),
+            **_normalization(run.sources),
             **findings,
             "notices": list(
                 dict.fromkeys([*source_notices, *run.notices, *self._terminal_notices()])
@@ -113,6 +115,11 @@ class Delivery:
 
     def _output_member(self) -> Findings:
         return Findings(output=self._described) if self._described else Findings()
+
+
+def _normalization(sources: Sequence[Source]) -> Findings:
+    kind = NORMALIZED.of(sources[0])
+    return Findings(normalize=kind) if kind else Findings()
 
 
 def _input_record(source: Source, rows: int) -> InputRecord:

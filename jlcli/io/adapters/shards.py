@@ -11,7 +11,7 @@ from jlcli.core.blocks import Block, Csr, DType, as_dtype, dense, stored_values
 from jlcli.core.progress import stage
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
-from jlcli.io.extras import CODEC, OTHER_COLUMNS, for_other_rows
+from jlcli.io.extras import CODEC, NORMALIZED, OTHER_COLUMNS, for_other_rows
 from jlcli.io.layouts.mixed_dtypes import common_dtype, note_rounding
 from jlcli.io.names import NameList, Names
 from jlcli.io.names.order import only_numbers
@@ -99,7 +99,7 @@ def _names_columns_better(shard: Source, earlier: Source) -> bool:
 
 
 def _require_alike(shard: Source, first: Source) -> None:
-    if CODEC.of(shard) != CODEC.of(first):
+    if any(extra.of(shard) != extra.of(first) for extra in (CODEC, NORMALIZED)):
         raise MixedCodecs(
             f"{shard.name} was not compressed in the same way as {first.name}.\n"
             "Compress the shards with --transform and one report."

@@ -1,6 +1,6 @@
 """The lines that most commands share: what went in, what came out, and through which map."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from jlcli.records.report import InputRecord, OutputRecord, Report
@@ -9,6 +9,11 @@ from jlcli.records.report import InputRecord, OutputRecord, Report
 class Fact(NamedTuple):
     label: str  # empty to continue the fact above
     text: str
+    is_detail: bool = False  # on a terminal, shown only with --verbose
+
+
+def details(facts: Iterable[Fact]) -> Iterator[Fact]:
+    return (fact._replace(is_detail=True) for fact in facts)
 
 
 def file_facts(report: Report, labels: Sequence[str] = ("Input", "Input")) -> Iterator[Fact]:

@@ -13,9 +13,10 @@ from reference import normal, ratios
 from scipy import sparse
 
 import jlcli
-from jlcli import JLError, limits
+from jlcli import JLError
 from jlcli.codec.plain import ROTATIONS, Codec
 from jlcli.compression import rounding, survey
+from jlcli.core import limits
 
 POINTS = embeddings(0, 400, 128)
 

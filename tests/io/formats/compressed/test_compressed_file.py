@@ -55,7 +55,7 @@ def test_the_layout_is_the_documented_one(folder):
     header = json.loads(arrays["jl_header"].tobytes())
     rows, cols, bits = header["rows"], header["cols"], header["bits"]
     assert (header["version"], rows, cols, bits) == (1, 2000, 70, 5)
-    manual = (ROOT / "docs" / "compression.md").read_text()
+    manual = (ROOT / "docs/reference/compression.md").read_text()
     assert [name for name in [*header, *arrays] if f"`{name}`" not in manual] == []
     stream = np.unpackbits(arrays["jl_codes"][:, :-8], axis=1, count=cols * bits, bitorder="little")
     levels = (stream.reshape(rows, cols, bits) @ 2 ** np.arange(bits) - 15.5) * 0.1881
