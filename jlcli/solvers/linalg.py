@@ -1,7 +1,6 @@
 """Small stand-ins for a tall matrix, built as its rows stream by."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import chain
 
 import numpy as np
@@ -20,6 +19,7 @@ UNIT_ROUNDOFF = 2.0**-53
 _RUN_LENGTH = 128  # rows summed apart from the earlier ones, in multiples of the sketch's height
 _FACTOR_ENTRIES = 1 << 21  # gathered before each QR
 _SQUARES_AT_A_TIME = 1 << 17  # short sums stay accurate in float32
+_SHORTEST_COLUMN, _LONGEST_COLUMN = 1e-100, 1e100  # between these, no square leaves the range
 
 
 class SketchSum:
@@ -79,14 +79,31 @@ def triangular_factor(matrix: Array) -> Array:
 
 def quick_triangular_factor(matrix: Array) -> Array:
     """R to about eight digits, by Cholesky's method where that gives so many."""
-    gram = matrix.T @ matrix
+    triangle = cholesky_factor(matrix.T @ matrix, least_eigenvalue=1e-6)
+    return triangular_factor(matrix) if triangle is None else triangle
+
+
+def cholesky_factor(gram: Array, least_eigenvalue: float) -> Array | None:
+    """Cholesky QR: the R of a matrix from its Gram matrix, or None if that would be inaccurate.
+
+    The error is about the unit roundoff over the least eigenvalue of the columns' cosines, so the
+    caller says how small that may be. The columns' lengths do not matter.
+    """
     lengths = np.sqrt(gram.diagonal())
-    if ((lengths > 1e-100) & (lengths < 1e100)).all():
-        scaled = gram / lengths / lengths[:, None]
-        with suppress(np.linalg.LinAlgError):
-            np.linalg.cholesky(scaled - 1e-6 * np.eye(len(gram)))  # fails on a smaller eigenvalue
-            return np.asarray(np.linalg.cholesky(scaled).T * lengths)
-    return triangular_factor(matrix)
+    if not ((lengths > _SHORTEST_COLUMN) & (lengths < _LONGEST_COLUMN)).all():
+        return None
+    cosines = gram / lengths / lengths[:, None]
+    try:
+        np.linalg.cholesky(cosines - least_eigenvalue * np.eye(len(gram)))  # fails on a smaller one
+        return np.asarray(np.linalg.cholesky(cosines).T * lengths)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def triangular_inverse(triangle: Array) -> Array:
+    """R⁻¹, which turns a matrix into its Q. Columns of unlike lengths cost it no digits."""
+    scales = unit_scales(triangle)
+    return np.asarray(np.linalg.inv(triangle * scales) * scales[:, None])
 
 
 def finite_values(name: str, chunk: Chunk, dtype: DTypeLike) -> tuple[Block, float]:

@@ -12,30 +12,12 @@ from jlcli.io import Chunk
 from jlcli.io.adapters.spool import Spool
 from jlcli.io.bytes.scratch import Scratch, Stored
 from jlcli.io.source import rows_per
+from jlcli.solvers.linalg import cholesky_factor, triangular_inverse
 from jlcli.solvers.low_rank import centred
 
-# Cholesky QR loses orthogonality in proportion to the condition number of the columns' cosines.
-_MOST_CONDITION = 100.0
+# Cholesky QR serves for columns that are nearly orthogonal already, as they usually are.
+_LEAST_EIGENVALUE = 0.02
 _SHORTEST_COLUMN = 1e-30  # the inverse of a shorter one may overflow float32
-
-
-@dataclass(frozen=True)
-class _Cholesky:
-    triangle: Array
-    inverse: Array
-
-
-def _cholesky(gram: Array) -> _Cholesky | None:
-    """R from the Gram matrix, if the columns are nearly orthogonal already, as they usually are."""
-    lengths = np.sqrt(np.diag(gram))
-    if not lengths.min() > _SHORTEST_COLUMN:
-        return None
-    cosines = gram / np.outer(lengths, lengths)
-    eigenvalues = np.linalg.eigvalsh(cosines)
-    if not eigenvalues[-1] < _MOST_CONDITION * eigenvalues[0]:
-        return None
-    upper = np.linalg.cholesky(cosines).T
-    return _Cholesky(upper * lengths, np.linalg.inv(upper) / lengths[:, None])
 
 
 def orthonormalize(columns: Array, threads: int) -> Array:
@@ -47,8 +29,9 @@ def orthonormalize(columns: Array, threads: int) -> Array:
         block[...], triangle = np.linalg.qr(block)
         return triangle
 
-    if cholesky := _cholesky(_gram(blocks, width, threads)):
-        triangle, mixings = cholesky.triangle, [cholesky.inverse] * len(blocks)
+    triangle = cholesky_factor(_gram(blocks, width, threads), _LEAST_EIGENVALUE)
+    if triangle is not None:
+        mixings = [triangular_inverse(triangle)] * len(blocks)
     else:
         joined, triangle = np.linalg.qr(np.vstack(list(ordered_map(factor, blocks, threads))))
         mixings = np.split(joined, len(blocks))
@@ -85,9 +68,10 @@ def factor_spool(matrix: Spool, width: int, threads: int, gram: Array | None = N
     """`gram` is the matrix's Gram matrix in float64, if that is known already."""
     if gram is None:
         gram = _gram((chunk.values for chunk in spooled_chunks(matrix, width)), width, threads)
-    if cholesky := _cholesky(gram):
-        return SpooledQr(cholesky.triangle, matrix, cholesky.inverse)
-    return _householder(matrix, width, threads)
+    triangle = cholesky_factor(gram, _LEAST_EIGENVALUE)
+    if triangle is None or triangle.diagonal().min() < _SHORTEST_COLUMN:
+        return _householder(matrix, width, threads)
+    return SpooledQr(triangle, matrix, triangular_inverse(triangle))
 
 
 @dataclass(frozen=True)
