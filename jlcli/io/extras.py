@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Generic, Protocol, TypeAlias, TypeVar, cast
 
+from jlcli.io.columns.levels import Levels
 from jlcli.records.recipe import Normalization
 
 Value = TypeVar("Value")
@@ -28,6 +29,8 @@ CODEC = Extra[object]()
 INDEX_BASE = Extra[int]()
 # What has been done to the rows: as they are read, or before they were compressed.
 NORMALIZED = Extra[Normalization]()
+# Of each categorical column, by its place in the matrix: the levels that its codes stand for.
+LEVELS = Extra[dict[int, Levels]]()
 # The AnnData file whose cells are exactly these rows.
 ANNDATA_PATH = Extra[str]()
 # Of Parquet or Arrow: yields, file by file, the columns that stand beside these rows.

@@ -117,8 +117,13 @@ class OpenSettings:
     # point, and a format that does not state its width takes this one.
     expected_cols: int | None = None
     expected_index_base: int | None = None  # that of the input from which a saved map was made
-    # The column that will be a regression's target, for formats that keep it apart from the rest.
+    # A regression's own columns. They are read even beside vectors, and never name the rows.
     target: str | int | None = None
+    weights: str | int | None = None
+    categorical: tuple[str | int, ...] = ()  # these are read as codes; see `extras.LEVELS`
+    offers_categories: bool = False  # whether advice may name --categorical
+    # A table whose header has any of these names is read without its other columns.
+    only_columns: tuple[str, ...] = ()
 
 
 def _wrong_type(name: str, value: object, wanted: str) -> JLError:

@@ -38,7 +38,7 @@ class Chunk:
 class Source(ABC):
     """A matrix whose rows are points. Use it as a context manager, which closes its files.
 
-    Its description is fixed. Only `notices` and `details`, the log of its reading, grow.
+    Its description is fixed. Only `notices`, `warnings` and `details`, the log of its reading, grow.
     """
 
     name: str
@@ -58,6 +58,7 @@ class Source(ABC):
     extras: Extras = field(default_factory=dict)
     applied: frozenset[Option] = frozenset()
     notices: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # of a reading that is probably not meant
     details: dict[str, str] = field(default_factory=dict)  # how the file is read, for `jl info`
 
     @abstractmethod

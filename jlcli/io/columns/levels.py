@@ -1,0 +1,70 @@
+"""The levels of a categorical column, which the matrix holds as the codes 0, 1, 2 and so on."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from jlcli.core.blocks import Array
+from jlcli.errors import JLError
+from jlcli.io.checks import printable
+
+MAX_LEVELS = 10_000  # each is a coefficient, and an exact fit holds their square
+_NUMBER = re.compile(r"(?a)[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_WHOLE_AS_FLOAT = re.compile(r"(?a)(-?\d+)\.0+")
+
+
+class Levels:
+    """They are numbered as they first appear, so every pass gives the same codes."""
+
+    def __init__(self, source_name: str, column: str) -> None:
+        self._source_name = source_name
+        self.column = column  # its name, or else its number
+        self.texts: list[str] = []  # by code; it grows as the rows are read
+        self._codes: dict[str, int] = {}
+
+    @property
+    def are_numbers(self) -> bool:
+        return all(map(_NUMBER.fullmatch, self.texts))
+
+    def sorted_codes(self) -> list[int]:
+        """By value if all the levels are numbers, and otherwise by text."""
+        texts = sorted(self.texts, key=float) if self.are_numbers else sorted(self.texts)
+        return [self._codes[text] for text in texts]
+
+    def code(self, text: str | None) -> float:
+        """None is a missing level, and gives NaN."""
+        if text is None:
+            return np.nan
+        if text in self._codes:
+            return self._codes[text]
+        # One missing value makes pandas write a whole column of integers as 1.0, 2.0.
+        if whole := _WHOLE_AS_FLOAT.fullmatch(text):
+            return self.code(whole[1])
+        if len(self.texts) == MAX_LEVELS:
+            raise JLError(
+                f"Column '{printable(self.column)}' of {self._source_name} has more than "
+                f"{MAX_LEVELS:,} levels, and each would need a coefficient.\n"
+                "Merge its rare levels, or leave it out with --exclude in place of --categorical."
+            )
+        self._codes[text] = len(self.texts)
+        self.texts.append(text)
+        return self._codes[text]
+
+    def codes(self, texts: Iterable[str | None]) -> Array:
+        return np.array([self.code(text) for text in texts], np.float64)
+
+    def codes_of_numbers(self, numbers: Array) -> Array:
+        """NaN is a missing level."""
+        distinct, first_rows, places = np.unique(numbers, return_index=True, return_inverse=True)
+        codes = np.empty(len(distinct))
+        order = np.argsort(first_rows)
+        codes[order] = self.codes(map(_number_text, distinct[order]))
+        return codes[places]
+
+
+def _number_text(number: np.generic) -> str | None:
+    text = str(number)
+    return {"nan": None, "-0.0": "0"}.get(text, text)
