@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, Csr, stack
+from jlcli.core.blocks import Array, Csr, stack
 from jlcli.core.progress import stage
-from jlcli.io.bytes.scratch import Scratch
+from jlcli.io.bytes.scratch import Scratch, Stored
 from jlcli.io.checks import require_rows
+from jlcli.io.names import NameList
 from jlcli.io.source import Chunk, Derived, Source, row_range, rows_per
 
 _PASS_BYTES = 8 << 20
+_LABEL_MEMORY_BYTES = 1 << 20
 
 
 class _KeptCsr:
@@ -32,26 +35,56 @@ class _KeptCsr:
         return Csr(indptr - indptr[0], self._indices[entries], self._data[entries], self._cols)
 
 
-class _KeptLabels:
-    """Labels, put aside as UTF-8. Slicing them reads those rows back."""
+class EncodedLabels(NamedTuple):
+    text: Array  # their UTF-8 bytes, end to end
+    ends: Array  # where each ends, counted from the first byte of the spool's first label
 
-    def __init__(self, labels: list[str], scratch: Scratch) -> None:
+
+class LabelSpool:
+    """Row labels go in batch by batch, and any range of them comes out."""
+
+    def __init__(self) -> None:
+        self._scratch = Scratch(_LABEL_MEMORY_BYTES)
+        self._offsets: list[Array | Stored] = []  # of each batch's labels, and of its end
+        self._texts: list[Array | Stored] = []
+        self._starts = [0]
+        self.text_bytes = 0
+
+    @property
+    def count(self) -> int:
+        return self._starts[-1]
+
+    def add(self, labels: Sequence[str]) -> None:
         encoded = [label.encode(errors="surrogatepass") for label in labels]
-        self._offsets = scratch.keep(np.cumsum([0, *map(len, encoded)]))
-        self._bytes = scratch.keep(np.frombuffer(b"".join(encoded), np.uint8))
+        offsets = np.cumsum([self.text_bytes, *map(len, encoded)], dtype=np.int64)
+        self._offsets.append(self._scratch.keep(offsets))
+        self._texts.append(self._scratch.keep(np.frombuffer(b"".join(encoded), np.uint8)))
+        self._starts.append(self.count + len(labels))
+        self.text_bytes = int(offsets[-1])
 
-    def __getitem__(self, rows: slice) -> list[str]:
-        offsets: Array = self._offsets[rows.start : rows.stop + 1]
-        text = self._bytes[offsets[0] : offsets[-1]].tobytes()
-        spans = pairwise((offsets - offsets[0]).tolist())
+    def encoded(self, start: int, stop: int) -> EncodedLabels:
+        """A range of at least one label. It ends early if the labels do."""
+        texts, ends = [], []
+        for batch, rows in _parts(self._starts, start, min(stop, self.count)):
+            offsets = self._offsets[batch][rows.start : rows.stop + 1]
+            (origin,) = self._offsets[batch][:1]
+            texts.append(self._texts[batch][offsets[0] - origin : offsets[-1] - origin])
+            ends.append(offsets[1:])
+        return EncodedLabels(np.concatenate(texts), np.concatenate(ends))
+
+    def read(self, start: int, stop: int) -> list[str]:
+        encoded = self.encoded(start, stop)
+        text = encoded.text.tobytes()
+        origin = encoded.ends[-1] - len(text)
+        spans = pairwise([0, *(encoded.ends - origin).tolist()])
         return [text[first:last].decode(errors="surrogatepass") for first, last in spans]
 
+    def names(self) -> NameList:
+        """All that have been added so far."""
+        return NameList.sliced(self.read, self.count)
 
-class _KeptChunk:
-    def __init__(self, chunk: Chunk, scratch: Scratch) -> None:
-        block = chunk.values
-        self.values = _KeptCsr(block, scratch) if isinstance(block, Csr) else scratch.keep(block)
-        self.labels = None if chunk.labels is None else _KeptLabels(chunk.labels, scratch)
+    def close(self) -> None:
+        self._scratch.close()
 
 
 class Spool:
@@ -59,7 +92,8 @@ class Spool:
 
     def __init__(self, memory_bytes: int | None = None) -> None:
         self._scratch = Scratch(memory_bytes)
-        self._kept: list[_KeptChunk] = []
+        self._blocks: list[_KeptCsr | Array | Stored] = []
+        self._labels = LabelSpool()
         self._starts = [0]
         self.nonzeros = 0
 
@@ -68,10 +102,14 @@ class Spool:
         return self._starts[-1]
 
     def add(self, chunk: Chunk) -> None:
-        self._kept.append(_KeptChunk(chunk, self._scratch))
-        self._starts.append(self.rows + len(chunk.values))
         if isinstance(chunk.values, Csr):
+            self._blocks.append(_KeptCsr(chunk.values, self._scratch))
             self.nonzeros += len(chunk.values.data)
+        else:
+            self._blocks.append(self._scratch.keep(chunk.values))
+        if chunk.labels:
+            self._labels.add(chunk.labels)
+        self._starts.append(self.rows + len(chunk.values))
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         start, stop = row_range(self.rows, start, stop)
@@ -80,22 +118,22 @@ class Spool:
 
     def read(self, start: int, stop: int) -> Chunk:
         """A range of at least one row, all of which have been added."""
-        blocks: list[Block] = []
-        labels: list[str] = []
-        row = start
-        while row < stop:
-            index = bisect_right(self._starts, row) - 1
-            kept, offset = self._kept[index], self._starts[index]
-            end = min(stop, self._starts[index + 1])
-            part = slice(row - offset, end - offset)
-            blocks.append(kept.values[part])
-            if kept.labels is not None:
-                labels += kept.labels[part]
-            row = end
-        return Chunk(start, blocks[0] if len(blocks) == 1 else stack(blocks), labels or None)
+        blocks = [self._blocks[index][rows] for index, rows in _parts(self._starts, start, stop)]
+        labels = self._labels.read(start, stop) if self._labels.count else None
+        return Chunk(start, blocks[0] if len(blocks) == 1 else stack(blocks), labels)
 
     def close(self) -> None:
         self._scratch.close()
+        self._labels.close()
+
+
+def _parts(starts: list[int], start: int, stop: int) -> Iterator[tuple[int, slice]]:
+    """The batches that a range of rows lies in, each with its own rows within that range."""
+    while start < stop:
+        index = bisect_right(starts, start) - 1
+        end = min(stop, starts[index + 1])
+        yield index, slice(start - starts[index], end - starts[index])
+        start = end
 
 
 class _Replay(Derived):

@@ -8,10 +8,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from jlcli.errors import JLError
-from jlcli.io.adapters.spool import Spool, one_pass
+from jlcli.io.adapters.spool import LabelSpool, one_pass
 from jlcli.io.checks import printable
 from jlcli.io.names import NameList
 from jlcli.io.names.order import find_difference, only_numbers
@@ -111,33 +109,29 @@ class _LabelRecorder(Derived):
     def __init__(self, inner: Source, learn: Callable[[NameList], None]) -> None:
         super().__init__(inner)
         self._learn: Callable[[NameList], None] | None = learn
-        self._spool = Spool(memory_bytes=1 << 20)
+        self._spool = LabelSpool()
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         reached = start
         for chunk in self.inner.chunks(size, start, stop):
             self._record(chunk)
-            if self._spool.rows == self.rows:
+            if self._spool.count == self.rows:
                 self._finish()
             reached = chunk.stop
             yield chunk
         at_the_end = stop is None or reached < stop
-        if at_the_end and self._spool.rows >= reached:
+        if at_the_end and self._spool.count >= reached:
             self._finish()
 
     def _record(self, chunk: Chunk) -> None:
-        seen = self._spool.rows
+        seen = self._spool.count
         if chunk.labels and chunk.start <= seen < chunk.stop:
-            labels = chunk.labels[seen - chunk.start :]
-            self._spool.add(Chunk(seen, np.empty((len(labels), 0)), labels))
+            self._spool.add(chunk.labels[seen - chunk.start :])
 
     def _finish(self) -> None:
         learn, self._learn = self._learn, None
         if learn:
-            learn(NameList.sliced(self._labels, self._spool.rows))
-
-    def _labels(self, start: int, stop: int) -> list[str]:
-        return self._spool.read(start, stop).labels or []
+            learn(self._spool.names())
 
     def close(self) -> None:
         self._spool.close()
