@@ -142,7 +142,7 @@ FORMATS = (
     Format(
         name="h5ad",
         extensions=(".h5ad",),
-        writer="hdf5.anndata_writer.AnnDataWriter",
+        writer="hdf5.anndata_writer.open_writer",
         container=True,
         output_key=True,
         streams=False,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,16 @@ from jlcli.io.output.staging import Sink
 from jlcli.io.source import Chunk, Source, rows_per, split
 
 PART_BYTES = 8 << 20
+
+
+Facts: TypeAlias = "Mapping[str, Array | float | str | Facts]"
+
+
+class Axes(NamedTuple):
+    """What a result's columns are, in terms of its input. Only AnnData has a place for this."""
+
+    loadings: Array  # a row for each column of the input, and a column for each of the result
+    facts: Facts  # such as the variance along each axis
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +41,7 @@ class Layout:
     label_name: str | None = None  # set, perhaps to "", when the chunks have labels
     origin: Source | None = None  # the input whose rows these are, for its names and annotations
     vector: bool = False  # whether a single column is written as a 1-D array
+    axes: Axes | None = None
     threads: int | None = None  # the most that the command may use; `Outputs` fills this in
 
     def shape(self, rows: int) -> tuple[int, ...]:

@@ -6,5 +6,6 @@ From the bottom up:
 - `storage`, `chunks`, `values`, `packing`, `columns`: the numbers or text of one dataset
 - `layouts`, `finding`: what counts as a matrix, and which one is meant
 - `grids`, `frames`, `sparse`, `names`, `reader`: the matrix as a source
-- `staged`, `writer`, `anndata_writer`: output
+- `staged`, `writer`: output
+- `anndata_elements`, `anndata_places`, `anndata_axes`, `anndata_writer`: output to AnnData
 """

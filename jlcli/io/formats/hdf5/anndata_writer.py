@@ -1,216 +1,202 @@
-"""Writing AnnData files: a matrix added to a copy of one, or else a new file with it as X."""
+"""Writing AnnData files: a matrix added to a copy of one, or else a new file."""
 
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from itertools import islice
-from typing import Literal, NamedTuple, TypeAlias
 
-import h5py
-import numpy as np
-
+from jlcli.core.blocks import Array
 from jlcli.errors import JLError
-from jlcli.io.adapters.spool import Spool
+from jlcli.io.adapters.spool import LabelSpool
 from jlcli.io.extras import ANNDATA_PATH
-from jlcli.io.formats.hdf5.columns import frame_index
-from jlcli.io.formats.hdf5.files import Handle
-from jlcli.io.formats.hdf5.layouts import is_anndata
+from jlcli.io.formats.hdf5.anndata_axes import AxesKeys, holds_other_data, loadings_by_gene
+from jlcli.io.formats.hdf5.anndata_elements import create_frame, mark, storable_names, write_element
+from jlcli.io.formats.hdf5.anndata_places import GROUPS, Axis, alignment_of, axis_names, placed_key
 from jlcli.io.formats.hdf5.links import linked_paths
-from jlcli.io.formats.hdf5.nodes import Dataset, Group
 from jlcli.io.formats.hdf5.staged import StagedFile, existing_file
-from jlcli.io.formats.hdf5.writer import Hdf5Writer, mark
+from jlcli.io.formats.hdf5.writer import Hdf5Writer
 from jlcli.io.names import BATCH_NAMES, NameList
 from jlcli.io.names.order import find_difference
 from jlcli.io.names.pairing import Named, compare_names
 from jlcli.io.output.destinations import DEFAULT_KEY, PROJECTION_KEY
 from jlcli.io.output.staging import Sink
-from jlcli.io.output.writer import Layout
-from jlcli.io.source import Chunk
+from jlcli.io.output.writer import Facts, Layout
+from jlcli.io.source import Chunk, Source
 
-Axis: TypeAlias = Literal["obs", "var"]
-
-
-class _Alignment(NamedTuple):
-    """What the rows and the columns of the matrices in one of AnnData's groups stand for."""
-
-    rows: Axis
-    columns: Axis | None
-
-
-_GROUPS = {
-    "obsm": _Alignment("obs", None),
-    "layers": _Alignment("obs", "var"),
-    "obsp": _Alignment("obs", "obs"),
-    "varm": _Alignment("var", None),
-    "varp": _Alignment("var", "var"),
-}
-_NOUNS = {"obs": "cells", "var": "genes"}
 _LEAST_NAME_BYTES = 40  # a reference and a heap item
 
 
-class AnnDataWriter(Hdf5Writer):
-    def __init__(self, layout: Layout, sink: Sink) -> None:
-        super().__init__(layout, sink)
-        origin, key = layout.origin, sink.destination.key
-        # The input's names describe the output only if it has the input's rows.
-        self._origin = origin if origin and layout.rows in (None, origin.rows) else None
-        # A key adds to the file that is there, as it does for any HDF5 output.
-        base = existing_file(sink) or (ANNDATA_PATH.of(self._origin) if self._origin else None)
-        if base:
-            self.key = _placed_key(sink.name, key or PROJECTION_KEY)
-            self.staged = StagedFile(sink, base)
-        elif key not in (None, DEFAULT_KEY):
-            raise JLError(
-                f"{sink.name}:{key} needs an AnnData file to go into, and the input is not one.\n"
-                "Leave out the key to write a new file with the matrix as X."
-            )
-        self._labels = Spool(memory_bytes=1 << 20)
+def open_writer(layout: Layout, sink: Sink) -> Hdf5Writer:
+    """A key adds to the file that is there, as it does for any HDF5 output."""
+    origin = _origin_of_rows(layout)
+    base = existing_file(sink) or (ANNDATA_PATH.of(origin) if origin else None)
+    return _AddingWriter(layout, sink, base) if base else _NewFileWriter(layout, sink)
 
-    def begin(self) -> None:
-        group_name = self.key.rpartition("/")[0] or "obsm"
-        group_is_new = True
-        if self.staged.base:
-            with self.staged.reading_base() as root:
-                self._require_fit(root)
-                self._note_links(root)
-                group_is_new = group_name not in root
-        super().begin()
-        with self.staged.editing() as file:
-            if group_is_new:
-                mark(file.require_group(group_name), "dict", "0.1.0")
-            if not self.layout.sparse:
-                mark(self.node, "array", "0.2.0")
+
+def _origin_of_rows(layout: Layout) -> Source | None:
+    """The input's names describe the output only if it has the input's rows."""
+    origin = layout.origin
+    return origin if origin and layout.rows in (None, origin.rows) else None
+
+
+class _AnnDataWriter(Hdf5Writer):
+    def __init__(self, layout: Layout, sink: Sink, base: str | None) -> None:
+        super().__init__(replace(layout, vector=False), sink)  # AnnData has no place for a vector
+        self.staged = StagedFile(sink, base, is_anndata=True)
+        self._labels = LabelSpool()
+
+    @property
+    def _is_embedding(self) -> bool:
+        return self.key.startswith("obsm/")
 
     def put(self, chunk: Chunk) -> None:
         super().put(chunk)
         if chunk.labels:
-            self._labels.add(Chunk(chunk.start, np.empty((len(chunk.labels), 0)), chunk.labels))
-
-    def end(self) -> None:
-        if self.staged.base:
-            self._compare_with_base()
-        else:
-            with self.staged.editing() as file:
-                mark(file, "anndata", "0.1.0")
-            self._write_frame("obs", self._row_names() or NameList.positions(self.written))
-            self._write_frame("var", self._column_names() or NameList.positions(self.layout.cols))
-        super().end()
+            self._labels.add(chunk.labels)
 
     def close(self) -> None:
         self._labels.close()
         super().close()
 
     def _row_names(self) -> NameList | None:
-        if self._labels.rows:
-            return NameList.sliced(self._read_labels, self._labels.rows)
-        stored = self._origin.names.stored_rows if self._origin else None
+        if self._labels.count:
+            return self._labels.names()
+        origin = _origin_of_rows(self.layout)
+        stored = origin.names.stored_rows if origin else None
         return stored if stored and stored.count == self.written else None
-
-    def _read_labels(self, start: int, stop: int) -> list[str]:
-        return self._labels.read(start, stop).labels or []
 
     def _column_names(self) -> NameList | None:
         return NameList.of(self.layout.column_names) if self.layout.column_names else None
 
-    def _write_frame(self, axis: Axis, names: NameList) -> None:
-        """A dataframe that has only its index, written a batch at a time."""
-        self.sink.require_room(_LEAST_NAME_BYTES * names.count)
+    def _replace(self, key: str, value: Array | Facts | None) -> None:
+        """None only removes the element that is there."""
         with self.staged.editing() as file:
-            index = _create_frame(file, axis, names.count)
-        stream = names.stream()
-        for start in range(0, names.count, BATCH_NAMES):
-            batch = [_storable(name) for name in islice(stream, BATCH_NAMES)]
-            with self.staged.editing():
-                index[start : start + len(batch)] = np.array(batch, object)
+            if key in file:
+                del file[key]
+            if value is not None:
+                write_element(file, key, value)
 
-    @property
-    def _alignment(self) -> _Alignment:
-        return _GROUPS[self.key.partition("/")[0]]
+    def _notice(self, text: str) -> None:
+        if self.layout.origin:
+            self.layout.origin.notice(text)
 
-    def _require_fit(self, root: Group) -> None:
-        """anndata would not open a file with a matrix of the wrong shape."""
-        sides = [
-            (self._alignment.rows, self.layout.rows, "rows"),
-            (self._alignment.columns, self.layout.cols, "columns"),
-        ]
-        for axis, count, what in sides:
-            if axis is not None and (held := _index(root, axis).count) != count:
-                raise JLError(
-                    f"{root.name} has {held:,} {_NOUNS[axis]}, but the output has {count:,} "
-                    f"{what}, so it cannot go into {self.key}.\nWrite to a new file."
-                )
 
-    def _note_links(self, root: Group) -> None:
-        if self._origin and self.staged.base != self.sink.target and linked_paths(root.file):
-            self._origin.notice(
-                f"{self.sink.name} is a copy of {root.name}, which keeps parts of its data in "
-                "other files. The copy needs those too, under the same relative paths."
+class _NewFileWriter(_AnnDataWriter):
+    """The matrix is X, or with a key an embedding of the input's rows, in a file without X."""
+
+    def __init__(self, layout: Layout, sink: Sink) -> None:
+        super().__init__(layout, sink, base=None)
+        if self.key == DEFAULT_KEY:
+            return
+        self.key = placed_key(sink.name, self.key)
+        if not self._is_embedding or not _origin_of_rows(layout):
+            raise JLError(
+                f"{sink.name}:{sink.destination.key} needs an AnnData file to go into, and the "
+                "input is not one.\nLeave out the key to write a new file with the matrix as X."
             )
 
-    def _compare_with_base(self) -> None:
-        """The rows are paired with the file's cells by position, and a layer's columns likewise."""
+    def end(self) -> None:
+        with self.staged.editing() as file:
+            mark(file, "anndata")
+            for name in (*GROUPS, "uns"):  # anndata's concat_on_disk needs even the empty ones
+                mark(file.require_group(name), "dict")
+        self._write_frame("obs", self._row_names() or NameList.positions(self.written))
+        self._write_frame("var", self._gene_names())
+        if self._is_embedding:
+            self._notice(f"{self.sink.name} is a new file, with {self.key} but without X.")
+        if self._is_embedding and self.layout.axes:
+            keys = AxesKeys.beside(self.key)
+            self._replace(keys.loadings, self.layout.axes.loadings)
+            self._replace(keys.facts, self.layout.axes.facts)
+        super().end()
+
+    def _gene_names(self) -> NameList:
         origin = self.layout.origin
-        if origin is None or origin.by_position:
+        if not self._is_embedding or origin is None:
+            return self._column_names() or NameList.positions(self.layout.cols)
+        # Hashed features can be billions, so columns without names are listed only for loadings.
+        return origin.names.columns or NameList.positions(origin.cols if self.layout.axes else 0)
+
+    def _write_frame(self, axis: Axis, names: NameList) -> None:
+        self.sink.require_room(_LEAST_NAME_BYTES * names.count)
+        with self.staged.editing() as file:
+            index = create_frame(file, axis, names.count)
+        stream = names.stream()
+        for start in range(0, names.count, BATCH_NAMES):
+            batch = storable_names(list(islice(stream, BATCH_NAMES)))
+            with self.staged.editing():
+                index[start : start + len(batch)] = batch
+
+
+class _AddingWriter(_AnnDataWriter):
+    """The matrix goes into a copy of `base`, which is the output itself or the input."""
+
+    def __init__(self, layout: Layout, sink: Sink, base: str) -> None:
+        super().__init__(layout, sink, base)
+        self.key = placed_key(sink.name, sink.destination.key or PROJECTION_KEY)
+
+    def begin(self) -> None:
+        with self.staged.reading_base() as root:
+            if self.staged.base != self.sink.target and linked_paths(root.file):
+                self._notice(
+                    f"{self.sink.name} is a copy of {root.name}, which keeps parts of its data in "
+                    "other files. The copy needs those too, under the same relative paths."
+                )
+        super().begin()
+
+    def end(self) -> None:
+        if origin := self.layout.origin:
+            self._compare_names(origin)
+            if self._is_embedding:
+                self._update_axes(origin)
+        super().end()
+
+    def _compare_names(self, origin: Source) -> None:
+        """The rows are paired with the file's cells by position, and a layer's columns likewise."""
+        is_own_embedding = self._is_embedding and _same_file(origin, self.staged.base)
+        if origin.by_position or is_own_embedding:
             return
-        is_other_file = not _same_file(ANNDATA_PATH.of(origin), self.staged.base)
-        if not is_other_file and self._alignment == _GROUPS["obsm"]:
-            return
-        notices = []
+        alignment, notices = alignment_of(self.key), []
         with self.staged.reading_base() as root:
             if row_names := self._row_names():
-                theirs = Named(self.sink.name, _index(root, self._alignment.rows))
+                theirs = Named(self.sink.name, axis_names(root, alignment.rows))
                 notices.append(compare_names("row", theirs, Named(origin.name, row_names)))
                 if ANNDATA_PATH.of(origin) and find_difference(theirs.names, row_names):
                     raise JLError(
                         f"{self.sink.name} has other cells than {origin.name}.\n"
                         "Name a new file, or add --by-position to pair them as they stand."
                     )
-            if self._alignment.columns and (column_names := self._column_names()):
-                theirs = Named(self.sink.name, _index(root, self._alignment.columns))
+            if alignment.columns and (column_names := self._column_names()):
+                theirs = Named(self.sink.name, axis_names(root, alignment.columns))
                 notices.append(compare_names("column", theirs, Named(origin.name, column_names)))
         for notice in filter(None, notices):
             origin.notice(notice)
 
-
-def _same_file(first: str | None, second: str | None) -> bool:
-    return first is not None and second is not None and os.path.samefile(first, second)
-
-
-def _placed_key(name: str, key: str) -> str:
-    """A bare name is an embedding. anndata reads nothing that lies deeper than its groups."""
-    if "/" not in key:
-        return f"obsm/{key}"
-    group, _, rest = key.partition("/")
-    if group not in _GROUPS or "/" in rest:
-        raise JLError(
-            f"{name}:{key} is not a place where AnnData keeps a matrix.\n"
-            f"Give a name without a slash, or one in {', '.join(_GROUPS)}, as in {name}:layers/new"
-        )
-    return key
-
-
-def _index(root: Group, axis: Axis) -> NameList:
-    frame = root.get(axis) if is_anndata(root) else None
-    if isinstance(frame, Dataset):
-        raise JLError(
-            f"{root.name} is in the layout of anndata before 0.7, which jl only reads.\n"
-            "Save it again with a newer anndata, or write the result to .npy or .h5."
-        )
-    if (names := frame_index(frame)) is None:
-        raise JLError(f"{root.name} is not an AnnData file.\nWrite to .h5, or a new file.")
-    return names
+    def _update_axes(self, origin: Source) -> None:
+        axes, keys = self.layout.axes, AxesKeys.beside(self.key)
+        places = f"{keys.loadings} and {keys.facts}"
+        with self.staged.reading_base() as root:
+            if axes is None:
+                if root.get(self.key) and all(map(root.get, keys)):
+                    origin.notice(f"{places} still describe the {self.key} that was replaced.")
+                return
+            if holds_other_data(root, keys, axes):
+                origin.notice(
+                    f"The axes are not saved, since {places} in {self.sink.name} are not free. "
+                    "To save them, choose another key."
+                )
+                return
+            loadings = loadings_by_gene(root, origin, axes.loadings)
+        if loadings is None:
+            origin.notice(
+                f"{self.sink.name} has no {keys.loadings} now, since the columns of {origin.name} "
+                "cannot all be found among its genes."
+            )
+        self._replace(keys.loadings, loadings)
+        self._replace(keys.facts, axes.facts)
 
 
-def _create_frame(file: Handle, axis: Axis, count: int) -> Handle:
-    """Returns its index, which is still to be filled."""
-    frame = file.create_group(axis)
-    mark(frame, "dataframe", "0.2.0")
-    frame.attrs.update({"_index": "_index", "column-order": np.empty(0)})
-    index = frame.create_dataset("_index", (count,), h5py.string_dtype())
-    mark(index, "string-array", "0.2.0")
-    return index
-
-
-def _storable(name: str) -> bytes:
-    """HDF5's strings end at a NUL, and are UTF-8."""
-    return name.replace("\0", "").encode(errors="replace")
+def _same_file(origin: Source, path: str | None) -> bool:
+    own_path = ANNDATA_PATH.of(origin)
+    return own_path is not None and path is not None and os.path.samefile(own_path, path)

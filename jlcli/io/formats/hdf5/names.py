@@ -155,6 +155,12 @@ def _anndata_axes(key: str) -> tuple[str | None, str | None]:
     return axes.get(key.partition("/")[0], (None, None))
 
 
+def gene_names(anndata: Group) -> list[NameList]:
+    """The names of an AnnData file's genes, and then their other names if it has any."""
+    genes = _Frame(anndata.get("var"))
+    return list(filter(None, [genes.index(), _first_column(genes, _ALIAS_COLUMNS)]))
+
+
 def with_annotations(source: Source, choice: Choice, options: ReadOptions) -> Source:
     """The source with the names of its cells and genes, and the options that refer to them."""
     cells, genes = _annotations(choice)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 
 import h5py
@@ -195,6 +196,13 @@ class Group(Node):
     def group(self, path: str) -> Group | None:
         node = self.get(path)
         return node if isinstance(node, Group) else None
+
+    def own_group(self, path: str) -> Group | None:
+        """The group at this path, unless it lies in another file."""
+        with suppress(MissingTarget):
+            if (group := self.group(path)) and group.file is self.file:
+                return group
+        return None
 
     def dataset(self, path: str) -> Dataset | None:
         node = self.get(path)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -13,17 +14,18 @@ import h5py
 from jlcli.errors import JLError
 from jlcli.io.bytes.scratch import RandomAccess, fill, write_all
 from jlcli.io.formats.hdf5 import heaps
+from jlcli.io.formats.hdf5.anndata_elements import require_parents
+from jlcli.io.formats.hdf5.anndata_places import require_place, was_written_by_anndata
 from jlcli.io.formats.hdf5.files import File, Handle, OpenFiles, hdf5_errors
 from jlcli.io.formats.hdf5.layouts import SPARSE_PARTS, is_sparse
 from jlcli.io.formats.hdf5.locks import require_no_writer
-from jlcli.io.formats.hdf5.nodes import Group, MissingTarget, encoded
+from jlcli.io.formats.hdf5.nodes import Group, encoded
 from jlcli.io.output.staging import Sink, signals_deferred
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer, WriteableBuffer
 
 COPY_BYTES = 1 << 20
-_ANNDATA_MEMBERS = ("X", "layers", "obsm", "obsp", "varm", "varp", "uns")
 
 
 def existing_file(sink: Sink) -> str | None:
@@ -71,8 +73,9 @@ class _DeferredFailures(io.RawIOBase):
 class StagedFile:
     """Call `lock`, then `create`, any number of `editing`, `finish`, and in any case `close`."""
 
-    def __init__(self, sink: Sink, base: str | None) -> None:
+    def __init__(self, sink: Sink, base: str | None, is_anndata: bool = False) -> None:
         self.base = base
+        self.is_anndata = is_anndata  # or else `create` finds out, whatever the file is called
         self._sink = sink
         self._bytes = _DeferredFailures(sink.file)
         self._handle: Handle = None
@@ -81,6 +84,8 @@ class StagedFile:
     def lock(self) -> None:
         """Honour other programs' locks on the file that will be replaced, and hold one."""
         sink = self._sink
+        if sys.platform == "win32":
+            return  # it has no such locks, and cannot replace a file that is open
         if sink.staged and os.path.isfile(sink.target) and os.access(sink.target, os.R_OK):
             target = self._held.enter_context(open(sink.target, "rb"))  # noqa: SIM115
             require_no_writer(sink.name, target)
@@ -93,20 +98,25 @@ class StagedFile:
         with OpenFiles() as opened, hdf5_errors(base):
             yield Group.root_of(opened.open(base))
 
-    def create(self, keys: Sequence[str]) -> None:
-        """Start the file, with nothing at these keys."""
-        replaced: list[str] = []
+    def create(self, shapes: Mapping[str, tuple[int, ...]], removed: Sequence[str] = ()) -> None:
+        """Start the file, ready for arrays of these shapes at these keys, and without `removed`."""
+        name, replaced = self._sink.name, []
         if self.base:
             with self.reading_base() as root:
-                for key in keys:
-                    _require_anndata_place(self._sink.name, root, key)
-                replaced = [key for key in keys if _is_taken(self._sink.name, root, key)]
+                self.is_anndata = self.is_anndata or was_written_by_anndata(root)
+                if self.is_anndata:
+                    for key, shape in shapes.items():
+                        require_place(name, root, key, shape)
+                replaced = [key for key in (*removed, *shapes) if _is_taken(name, root, key)]
                 _copy(root.file, self._sink)
         with self._guarded():
             self._handle = h5py.File(self._bytes, "r+" if self.base else "w")
             _limit_cache(self._handle)
             for key in replaced:
                 self._handle.id.unlink(encoded(key))
+            if self.is_anndata:
+                for key in shapes:
+                    require_parents(self._handle, key)
 
     @contextmanager
     def editing(self) -> Iterator[Handle]:
@@ -141,16 +151,6 @@ def _limit_cache(handle: Handle) -> None:
     handle.id.set_mdc_config(settings)
 
 
-def _require_anndata_place(name: str, root: Group, key: str) -> None:
-    """anndata cannot open a file with anything unknown at its top, whatever the file is called."""
-    top = key.partition("/")[0]
-    if root.text("encoding-type") == "anndata" and top not in _ANNDATA_MEMBERS and top not in root:
-        raise JLError(
-            f"{name} is an AnnData file, which anndata could not open with {top} at its top.\n"
-            f"Choose a key within obsm or uns, as in {name}:uns/{top}"
-        )
-
-
 def _is_taken(name: str, root: Group, key: str) -> bool:
     """Whether an earlier matrix or link has this key. A group of other things is refused."""
     *parents, last = key.split("/")
@@ -158,24 +158,16 @@ def _is_taken(name: str, root: Group, key: str) -> bool:
     for depth, part in enumerate(parents, 1):
         if part not in group:
             return False
-        child = _own_group(group, part)
+        child = group.own_group(part)
         if child is None:
             parent = "/".join(parents[:depth])
             raise JLError(f"{name}:{parent} is not a group of that file.\nChoose another key.")
         group = child
-    if old := _own_group(group, last):
+    if old := group.own_group(last):
         members = list(old)
         if members and not (len(members) == len(SPARSE_PARTS) and is_sparse(old)):
             raise JLError(f"{name}:{key} is a group that holds other data.\nChoose another key.")
     return last in group
-
-
-def _own_group(parent: Group, name: str) -> Group | None:
-    """The group of this name, unless it lies in another file."""
-    with suppress(MissingTarget):
-        if (group := parent.group(name)) and group.file is parent.file:
-            return group
-    return None
 
 
 def _copy(file: File, sink: Sink) -> None:

@@ -8,6 +8,7 @@ from contextlib import closing
 import numpy as np
 
 from jlcli.core.blocks import Csr
+from jlcli.io.formats.hdf5.anndata_elements import mark, mark_dataset
 from jlcli.io.formats.hdf5.files import Handle
 from jlcli.io.formats.hdf5.staged import StagedFile, existing_file
 from jlcli.io.output.destinations import DEFAULT_KEY
@@ -39,16 +40,18 @@ class Hdf5Writer(Writer):
     def begin(self) -> None:
         layout, rows = self.layout, self.layout.rows or 0
         self.sink.require_room(0 if layout.sparse else layout.dense_bytes)
-        self.staged.create([self.key])
+        self.staged.create({self.key: layout.shape(rows)})
         with self.staged.editing() as file:
             if layout.sparse:
                 self.node = self._create_csr(file, rows)
             else:
                 self.node = file.create_dataset(self.key, layout.shape(rows), layout.dtype)
+                if self.staged.is_anndata:
+                    mark_dataset(self.node)
 
     def _create_csr(self, file: Handle, rows: int) -> Handle:
         group = file.create_group(self.key)
-        mark(group, "csr_matrix", "0.1.0")
+        mark(group, "csr_matrix")
         group.attrs["shape"] = rows, self.layout.cols
         group.create_dataset("indptr", (rows + 1,), np.int64)[0] = 0
         for name, dtype in (("indices", np.dtype(np.int64)), ("data", self.layout.dtype)):
@@ -82,11 +85,6 @@ class Hdf5Writer(Writer):
         super().close()
 
 
-def mark(node: Handle, encoding: str, version: str) -> None:
-    """Say what a node is, in AnnData's terms."""
-    node.attrs.update({"encoding-type": encoding, "encoding-version": version})
-
-
 def write_arrays(
     arrays: NamedArrays, attributes: Mapping[str, str], omitted: Sequence[str], sink: Sink
 ) -> None:
@@ -95,13 +93,15 @@ def write_arrays(
     with closing(StagedFile(sink, existing_file(sink))) as staged:
         staged.lock()
         leftovers = _leftovers(staged, [prefix + name for name in omitted], attributes)
-        staged.create([*leftovers, *(prefix + name for name in arrays)])
+        staged.create({prefix + name: array.shape for name, array in arrays.items()}, leftovers)
         for name, array in arrays.items():
             with staged.editing() as file:
                 if isinstance(array, StreamedArray):
                     dataset = file.create_dataset(prefix + name, array.shape, array.dtype)
                 else:
                     dataset = file.create_dataset(prefix + name, data=array)
+                if staged.is_anndata:
+                    mark_dataset(dataset)
                 # On each dataset, so that they go when it is replaced.
                 for fact, text in attributes.items():
                     dataset.attrs[fact] = np.bytes_(text.encode())

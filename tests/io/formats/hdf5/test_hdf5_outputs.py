@@ -17,7 +17,8 @@ from jlcli.io import Chunk, Layout, Outputs
 
 @pytest.fixture
 def anndata():
-    module = pytest.importorskip("anndata")
+    import anndata as module
+
     cells = module.AnnData(MATRIX)
     cells.obs_names, cells.var_names = [*"ABCDEFG"], [*"vwxyz"]
     cells.write_h5ad("a.h5ad")
@@ -63,6 +64,36 @@ def test_anndata_under_another_extension_is_not_spoiled(write, anndata):
         outputs.arrays({"U": MATRIX})
     write(MATRIX, "a.h5:uns/Y")
     assert_array_equal(anndata.read_h5ad("a.h5").uns["Y"], MATRIX)
+
+
+@pytest.mark.parametrize(
+    "key", ["X", "layers/new", "obsm/group/Z", "varm/Z", "obs/_index", "raw/X", "uns/frame/a"]
+)
+def test_no_key_spoils_anndata_under_another_extension(write, anndata, key):
+    cells = anndata.AnnData(MATRIX)
+    cells.uns["frame"] = cells.obs.assign(a=1)
+    cells.write_h5ad("a.h5")
+    with pytest.raises(JLError, match=r"is an AnnData file|cannot go into"):
+        write(MATRIX[:, :2], f"a.h5:{key}")
+
+
+@pytest.mark.filterwarnings("error")  # anndata warns of an element without its encoding
+def test_what_fits_is_added_to_anndata_under_another_extension(write, anndata):
+    os.rename("a.h5ad", "a.h5")
+    for key in ("X", "layers/new", "uns/deep/er/Z"):
+        write(MATRIX + 1, f"a.h5:{key}")
+    jlcli.lowrank(MATRIX, "a.h5:uns/svd", rank=2)
+    jlcli.regress(MATRIX + np.eye(7, 5), np.arange(7), output="a.h5:varm/fit")
+    cells = anndata.read_h5ad("a.h5")
+    for matrix in (cells.X, cells.layers["new"], cells.uns["deep"]["er"]["Z"]):
+        assert_array_equal(matrix, MATRIX + 1)
+    assert (cells.uns["svd"]["Vt"].shape, len(cells.varm["fit"])) == ((2, 5), 5)
+
+
+def test_new_files_can_be_joined_on_disk(write, anndata):
+    parts = [write(MATRIX, "b.h5ad"), write(MATRIX + 1, "c.h5ad")]
+    anndata.experimental.concat_on_disk(parts, "all.h5ad", index_unique="-")
+    assert_array_equal(anndata.read_h5ad("all.h5ad").X, np.vstack([MATRIX, MATRIX + 1]))
 
 
 def test_rows_added_to_anndata_are_compared_with_its_cells(anndata):
