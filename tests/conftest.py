@@ -1,5 +1,6 @@
 """Fixtures shared by every test."""
 
+import importlib
 import os
 import signal
 import subprocess
@@ -16,6 +17,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
+# In CI a missing package is a fault in the test extra, not a reason to skip.
+if os.environ.get("CI"):
+    pytest.importorskip = importlib.import_module
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -25,6 +30,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodedown(node, error):
+    """pytest-xdist says only that a worker has died. A negative status is the signal's number."""
+    if error:
+        status = node.gateway._io.wait()
+        print(f"\nWorker {node.gateway.id} died with exit status {status}.", flush=True)
 
 
 @pytest.fixture
