@@ -10,7 +10,7 @@ from support import ROOT
 
 import jlcli
 
-FILES = ROOT / "tests" / "released" / "files"
+FILES = ROOT / "tests" / "released" / "0.1" / "files"
 VALUES = [[1.5, 0, -2], [0, 0.1, 0], [4, 0, 1e-30], [0, 7, 3e20]]
 LABELS = ["ann", "b, c", "çé", "007x"]
 COLUMNS = ["alpha", "beta", "größe"]
