@@ -7,11 +7,12 @@ from typing import Any, NotRequired, Self, TypeAlias, TypedDict
 import numpy as np
 
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
-from jlcli.core.blocks import Array, Block, Csr, SciPyMatrix, as_dtype, operand
+from jlcli.core.blocks import Array, Block, Csr, SciPyMatrix, as_dtype, dense, operand
 from jlcli.core.limits import require_holdable
 from jlcli.core.parallel import thread_count
 from jlcli.errors import JLError, import_extra
 from jlcli.io import (
+    Chunk,
     Data,
     Names,
     Outputs,
@@ -21,9 +22,10 @@ from jlcli.io import (
     match_saved_columns,
     open_source,
 )
+from jlcli.io.adapters.normalize import normalized_rows, unit_rows
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.reader import ReportSource, read_report
-from jlcli.records.recipe import ColumnDigest, Recipe
+from jlcli.records.recipe import ColumnDigest, Normalization, Recipe
 from jlcli.records.report import FORMAT
 from jlcli.records.text import to_json
 from jlcli.solvers.linalg import require_no_overflow
@@ -56,6 +58,8 @@ class _FittedReport(TypedDict):
     transform: Recipe
     guarantee: Guarantee
     columns: NotRequired[ColumnDigest]
+    normalize: NotRequired[Normalization]
+    unit_length: NotRequired[bool]
 
 
 class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -132,7 +136,11 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
             _match_columns(names, self.report_["columns"])
             X = check_array(X, accept_sparse="csr", dtype=_DTYPES)
         points = validate_data(self, X, accept_sparse="csr", dtype=_DTYPES, reset=False)
-        return self._apply(_block(points))
+        rows = _block(points)
+        if kind := self.report_.get("normalize"):
+            rows = normalized_rows("X", Chunk(0, rows), kind)
+        images = self._apply(rows)
+        return dense(unit_rows(images)) if self.report_.get("unit_length") else images
 
     def inverse_transform(self, X: Data) -> Array:
         """The shortest points that project to X. Projecting them gives X back."""
@@ -159,7 +167,8 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         """A fitted transformer with the map that `jl project` or `jl tune` saved.
 
         `report` is a report or its path. If the map was made for named columns, `transform`
-        refuses a DataFrame that has them in another order.
+        refuses a DataFrame that has them in another order. It also follows the report's
+        `--normalize` and `--unit-length`, which `inverse_transform` does not undo.
         """
         saved = read_report(report)
         transform, goal = saved_transform(saved), saved_goal(saved)
@@ -170,7 +179,12 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
             method=transform.method,
             random_state=transform.seed,
         )
-        return fitted._adopt(transform, saved_guarantee(saved, transform, goal), saved.columns)
+        fitted._adopt(transform, saved_guarantee(saved, transform, goal), saved.columns)
+        if saved.normalize:
+            fitted.report_["normalize"] = saved.normalize
+        if saved.unit_length:
+            fitted.report_["unit_length"] = fitted.report_["guarantee"]["before_scaling"] = True
+        return fitted
 
     def save_report(self, path: Path) -> None:
         """Write the map for `jl project --transform`."""

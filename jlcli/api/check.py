@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from jlcli.api.common.conventions import normalizing_as
+from jlcli.api.common.neighbors import checked_neighbors
 from jlcli.api.common.pairing import compare_row_names
 from jlcli.api.common.run import Run
 from jlcli.bounds.goal import DEFAULT_EPS
@@ -13,6 +15,8 @@ from jlcli.distortion.sampled import tally_random_pairs
 from jlcli.distortion.tally import Tally
 from jlcli.errors import JLError
 from jlcli.io import Data, OpenSettings, Path, ReadOptions, Source, report_beside
+from jlcli.io.adapters.normalize import normalized
+from jlcli.io.extras import NORMALIZED
 from jlcli.records.distortion import Distortion, Metric
 from jlcli.records.reader import SavedReport, read_report
 from jlcli.records.report import Findings, Report
@@ -78,9 +82,8 @@ def check(
     """
     if all_pairs and pairs is not None:
         raise JLError("--pairs and --all-pairs exclude each other.\nGive one of them.")
-    _require_usable_metric(metric, neighbors)
     pairs = None if all_pairs else whole_number("--pairs", pairs) or DEFAULT_PAIRS
-    neighbors = whole_number("--neighbors", neighbors)
+    neighbors = checked_neighbors(neighbors, metric)
     seed = whole_number("--seed", seed, least=0) or 0
     with Run("check", threads) as run:
         points = run.open(original, reading)
@@ -90,6 +93,7 @@ def check(
 
         made = _report_of_reduction(beside, needed=eps is None) if beside else None
         run.warnings += _width_warnings(points, made)
+        _follow_normalization(run, reading, made)
         tolerance = _tolerance(eps, made, beside)
         compare_row_names(run, by_position=points.by_position)
         comparison = Comparison(*run.make_replayable())
@@ -110,19 +114,6 @@ def check(
         return delivery.finish(comparison.rows, findings)
 
 
-def _require_usable_metric(metric: Metric, neighbors: int | None) -> None:
-    if metric == "l2":
-        return
-    from jlcli.searching.hits import checked_metric
-
-    checked_metric(metric)
-    if neighbors is None:
-        raise JLError(
-            f"--metric {metric} is for neighbours; eps is always about Euclidean distances.\n"
-            "Add --neighbors 10, or leave out --metric."
-        )
-
-
 def _report_of_reduction(path: str, needed: bool) -> SavedReport | None:
     """The user did not name this file, so a fault in it matters only if eps must come from it."""
     try:
@@ -132,6 +123,20 @@ def _report_of_reduction(path: str, needed: bool) -> SavedReport | None:
             return None
         cause = error.message.partition("\n")[0]
         raise JLError(f"Cannot take eps from {path}. {cause}\nSet --eps.") from error
+
+
+def _follow_normalization(run: Run, reading: ReadOptions | None, made: SavedReport | None) -> None:
+    """Treat the original as it was treated before the reduction. A compressed file says so too."""
+    original, reduced = run.sources
+    kind = NORMALIZED.of(reduced) or (made.normalize if made else None)
+    if kind is None and (made is None or made.command == "convert"):
+        return
+    normalizing_as(reading, kind, reduced.name)
+    if kind and NORMALIZED.of(original) != kind:
+        run.sources[0] = normalized(original, kind)
+        run.notices.append(
+            f"{original.name} is read with --normalize {kind}, as it was for {reduced.name}."
+        )
 
 
 class _Tolerance(NamedTuple):

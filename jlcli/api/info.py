@@ -56,7 +56,7 @@ def info(
             label_name=source.names.label_heading,
             details=source.details,
             arrays={key: [int(side) for side in shape] for key, shape in source.contents().items()},
-            notices=source.notices,
+            notices=[*source.warnings, *source.notices],
         )
 
 

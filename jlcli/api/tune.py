@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from jlcli.api.common.conventions import input_conventions
+from jlcli.api.common.conventions import input_conventions, note_raw_counts
 from jlcli.api.common.run import Run
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
 from jlcli.core.arguments import whole_number
@@ -86,6 +86,7 @@ def tune(
     with Run("tune", threads) as run:
         run.open(points, reading)
         delivery = run.deliver_to(None, report=report or False)
+        note_raw_counts(run.sources[0])
         (source,) = run.make_replayable()
 
         plan = _plan(source, eps, method, trials)

@@ -88,6 +88,7 @@ def run(arguments: list[str]) -> int:
         return leaving.exit_code
     except click.ClickException as error:
         error.show()
+        say(_pattern_hint(error.message, arguments))
         return 2
     except BrokenPipeError:
         return 0
@@ -107,6 +108,21 @@ def run(arguments: list[str]) -> int:
         sys.excepthook(*sys.exc_info())
         return _fail("This is a fault in jl.\nPlease report it, with the lines above.")
     return 0
+
+
+def _pattern_hint(message: str, arguments: list[str]) -> list[str]:
+    """For a pattern of shards that the shell has expanded into several files."""
+    if not message.startswith("Got unexpected extra argument"):
+        return []
+    extra = [word for word in arguments if word in message and os.path.isfile(word)]
+    if not extra:
+        return []
+    folder, extension = os.path.dirname(extra[0]), os.path.splitext(extra[0])[1]
+    example = os.path.join(folder, f"*{extension}")
+    return [
+        f"To read several files as one input, quote their pattern, as in '{example}'.",
+        "To name an output, put -o before it.",
+    ]
 
 
 def _fail(message: str) -> int:

@@ -1,8 +1,6 @@
 """Options that several commands share. Their names are those of the API's arguments."""
 
-import sys
 from collections.abc import Callable
-from contextlib import suppress
 from functools import wraps
 from typing import Any, get_args
 
@@ -10,7 +8,7 @@ import click
 
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, GUARANTEES
 from jlcli.cli.progress import watch_progress
-from jlcli.cli.terminal import remember_verbose, say
+from jlcli.cli.terminal import remember_verbose
 from jlcli.errors import JLError
 from jlcli.records.distortion import Metric
 
@@ -67,8 +65,8 @@ def method(names: list[str]) -> Decorator:
     )
 
 
-def metric(meaning: str) -> Decorator:
-    return _defaulted("--metric", "l2", meaning, unset=False, type=click.Choice(get_args(Metric)))
+def metric(meaning: str, unset: bool = False) -> Decorator:
+    return _defaulted("--metric", "l2", meaning, unset, type=click.Choice(get_args(Metric)))
 
 
 def k(meaning: str) -> Decorator:
@@ -94,25 +92,6 @@ def _start_progress(command: Command) -> Command:
     return run
 
 
-def _hint_when_stopped(command: Command) -> Command:
-    """Whoever stops a flood of numbers never gets to the summary, which has the same hint."""
-
-    @wraps(command)
-    def run(**options: Any) -> Any:
-        try:
-            return command(**options)
-        except Exception:
-            raise
-        except BaseException:
-            on_terminal = options["output"] == "-" and sys.stdout and sys.stdout.isatty()
-            if on_terminal and not options["quiet"]:
-                with suppress(OSError):  # the terminal itself may be gone
-                    say(["", "Note: Use -o FILE to save the result instead of printing it."])
-            raise
-
-    return run
-
-
 output = together(
     click.option(
         "-o",
@@ -125,11 +104,13 @@ output = together(
     click.option(
         "--to", type=click.Choice(["npy", "csv", "tsv", "mtx"]), help="Format of the output."
     ),
-    _hint_when_stopped,
 )
 report = together(
     click.option(
-        "--report", type=PATH, metavar="FILE", help="Write the report here, not to OUT.json."
+        "--report",
+        type=PATH,
+        metavar="FILE",
+        help="Write the report here, not to OUT.json; - is standard output.",
     ),
     click.option("--no-report", is_flag=True, help="Write no report."),
     _merge_report,

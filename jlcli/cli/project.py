@@ -31,6 +31,9 @@ from jlcli.transforms import METHODS
     metavar="N",
     help="Pairs to sample for the report; 0 for none.  [default: 32640, fewer for very wide rows]",
 )
+@click.option("--neighbors", type=int, metavar="K", help="Measure the recall of the K nearest.")
+@options.metric("What nearest means for --neighbors.")
+@click.option("--unit-length", is_flag=True, help="Scale each output row to length 1.")
 @options.dtype_among("float16", "float32", "float64")
 @options.report
 @options.html

@@ -39,7 +39,7 @@ def show_json(report: Mapping[str, object]) -> None:
 def report_lines(report: Report, unicode: bool) -> Iterator[Line]:
     """The summary, without its notices and warnings."""
     yield from _worded_lines(report)
-    if "distortion" not in report:
+    if "distortion" not in report or not _shows_details(report):
         return
     found = report["distortion"]
     if report["command"] == "check":
@@ -51,29 +51,34 @@ def report_lines(report: Report, unicode: bool) -> Iterator[Line]:
             yield " " * INDENT + line
 
 
+def _shows_details(report: Report) -> bool:
+    """The lines of `check` are its data, not a summary."""
+    return is_verbose() or report["command"] == "check"
+
+
 def _worded_lines(report: Report) -> Iterator[Line]:
     wording = wording_of(report)
     style = "bold"
     if "within_eps" in report:
         style = "green" if report["within_eps"] else "red"
     yield wording.headline(report), style
-    is_whole = is_verbose() or report["command"] == "check"
+    is_whole = _shows_details(report)
     facts = wording.facts(report)
     yield from fact_lines(fact for fact in facts if is_whole or not fact.is_detail)
 
 
 def fact_lines(facts: Iterable[Fact]) -> Iterator[Line]:
     for label, text, _ in facts:
-        yield from _wrapped(f"  {label:<{INDENT - 3}} ", text, INDENT)
+        yield from wrapped(f"  {label:<{INDENT - 3}} ", text, INDENT)
 
 
 def remark_lines(report: Report | InfoReport) -> Iterator[Line]:
     for notice in report["notices"]:
-        yield from _wrapped("Note: ", notice, 2)
+        yield from wrapped("Note: ", notice, 2)
     if report["command"] == "info":
         return
     for warning in report["warnings"]:
-        yield from ((line, "yellow") for line in _wrapped("Warning: ", warning, 2))
+        yield from ((line, "yellow") for line in wrapped("Warning: ", warning, 2))
 
 
 def table_lines(rows: Sequence[Sequence[str]], alignments: str) -> Iterator[str]:
@@ -84,7 +89,7 @@ def table_lines(rows: Sequence[Sequence[str]], alignments: str) -> Iterator[str]
         yield "  " + "  ".join(f"{cell:{side}{width}}" for cell, side, width in cells)
 
 
-def _wrapped(opening: str, text: str, indent: int) -> list[str]:
+def wrapped(opening: str, text: str, indent: int) -> list[str]:
     return textwrap.wrap(
         visible(text) or "-",
         _WIDTH,

@@ -7,7 +7,7 @@ import jlcli
 from jlcli.cli import options
 from jlcli.cli.reading import read_options
 from jlcli.cli.render import show_summary, table_lines
-from jlcli.cli.terminal import Line
+from jlcli.cli.terminal import Line, is_verbose
 from jlcli.records.report import Report
 from jlcli.transforms import METHODS
 
@@ -37,7 +37,7 @@ def command(quiet: bool, **arguments: Any) -> None:
       jl project points.npy -o reduced.npy --transform map.json
     """
     report = jlcli.tune(**arguments)
-    show_summary(report, quiet, _curve_lines(report))
+    show_summary(report, quiet, _curve_lines(report) if is_verbose() else [])
 
 
 def _curve_lines(report: Report) -> Iterator[Line]:

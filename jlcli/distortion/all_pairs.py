@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, combinations_with_replacement
 
 import numpy as np
 
+from jlcli.core.blocks import Array, Block
 from jlcli.core.parallel import ordered_map
 from jlcli.core.progress import stage
-from jlcli.distortion.distances import STRIP_ENTRIES, Points, squared_distances
+from jlcli.distortion.distances import STRIP_ENTRIES, Points, Tile, centre_of, squared_distances
 from jlcli.distortion.tally import Tally
 
 # Gives the points from a first one to a last, at most so many at a time: (size, start, stop).
@@ -82,17 +83,41 @@ def tally_some_pairs(points: Points, pairs: int, eps: float, row_bytes: int, thr
     return tally
 
 
+class KnownPairs:
+    """Rows in memory with the distances of all their pairs, for judging many reductions of them."""
+
+    def __init__(self, rows: Block) -> None:
+        self._count, centre = len(rows), centre_of(rows)
+        self._parts = [
+            slice(start, start + _TILE_ROWS) for start in range(0, len(rows), _TILE_ROWS)
+        ]
+        self._tiles = [Tile(rows[part], centre) for part in self._parts]
+        self._distances = {
+            (left, right): squared_distances(self._tiles[left], self._tiles[right])
+            for left, right in combinations_with_replacement(range(len(self._tiles)), 2)
+        }
+
+    def tally(self, reduced: Array, eps: float) -> Tally:
+        tally, centre = Tally(eps, pair_count(self._count)), centre_of(reduced)
+        points = [
+            Points(np.arange(self._count)[part], tile, Tile(reduced[part], centre))
+            for part, tile in zip(self._parts, self._tiles, strict=True)
+        ]
+        for (left, right), before in self._distances.items():
+            _add_tile_pairs(tally, points[left], points[right], before)
+        return tally
+
+
 def _tally_against(model: Tally, task: tuple[list[Points], Points]) -> Tally:
     """A new tally like `model`, of the pairs between some tiles and one more."""
     tally = model.blank()
     band, right = task
     for left in band:
-        _add_tile_pairs(tally, left, right)
+        _add_tile_pairs(tally, left, right, squared_distances(left.original, right.original))
     return tally
 
 
-def _add_tile_pairs(tally: Tally, left: Points, right: Points) -> None:
-    before = squared_distances(left.original, right.original)
+def _add_tile_pairs(tally: Tally, left: Points, right: Points, before: Array) -> None:
     after = squared_distances(left.reduced, right.reduced)
     strip_rows = max(1, STRIP_ENTRIES // len(right))
     for start in range(0, len(left), strip_rows):

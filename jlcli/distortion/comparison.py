@@ -28,7 +28,7 @@ class Comparison:
             first, end = step[0].start, step[0].stop
             if end > self._checked:
                 for source, chunk in zip(self.sources, step, strict=True):
-                    _require_exact(source.name, chunk)
+                    require_exact(source.name, chunk)
                 if first <= self._checked:
                     self._checked = end
             yield Points.of(np.arange(first, end), step[0].values, step[1].values)
@@ -48,12 +48,12 @@ def gather(sources: Sequence[Source], rows: Array, check: bool) -> list[Block]:
         low, high = np.searchsorted(rows, [step[0].start, step[0].stop])
         for source, chunk, part in zip(sources, step, parts, strict=True):
             if check:
-                _require_exact(source.name, chunk)
+                require_exact(source.name, chunk)
             part.append(chunk.values[rows[low:high] - chunk.start])
     return [stack(part) for part in parts]
 
 
-def _require_exact(name: str, chunk: Chunk) -> None:
+def require_exact(name: str, chunk: Chunk) -> None:
     """A certificate in float64 must be about the values themselves."""
     require_finite(name, chunk)
     if exceeds_float64(stored_values(chunk.values)):

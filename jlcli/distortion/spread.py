@@ -59,6 +59,17 @@ class Spread:
         offset = first - self._first_bin
         self._bins[offset : offset + len(counts)] += counts
 
+    @property
+    def worst(self) -> float:
+        return max(1 - self.least, self.greatest - 1)
+
+    def median_error(self) -> float:
+        """The median of |ratio - 1|."""
+        ratios, counts = self._weighted_values()
+        errors = np.abs(ratios - 1)
+        order = np.argsort(errors, kind="stable")
+        return float(errors[order[np.searchsorted(np.cumsum(counts[order]), self.count / 2)]])
+
     def _weighted_values(self) -> tuple[Array, Array]:
         """The ratios in ascending order, and how many each stands for."""
         if self._kept is not None:

@@ -47,7 +47,10 @@ class RowSample:
 
     @classmethod
     def for_pairs(cls, pairs: int, rows: int | None, seed: int) -> "RowSample":
-        size = rows_for_pairs(pairs)
+        return cls.empty(rows_for_pairs(pairs), rows, seed)
+
+    @classmethod
+    def empty(cls, size: int, rows: int | None, seed: int) -> "RowSample":
         # Knowing the count saves copying rows that later ones would displace. Fewer than `size`
         # fall under this cutoff with a chance below 1e-13.
         cutoff = (size + 8 * math.sqrt(size) + 64) / rows if rows else 1.0
@@ -75,9 +78,12 @@ class RowSample:
         """The statistics of `pairs` pairs of the sampled rows, or of all if there are fewer."""
         if not self.members:
             return Tally(eps, 0)
-        points = Points.of(
+        return tally_some_pairs(self.points(), pairs, eps, row_bytes, threads)
+
+    def points(self) -> Points:
+        """In order of priority, so that any leading part is a uniform sample too."""
+        return Points.of(
             np.array([member.row for member in self.members]),
             stack([member.original for member in self.members]),
             np.concatenate([member.reduced for member in self.members]),
         )
-        return tally_some_pairs(points, pairs, eps, row_bytes, threads)

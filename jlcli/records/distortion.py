@@ -53,6 +53,8 @@ class Neighbors(TypedDict):
     queries: int
     recall: float
     metric: NotRequired[Metric]
+    margin: NotRequired[float]  # half the width of the recall's 95% interval
+    with_copies: NotRequired[int]  # queries whose copies or near-copies were left out
 
 
 class CurvePoint(TypedDict):

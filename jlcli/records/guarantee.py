@@ -16,6 +16,7 @@ class Rounding(TypedDict):
     dtype: str
     longest: float  # the length of the longest point
     distance: float  # at m times this distance, rounding moves a ratio by at most ε/m
+    closest: NotRequired[float]  # the least distance of any checked pair of distinct points
 
 
 class Evidence(TypedDict):
@@ -34,5 +35,6 @@ class Guarantee(TypedDict):
     basis: Basis
     points: NotRequired[int | None]
     rank: NotRequired[int | None]
+    before_scaling: NotRequired[bool]  # it is about the images before they got length 1
     fingerprint: NotRequired[str]  # of the verified points
     evidence: NotRequired[Evidence]

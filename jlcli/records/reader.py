@@ -48,6 +48,7 @@ class SavedReport(NamedTuple):
     columns: ColumnDigest | None
     index_base: int | None
     normalize: Normalization | None
+    unit_length: bool
     guarantee: SavedGuarantee
     verification: Verification | None
     compression: SavedCompression | None
@@ -71,7 +72,8 @@ def read_report(source: ReportSource) -> SavedReport:
         recipe=_recipe(report.section("transform")),
         columns=_columns(report.section("columns")),
         index_base=report.choice("index_base", (0, 1)),
-        normalize=report.choice("normalize", get_args(Normalization)),
+        normalize=report.word("normalize", get_args(Normalization)),
+        unit_length=bool(report.flag("unit_length")),
         guarantee=guarantee,
         verification=_verification(report.section("guarantee")),
         compression=_compression(report.section("compression")),
@@ -213,8 +215,8 @@ class _Section:
             return int(value)
         raise self._damaged(name)
 
-    def choice(self, name: str, choices: tuple[_Value, ...]) -> _Value | None:
-        value = self.text(name) if isinstance(choices[0], str) else self.integer(name)
+    def choice(self, name: str, choices: tuple[int, ...]) -> int | None:
+        value = self.integer(name)
         if value is None or value in choices:
             return value
         raise self._damaged(name)

@@ -2,6 +2,7 @@
 
 from typing import Literal, NotRequired, TypedDict
 
+from jlcli.records.compare import Compared
 from jlcli.records.compression import Compression
 from jlcli.records.distortion import Distortion, Neighbors, Tuning
 from jlcli.records.embedding import EmbeddingRecord
@@ -66,6 +67,7 @@ class Findings(TypedDict, total=False):
     columns: ColumnDigest
     index_base: int  # of a libsvm input, whose later files need not show it
     normalize: Normalization
+    unit_length: bool  # whether each output row is scaled to length 1
     reason: str
     guarantee: Guarantee
     rounding: Rounding
@@ -74,6 +76,7 @@ class Findings(TypedDict, total=False):
     distortion: Distortion
     neighbors: Neighbors
     tuning: Tuning
+    compare: Compared
     fit: FitRecord
     embedding: EmbeddingRecord
     product: ProductRecord

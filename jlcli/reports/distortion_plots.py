@@ -10,14 +10,14 @@ _BAR_GAP = 0.7
 _LOWEST_BAR = 2  # so that even a single pair can be seen
 
 
-def distortion_plots(found: Distortion) -> str:
+def distortion_plots(found: Distortion, eps: float | None) -> str:
+    """Without an ε there is no band, and no pair is marked as beyond it."""
     if "histogram" not in found:
         return ""
-    eps = found["eps"]
     return _histogram(found["histogram"], eps) + _scatter(found.get("scatter", []), eps)
 
 
-def _histogram(histogram: Histogram, eps: float) -> str:
+def _histogram(histogram: Histogram, eps: float | None) -> str:
     edges, counts = list(histogram["edges"]), histogram["counts"]
     # The last bar may stretch over a far tail. It is drawn as wide as the others.
     edges[-1] = min(edges[-1], 2 * edges[-2] - edges[-3])
@@ -29,22 +29,20 @@ def _histogram(histogram: Histogram, eps: float) -> str:
             top = min(y.position(count), BOTTOM - _LOWEST_BAR)
             style = _style((low + high) / 2, eps)
             bars.append(bar(style, x.position(low), x.position(high) - _BAR_GAP, top))
-    return figure(
-        x,
-        y,
-        background=bar("band", x.position(1 - eps), x.position(1 + eps), TOP),
-        marks="".join(bars),
-        caption=f"How the ratios are spread. The green band is 1 ± {eps:g}.",
-    )
+    band, caption = "", "How the ratios are spread."
+    if eps is not None:
+        band = bar("band", x.position(1 - eps), x.position(1 + eps), TOP)
+        caption += f" The green band is 1 ± {eps:g}."
+    return figure(x, y, background=band, marks="".join(bars), caption=caption)
 
 
-def _scatter(distances: list[list[float]], eps: float) -> str:
+def _scatter(distances: list[list[float]], eps: float | None) -> str:
     originals = [original for original, _ in distances]
     if not any(originals):
         return ""
     reduceds = [reduced for _, reduced in distances]
     low, high = 0.95 * min(originals), 1.03 * max(originals)
-    lower_slope, upper_slope = math.sqrt(1 - eps), math.sqrt(1 + eps)
+    lower_slope, upper_slope = math.sqrt(1 - (eps or 0)), math.sqrt(1 + (eps or 0))
     x = Axis.horizontal("original distance", low, high)
     y = Axis.vertical(
         "reduced distance",
@@ -59,14 +57,12 @@ def _scatter(distances: list[list[float]], eps: float) -> str:
             ratio = min(reduced / original, 2) ** 2  # capped, so that the square cannot overflow
             centre = f'cx="{x.position(original)}" cy="{y.position(reduced)}"'
             dots.append(f'<circle class="{_style(ratio, eps)}" {centre} r="1.6"/>')
-    return figure(
-        x,
-        y,
-        background=f'<polygon class="band" points="{outline}"/>',
-        marks="".join(dots),
-        caption=f"{len(distances):,} of the checked pairs. Those on the green band are within ε.",
-    )
+    band, caption = "", f"{len(distances):,} of the checked pairs."
+    if eps is not None:
+        band = f'<polygon class="band" points="{outline}"/>'
+        caption += " Those on the green band are within ε."
+    return figure(x, y, background=band, marks="".join(dots), caption=caption)
 
 
-def _style(ratio: float, eps: float) -> str:
-    return "good" if abs(ratio - 1) <= eps else "bad"
+def _style(ratio: float, eps: float | None) -> str:
+    return "good" if eps is None or abs(ratio - 1) <= eps else "bad"

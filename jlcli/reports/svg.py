@@ -46,6 +46,19 @@ class Axis:
         return [Tick(self.position(value), _tick_text(value)) for value in values]
 
 
+class DoublingAxis(Axis):
+    """A logarithmic axis, with ticks at powers of two."""
+
+    def position(self, value: float) -> float:
+        share = math.log(value / self.low) / math.log(self.high / self.low)
+        return round(self.start + share * (self.end - self.start), 1)
+
+    def ticks(self) -> list[Tick]:
+        powers = range(math.ceil(math.log2(self.low)), math.floor(math.log2(self.high)) + 1)
+        values = [2**power for power in powers[:: len(powers) // 9 + 1]]
+        return [Tick(self.position(value), f"{value:,}") for value in values]
+
+
 def _tick_text(value: float) -> str:
     if 1e4 <= value < 1e12:
         for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):

@@ -16,6 +16,7 @@ from jlcli.distortion.watch import RowSample
 from jlcli.errors import JLError
 from jlcli.execution.runner import Step
 from jlcli.io import Chunk, Source, require_finite
+from jlcli.io.adapters.normalize import unit_rows
 from jlcli.io.source import rows_per
 from jlcli.transforms.base import MeasuringOperator
 
@@ -81,6 +82,7 @@ class Project:
     point_map: PointMap
     arithmetic: DType  # float32 or float64
     stored: DType  # the same, or float16
+    unit_length: bool
     fingerprinted_rows: int  # a longer input cannot be the one that was verified
     sample: RowSample
     deliver: Callable[[Chunk], None]
@@ -103,6 +105,8 @@ class Project:
         self, chunk: Chunk, operator: MeasuringOperator, sample: RowSample
     ) -> tuple[Chunk, Projected]:
         image, squared_lengths = operator(chunk.values)
+        if self.unit_length:
+            image = dense(unit_rows(image))
         image = image.astype(self.stored, copy=False)
         extent = Extent.of(chunk.values, squared_lengths, self.point_map.output_dim)
         if not math.isfinite(extent.longest):

@@ -6,14 +6,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from jlcli.api.common.preview import Preview
 from jlcli.core.blocks import Array, DType, dense
 from jlcli.io import Chunk, Layout, Outputs, Path, Source
 from jlcli.io.extras import NORMALIZED
 from jlcli.records.report import FORMAT, Command, Findings, InputRecord, OutputRecord, Report
 from jlcli.records.text import to_json
 from jlcli.version import VERSION
-
-_READABLE_VALUES = 1000  # more than this on a terminal was probably not meant
 
 
 class RowWriter(Protocol):
@@ -25,6 +24,7 @@ class Destinations(NamedTuple):
     output: Path | None
     report: Path | None
     html: Path | None
+    to: str | None  # the format, if one was named
 
 
 class Provenance(NamedTuple):
@@ -47,6 +47,7 @@ class Delivery:
         self._provenance = provenance
         self._described: OutputRecord | None = None
         self._memory: _MemoryWriter | None = None
+        self._preview: Preview | None = None
 
     def writer(self, layout: Layout) -> RowWriter:
         """Takes the result chunk by chunk, for the output or else for `collected`."""
@@ -54,6 +55,9 @@ class Delivery:
         if self.destinations.output is None:
             self._memory = _MemoryWriter(layout)
             return self._memory
+        if self.outputs.goes_to_terminal and self.destinations.to is None:
+            self._preview = Preview(layout, self.outputs.writer)
+            return self._preview
         return self.outputs.writer(layout)
 
     def write(self, layout: Layout, matrix: Array, labels: list[str] | None = None) -> None:
@@ -80,9 +84,14 @@ class Delivery:
 
     def finish(self, rows: int | Sequence[int], findings: Findings) -> Report:
         """Assemble the report and its page. `rows` is of all the inputs, or of each."""
+        # Writers read the inputs' names to the last, and may add notices. `Run` closes what was
+        # opened after `deliver_to` before it commits, so the output must be complete by then.
+        self.outputs.finish_output()
         run = self._provenance()
         counts = rows if isinstance(rows, Sequence) else [rows] * len(run.sources)
         source_notices = [notice for source in run.sources for notice in source.notices]
+        source_warnings = [warning for source in run.sources for warning in source.warnings]
+        preview_notices = self._preview.notices() if self._preview else []
         report: Report = {
             "format": FORMAT,
             "command": run.command,
@@ -91,10 +100,8 @@ class Delivery:
             **self._output_member(),
             **_normalization(run.sources),
             **findings,
-            "notices": list(
-                dict.fromkeys([*source_notices, *run.notices, *self._terminal_notices()])
-            ),
-            "warnings": list(run.warnings),
+            "notices": list(dict.fromkeys([*source_notices, *run.notices, *preview_notices])),
+            "warnings": list(dict.fromkeys([*source_warnings, *run.warnings])),
         }
         if self.destinations.report:
             self.outputs.text(self.destinations.report, to_json(report))
@@ -103,15 +110,6 @@ class Delivery:
 
             self.outputs.text(self.destinations.html, page(report))
         return report
-
-    def _terminal_notices(self) -> list[str]:
-        output = self._described
-        if output is None or output["rows"] * output["cols"] <= _READABLE_VALUES:
-            return []
-        if not self.outputs.goes_to_terminal:
-            return []
-        size = f"{output['rows']:,} x {output['cols']:,}"
-        return [f"All {size} values went to the terminal. Use -o FILE to save them instead."]
 
     def _output_member(self) -> Findings:
         return Findings(output=self._described) if self._described else Findings()

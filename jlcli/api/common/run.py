@@ -102,7 +102,7 @@ class Run(ExitStack):
         )
         if report is True and report_path:
             require_replaceable(os.fsdecode(report_path))
-        return Delivery(outputs, Destinations(output, report_path, html), self._provenance)
+        return Delivery(outputs, Destinations(output, report_path, html, to), self._provenance)
 
     def make_replayable(self, many_passes: bool = False) -> list[Source]:
         """Replace `sources` by ones that know their length and can be read again."""

@@ -1,19 +1,25 @@
 """Reduce the dimension of points."""
 
 from collections.abc import Callable, Mapping
+from contextlib import closing
 
 from numpy.typing import DTypeLike
 
+from jlcli.api.common.conventions import normalizing_as, note_raw_counts
 from jlcli.api.common.delivery import Delivery
+from jlcli.api.common.neighbors import checked_neighbors
 from jlcli.api.common.result import Result
 from jlcli.api.common.run import Run
 from jlcli.api.project.assessment import assess
 from jlcli.api.project.plan import ProjectionPlan, Request, plan_for
+from jlcli.api.project.recall import Recall
 from jlcli.api.project.sizes import Written
 from jlcli.core.arguments import fraction, whole_number
 from jlcli.core.blocks import Array
 from jlcli.distortion.watch import RowSample
-from jlcli.io import Chunk, Data, Layout, OpenSettings, Path, ReadOptions, Source
+from jlcli.errors import JLError
+from jlcli.io import Chunk, Data, Layout, OpenSettings, Path, ReadOptions
+from jlcli.records.distortion import Metric
 from jlcli.records.guarantee import DistanceKind
 from jlcli.solvers.projection import Project, Projected, WriteInPlace, chunk_rows
 
@@ -30,6 +36,9 @@ def project(
     seed: int | None = None,
     transform: Path | Mapping[str, object] | None = None,
     pairs: int | None = None,
+    neighbors: int | None = None,
+    metric: Metric = "l2",
+    unit_length: bool = False,
     rank: int | None = None,
     n: int | None = None,
     dtype: DTypeLike | None = None,
@@ -71,6 +80,12 @@ def project(
         factors that `lowrank` wrote.
     pairs
         How many pairs to sample for the report; 0 for none. By default up to 32,640.
+    neighbors
+        Also measure how many of this many nearest neighbours are kept, which takes a second pass.
+    metric
+        What nearest means for `neighbors`: "l2", "cosine" or "dot".
+    unit_length
+        Scale each output row to length 1. That is saved with the map.
     rank
         The dimension of the subspace, for that guarantee.
     n
@@ -117,52 +132,67 @@ def project(
         points=n,
         dtype=dtype,
         pairs=whole_number("--pairs", pairs, least=0),
+        unit_length=bool(unit_length),
+        neighbors=checked_neighbors(neighbors, metric),
+        metric=metric,
     )
+    if request.neighbors and scheduler is not None:
+        raise JLError(
+            "--neighbors cannot be measured on a cluster.\n"
+            "Leave it out, and run jl check IN OUT --neighbors afterwards."
+        )
     saved = None
     if transform is not None:
         from jlcli.api.project.saved import load_saved_map
 
         saved = load_saved_map(transform)
+        reading = normalizing_as(reading, saved.normalize, "The saved map")
     with Run("project", threads) as run:
         settings = saved.expectations if saved else OpenSettings()
         source = run.open(points, reading, settings)
         also_read = saved.paths if saved else []
         delivery = run.deliver_to(output, to=to, report=report, html=html, also_read=also_read)
-        if source.rows is None and not saved and request.needs_row_count:
+        if not saved:
+            note_raw_counts(source)
+        if request.neighbors or (source.rows is None and not saved and request.needs_row_count):
             (source,) = run.make_replayable()
 
         plan = plan_for(source, request, saved)
-        projected = _execute(run, delivery, source, plan, scheduler)
+        deliver = _deliverer(delivery, plan, on_cluster=scheduler is not None)
+        recall = run.enter_context(closing(Recall(plan, deliver))) if request.neighbors else None
+        projected = _execute(run, plan, recall.deliver if recall else deliver, scheduler)
+        delivery.describe(projected.sample.seen, plan.point_map.output_dim, plan.stored)
         written = Written(delivery.outputs.format, delivery.outputs.finish_output())
         findings = assess(run, plan, projected, written, with_scatter=bool(html))
+        if recall:
+            findings["neighbors"] = recall.measure(run)
         record = delivery.finish(projected.sample.seen, findings)
     return Result(delivery.collected, record)
 
 
 def _execute(
-    run: Run, delivery: Delivery, source: Source, plan: ProjectionPlan, scheduler: str | None
+    run: Run, plan: ProjectionPlan, deliver: Callable[[Chunk], None], scheduler: str | None
 ) -> Projected:
-    runner = run.runner(scheduler)
+    source = plan.source
     size = chunk_rows(source, plan.point_map)
     job = Project(
         name=source.name,
         point_map=plan.point_map,
         arithmetic=plan.arithmetic,
         stored=plan.stored,
+        unit_length=plan.unit_length,
         fingerprinted_rows=plan.verified_rows,
         sample=RowSample.for_pairs(plan.pairs, source.rows, plan.seed),
-        deliver=_deliverer(delivery, source, plan, on_cluster=scheduler is not None),
+        deliver=deliver,
         one_chunk=source.rows is not None and source.rows <= size,
     )
-    projected = runner.total("Projecting", job, size)
-    delivery.describe(projected.sample.seen, plan.point_map.output_dim, plan.stored)
-    return projected
+    return run.runner(scheduler).total("Projecting", job, size)
 
 
 def _deliverer(
-    delivery: Delivery, source: Source, plan: ProjectionPlan, on_cluster: bool
+    delivery: Delivery, plan: ProjectionPlan, on_cluster: bool
 ) -> Callable[[Chunk], None]:
-    k = plan.point_map.output_dim
+    source, k = plan.source, plan.point_map.output_dim
     if on_cluster:
         return WriteInPlace(*delivery.outputs.shared_npy(source.rows or 0, k, plan.stored))
     layout = Layout(

@@ -1,5 +1,6 @@
 """What `project` can truthfully say once it has seen every row."""
 
+import math
 from dataclasses import replace
 
 from jlcli.api.common.conventions import input_conventions
@@ -10,6 +11,7 @@ from jlcli.bounds.goal import DEFAULT_EPS
 from jlcli.distortion.all_pairs import pair_count
 from jlcli.distortion.rounding import rounding_of
 from jlcli.distortion.tally import Tally
+from jlcli.io.adapters.normalize import have_unit_length
 from jlcli.records.distortion import Distortion
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.report import Findings
@@ -25,17 +27,20 @@ def assess(
     rows = projected.sample.seen
     findings = _map_findings(plan, rows)
     by_law = findings["guarantee"]
+    if plan.unit_length:
+        findings["unit_length"] = by_law["before_scaling"] = True
+    tally = None
     if plan.pairs:
         eps = _judging_eps(plan, by_law)
         tally = projected.sample.tally(plan.pairs, eps, plan.row_bytes, run.threads)
         findings["distortion"] = _distortion(tally, rows, with_scatter)
-        run.warnings += _violation_warnings(plan, by_law, findings["distortion"])
+        run.warnings += _violation_warnings(plan, projected, by_law, findings["distortion"])
 
     if verified := _verified_guarantee(plan, projected, findings):
         findings["guarantee"] = verified
     else:
         run.notices += _guarantee_notices(plan, rows)
-        findings |= _rounding(plan, projected, by_law)
+        findings |= _rounding(plan, projected, by_law, tally)
     run.notices += _large_integer_notices(plan, projected)
 
     findings["sizes"] = sizes_of(plan, projected, written)
@@ -63,10 +68,15 @@ def _distortion(tally: Tally, rows: int, with_scatter: bool) -> Distortion:
     return distortion
 
 
-def _rounding(plan: ProjectionPlan, projected: Projected, guarantee: Guarantee) -> Findings:
+def _rounding(
+    plan: ProjectionPlan, projected: Projected, guarantee: Guarantee, tally: Tally | None
+) -> Findings:
     if (eps := guarantee["eps"]) is None:
         return Findings()
-    return Findings(rounding=rounding_of(projected.extent, plan.arithmetic, plan.stored, eps))
+    rounding = rounding_of(projected.extent, plan.arithmetic, plan.stored, eps)
+    if tally and math.isfinite(tally.least_squared_distance):
+        rounding["closest"] = math.sqrt(tally.least_squared_distance)
+    return Findings(rounding=rounding)
 
 
 def _conventions(plan: ProjectionPlan) -> Findings:
@@ -107,6 +117,8 @@ def _verified_guarantee(
 def _guarantee_notices(plan: ProjectionPlan, rows: int) -> list[str]:
     """Why the guarantee is not the one that the user may expect."""
     if plan.saved and plan.saved.report.guarantee.basis == "verified":
+        if plan.unit_length:
+            return ["The map was verified without --unit-length, so that is not claimed here."]
         if plan.saved.report.verification is None:
             return [
                 "The report calls its map verified, but does not record in what arithmetic, so "
@@ -135,7 +147,7 @@ def _large_integer_notices(plan: ProjectionPlan, projected: Projected) -> list[s
 
 
 def _violation_warnings(
-    plan: ProjectionPlan, guarantee: Guarantee, distortion: Distortion
+    plan: ProjectionPlan, projected: Projected, guarantee: Guarantee, distortion: Distortion
 ) -> list[str]:
     if plan.random_map is None or not distortion["violations"]:  # a PCA is expected to have some
         return []
@@ -143,12 +155,20 @@ def _violation_warnings(
         f"eps {distortion['eps']:g} is exceeded by {distortion['violations']:,} of the "
         f"{distortion['pairs']:,} pairs checked."
     )
+    if plan.unit_length and not have_unit_length(projected.sample.points().original.values):
+        way_out = "make a new map with --normalize unit" if plan.saved else "add --normalize unit"
+        return [
+            f"{warning} The input's rows do not have length 1, so scaling the output changed "
+            f"their distances. If only their angles matter, {way_out}."
+        ]
     if guarantee["eps"] is None or guarantee["eps"] > distortion["eps"]:
         if plan.saved:
             return [f"{warning} The saved map is too small for that; make a new one with --eps."]
         if plan.request.k is None:
             return [f"{warning} Set -n to at least the number of points."]
         return [f"{warning} Raise -k, or let --eps choose it."]
+    if plan.unit_length:
+        return [f"{warning} Scaling to length 1 is not covered by the guarantee. Raise -k."]
     if guarantee["kind"] != "all-pairs":
         return [f"{warning} The {guarantee['kind']} guarantee allows that; all-pairs does not."]
     return [

@@ -14,6 +14,7 @@ from jlcli.core.blocks import DType, float_dtype
 from jlcli.distortion.watch import usual_pairs
 from jlcli.errors import JLError
 from jlcli.io import Source, match_saved_columns
+from jlcli.records.distortion import Metric
 from jlcli.records.guarantee import DistanceKind, Guarantee
 from jlcli.solvers.projection import PointMap
 from jlcli.transforms.base import Transform
@@ -38,6 +39,9 @@ class Request(NamedTuple):
     points: int | None
     dtype: DTypeLike | None
     pairs: int | None
+    unit_length: bool
+    neighbors: int | None
+    metric: Metric
 
     @property
     def needs_row_count(self) -> bool:
@@ -85,9 +89,15 @@ class ProjectionPlan(NamedTuple):
         return self.random_map.transform.seed if self.random_map else self.request.seed or 0
 
     @property
+    def unit_length(self) -> bool:
+        return self.request.unit_length or bool(self.saved and self.saved.report.unit_length)
+
+    @property
     def verified_rows(self) -> int:
         """How many rows the saved map was verified for, or 0 if these cannot be those rows."""
         if self.saved is None or self.saved.report.guarantee.basis != "verified":
+            return 0
+        if self.unit_length:
             return 0
         rows = self.saved.report.guarantee.points or 0
         same_arithmetic = self.stored == float_dtype(self.source.dtype)

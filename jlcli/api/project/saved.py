@@ -8,7 +8,7 @@ from jlcli.io import OpenSettings, Path
 from jlcli.records.distortion import Distortion
 from jlcli.records.guarantee import Guarantee
 from jlcli.records.reader import ReportSource, SavedReport, read_report
-from jlcli.records.recipe import ColumnDigest
+from jlcli.records.recipe import ColumnDigest, Normalization
 from jlcli.records.verification import Projection, Verification
 from jlcli.solvers.low_rank.factor_file.detection import factor_paths, holds_factors
 from jlcli.solvers.projection import PointMap, Projected
@@ -62,13 +62,16 @@ class SavedMap(NamedTuple):
     point_map: PointMap
     random: SavedRandomMap | None  # None for a PCA
     columns: ColumnDigest | None
+    normalize: Normalization | None
+    index_base: int | None
     paths: list[Path]  # the file that it came from, if any
 
     @property
     def expectations(self) -> OpenSettings:
         """How to read an input that does not itself say how wide it is."""
-        index_base = self.random.report.index_base if self.random else None
-        return OpenSettings(expected_cols=self.point_map.input_dim, expected_index_base=index_base)
+        return OpenSettings(
+            expected_cols=self.point_map.input_dim, expected_index_base=self.index_base
+        )
 
 
 def load_saved_map(source: ReportSource) -> SavedMap:
@@ -76,8 +79,9 @@ def load_saved_map(source: ReportSource) -> SavedMap:
         from jlcli.solvers.low_rank.factor_file.reader import load_factors
 
         axes = load_factors(source)
-        return SavedMap(axes, None, axes.columns, [*factor_paths(source)])
+        return SavedMap(axes, None, axes.columns, None, None, [*factor_paths(source)])
     report = read_report(source)
     transform = saved_transform(report)
     paths = [] if isinstance(source, Mapping) else [source]
-    return SavedMap(transform, SavedRandomMap(transform, report), report.columns, paths)
+    random = SavedRandomMap(transform, report)
+    return SavedMap(transform, random, report.columns, report.normalize, report.index_base, paths)

@@ -33,33 +33,46 @@ def unit_rows(block: Block) -> Block:
     return _over(block, row_lengths(block))
 
 
+def have_unit_length(block: Block) -> bool:
+    """Whether the rows, zeros apart, are as near length 1 as rounding to bfloat16 leaves them."""
+    lengths = row_lengths(block)
+    return bool((np.abs(lengths[lengths > 0] - 1) < 0.01).all())
+
+
+def normalized_rows(name: str, chunk: Chunk, kind: Normalization) -> Block:
+    rows = as_floats(chunk.values, _float_type(chunk.values.dtype))
+    if kind == "unit":
+        return unit_rows(rows)
+    _require_counts(name, chunk)
+    return _log_counts(rows)
+
+
 class _Normalized(Derived):
     def __init__(self, inner: Source, kind: Normalization) -> None:
-        dtype = np.dtype(np.float64 if inner.dtype == np.float64 else np.float32)
-        super().__init__(inner, dtype=dtype, extras=inner.extras | NORMALIZED.given(kind))
+        extras = inner.extras | NORMALIZED.given(kind)
+        super().__init__(inner, dtype=_float_type(inner.dtype), extras=extras)
         self._kind = kind
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         for chunk in self.inner.chunks(size, start, stop):
-            if self._kind == "unit":
-                values = unit_rows(as_floats(chunk.values, self.dtype))
-            else:
-                self._require_counts(chunk)
-                values = _log_counts(chunk.values, self.dtype)
-            yield replace(chunk, values=values)
-
-    def _require_counts(self, chunk: Chunk) -> None:
-        values = stored_values(chunk.values)
-        if (negative := values < 0).any():
-            raise JLError(
-                f"{self.name} holds {values[negative][0]:g} at {first_place(chunk, negative)}, "
-                "but --normalize log-counts is for counts.\nName the raw counts, such as "
-                "FILE:layers/counts, or leave out --normalize if these are scaled already."
-            )
+            yield replace(chunk, values=normalized_rows(self.name, chunk, self._kind))
 
 
-def _log_counts(counts: Block, dtype: DType) -> Block:
-    counts = as_floats(counts, dtype)
+def _float_type(dtype: DType) -> DType:
+    return np.dtype(np.float64 if dtype == np.float64 else np.float32)
+
+
+def _require_counts(name: str, chunk: Chunk) -> None:
+    values = stored_values(chunk.values)
+    if (negative := values < 0).any():
+        raise JLError(
+            f"{name} holds {values[negative][0]:g} at {first_place(chunk, negative)}, but "
+            "--normalize log-counts is for counts, which are never negative.\nGive the raw "
+            "counts; jl info lists a file's arrays."
+        )
+
+
+def _log_counts(counts: Block) -> Block:
     if isinstance(counts, Csr):
         totals = np.bincount(counts.entry_rows(), counts.data, len(counts))
     else:

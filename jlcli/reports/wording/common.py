@@ -42,7 +42,17 @@ def map_facts(report: Report) -> Iterator[Fact]:
     nonzeros = f", {recipe['nonzeros']} nonzeros a column" if "nonzeros" in recipe else ""
     yield Fact("Method", f"{recipe['method']}{nonzeros}, seed {recipe['seed']}")
     reason = f", {report['reason']}" if "reason" in report else ""
-    yield Fact("k", f"{recipe['output_dim']:,}{reason}")
+    yield Fact("k", f"{recipe['output_dim']:,}{reason}", is_detail=True)
+
+
+def scaling_facts(report: Report) -> Iterator[Fact]:
+    steps = []
+    if kind := report.get("normalize"):
+        steps.append(f"input rows by --normalize {kind}")
+    if report.get("unit_length"):
+        steps.append("output rows to length 1")
+    if steps:
+        yield Fact("Scaled", ", and ".join(steps))
 
 
 def _shape(matrix: InputRecord | OutputRecord) -> str:

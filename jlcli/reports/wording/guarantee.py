@@ -22,10 +22,16 @@ LESS_ROUNDING = {
 def guarantee_facts(report: Report) -> Iterator[Fact]:
     if "guarantee" not in report:
         return
-    text = _statement(report["guarantee"])
-    if "rounding" in report:
-        text += " " + _rounding(report["rounding"])
-    yield Fact("Guarantee", text)
+    guarantee = report["guarantee"]
+    yield Fact("Guarantee", _statement(guarantee))
+    if guarantee.get("before_scaling") and guarantee["eps"] is not None:
+        yield Fact(
+            "",
+            "That holds before each row is scaled to length 1. Scaling keeps the angles, "
+            "but the distances as written are only measured.",
+        )
+    if rounding := report.get("rounding"):
+        yield Fact("Rounding", _rounding(rounding), is_detail=not _rounding_matters(rounding))
 
 
 def chance_of_success(delta: float) -> str:
@@ -42,6 +48,11 @@ def _statement(guarantee: Guarantee) -> str:
         claim = f"every pair of these {guarantee['points']:,} points is within eps {eps:g}"
         return f"Verified: {claim}. That covers these points only."
     return f"With probability {chance_of_success(delta)}, {_claim(guarantee, eps)}. {BASES[basis]}"
+
+
+def _rounding_matters(rounding: Rounding) -> bool:
+    """Whether it could take a tenth of ε from some pair that was checked, or none was."""
+    return rounding.get("closest", 0.0) < 10 * rounding["distance"]
 
 
 def _rounding(rounding: Rounding) -> str:

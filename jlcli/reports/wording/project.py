@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from jlcli.records.report import Report, Sizes
-from jlcli.reports.wording.common import Fact, file_facts, map_facts
-from jlcli.reports.wording.distortion import distance_change_facts, distortion_facts
+from jlcli.reports.wording.common import Fact, details, file_facts, map_facts, scaling_facts
+from jlcli.reports.wording.distortion import distance_change_facts, distortion_facts, neighbors_fact
 from jlcli.reports.wording.guarantee import guarantee_facts
 from jlcli.reports.wording.numbers import byte_size, counted, size_change
 
@@ -22,7 +22,12 @@ def facts(report: Report) -> Iterator[Fact]:
     yield Fact("Size", _size_text(report))
     if "distortion" in report:
         yield from distance_change_facts(report["distortion"])
-    yield from file_facts(report)
+    if "neighbors" in report:
+        yield neighbors_fact(report["neighbors"])
+    else:
+        yield Fact("Neighbours", "not measured; --neighbors 10 shows how many are kept")
+    yield from details(file_facts(report))
+    yield from scaling_facts(report)
     if "transform" in report:
         yield from guarantee_facts(report)
         yield from map_facts(report)
@@ -30,7 +35,7 @@ def facts(report: Report) -> Iterator[Fact]:
         yield Fact("Guarantee", "None: PCA keeps the main axes, not the distances.")
         yield Fact("Method", f"PCA, {report['reason']}")
     if "distortion" in report:
-        yield from distortion_facts(report["distortion"])
+        yield from details(distortion_facts(report["distortion"]))
 
 
 def bytes_in_and_out(sizes: Sizes) -> tuple[int, int]:
