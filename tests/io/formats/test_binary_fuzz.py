@@ -1,6 +1,6 @@
 """Damaged binary files give a result or a refusal, within a cap on time and memory.
 
-For a longer run: python tests/io/test_binary_fuzz.py SEED CASES_PER_FILE, in an empty folder.
+For a longer run, start this file in an empty folder with the arguments SEED CASES_PER_FILE.
 """
 
 import gzip
@@ -14,15 +14,15 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pyarrow
 import pytest
 import scipy.sparse
+from pyarrow import parquet
 
 from jlcli.errors import JLError
 from jlcli.io import open_source
 
-resource = pytest.importorskip("resource")
-pyarrow = pytest.importorskip("pyarrow")
-parquet = pytest.importorskip("pyarrow.parquet")
+resource = pytest.importorskip("resource", reason="Windows cannot limit a process")
 
 SPARE_BYTES = 3 << 30
 SECONDS_PER_CASE = 10

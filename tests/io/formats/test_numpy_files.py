@@ -6,6 +6,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 import scipy.io
 import scipy.sparse
@@ -165,7 +166,6 @@ def test_older_matlab_files(read, refusal, style):
 
 
 def test_array_likes(read, refusal, load):
-    pandas = pytest.importorskip("pandas")
     frame = pandas.DataFrame({"a": [1.5, None], "kind": ["x", "y"], "b": [True, False]})
     result = read(frame, exclude=("kind",), drop_incomplete=True)
     assert (result.values.tolist(), result.source.names.header) == ([[1.5, 1]], ["a", "b"])

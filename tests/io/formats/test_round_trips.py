@@ -1,6 +1,5 @@
 """Every format gives back what went in, and a damaged file gives a result or a refusal."""
 
-import importlib.util
 import random
 from pathlib import Path
 
@@ -18,8 +17,6 @@ from jlcli.io.registry import FORMATS
 
 EXTENSIONS = [entry.extensions[0] for entry in FORMATS if entry.writer]
 EXTENSIONS += [".npy.gz", ".mtx.bz2", ".csv.xz"]
-if not importlib.util.find_spec("pyarrow"):
-    EXTENSIONS.remove(".parquet")
 
 matrices = arrays(
     st.sampled_from(["?", "i1", "u2", "i8", "u8", "f4", "f8"]),

@@ -56,8 +56,6 @@ def limited(limit, size, *arguments):
     "name", ["a.npy", "a.npz", "a.h5", "a.mtx", "a.mtx.gz", "a.csv", "a.tsv.xz", "a.parquet"]
 )
 def test_every_format_goes_through_a_fifo_both_ways(read, write, name):
-    if name.endswith("parquet"):
-        pytest.importorskip("pyarrow")
     os.mkfifo(name)
     writer = threading.Thread(target=write, args=(MATRIX, name, False), daemon=True)
     writer.start()

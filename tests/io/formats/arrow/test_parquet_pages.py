@@ -1,11 +1,11 @@
 """The fast way through a column of lists gives what pyarrow gives, or leaves the column to it."""
 
 import numpy as np
+import polars
+import pyarrow
 import pytest
 from numpy.testing import assert_array_equal
-
-pyarrow = pytest.importorskip("pyarrow")
-parquet = pytest.importorskip("pyarrow.parquet")
+from pyarrow import parquet
 
 WIDTH = 131
 POINTS = np.random.default_rng(0).standard_normal((60, WIDTH))
@@ -102,7 +102,6 @@ def test_long_stretches_of_dictionary_indices(read, without_pyarrows_decoder):
 
 @pytest.mark.parametrize("compression", ["uncompressed", "snappy", "zstd"])
 def test_pages_from_another_writer(read, refusal, compression):
-    polars = pytest.importorskip("polars")
     style = {"compression": compression, "row_group_size": 25, "data_page_size": 3000}
     rows = POINTS.tolist()
     polars.DataFrame({"emb": rows}).write_parquet("a.parquet", **style)

@@ -5,7 +5,9 @@ import os
 import sys
 from pathlib import Path
 
+import anndata
 import h5py
+import hdf5plugin
 import numpy as np
 import pytest
 import scipy.sparse
@@ -139,7 +141,6 @@ def test_no_chunk_is_read_twice(read, little_memory, monkeypatch, chunks, transp
 
 
 def test_a_filter_plugin_is_loaded_or_named(refusal, monkeypatch, jl):
-    hdf5plugin = pytest.importorskip("hdf5plugin")
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("X", data=np.ones((50, 50)), **hdf5plugin.Zstd())
     jl("convert", "a.h5", "-o", "a.npy")
@@ -172,7 +173,6 @@ def test_several_arrays(read, output, prefix):
 
 
 def test_anndata_opens_what_is_written(read, write):
-    anndata = pytest.importorskip("anndata")
     cells = anndata.AnnData(scipy.sparse.csc_matrix(MATRIX), obs={"kind": [*"aabbccd"]})
     cells.write_h5ad("cells.h5ad")
     np.save("dense.npy", MATRIX)
@@ -194,7 +194,6 @@ def test_anndata_opens_what_is_written(read, write):
 
 
 def test_a_pandas_store_loads_the_filter_of_its_column_names(jl):
-    hdf5plugin = pytest.importorskip("hdf5plugin")
     with h5py.File("a.h5", "w") as file:
         frame = file.create_group("df")
         frame.attrs.update(pandas_type=np.bytes_("frame"), nblocks=1)

@@ -1,7 +1,9 @@
 """The names and annotations in AnnData, 10x, loom and pandas files."""
 
+import anndata
 import h5py
 import numpy as np
+import pandas
 import pytest
 import scipy.sparse
 from hdf5_files import MATRIX, make, parts
@@ -13,19 +15,13 @@ from jlcli.io.extras import ANNDATA_PATH
 CELLS, GENES = [*"ABCDEFé"], [*"vwxyz"]
 
 
-@pytest.fixture
-def pandas():
-    return pytest.importorskip("pandas")
+@pytest.fixture(autouse=True)
+def _nullable_strings():
+    with anndata.settings.override(allow_write_nullable_strings=True):
+        yield
 
 
-@pytest.fixture
-def anndata():
-    module = pytest.importorskip("anndata")
-    with module.settings.override(allow_write_nullable_strings=True):
-        yield module
-
-
-def cells(anndata, pandas, **elements):
+def cells(**elements):
     """A file of MATRIX with names, in which these elements are then put."""
     obs, var = pandas.DataFrame(index=CELLS), pandas.DataFrame({"gene_ids": [*"PQRST"]}, GENES)
     anndata.AnnData(MATRIX, obs=obs, var=var).write_h5ad("a.h5ad")
@@ -39,22 +35,22 @@ def cells(anndata, pandas, **elements):
 
 
 @pytest.mark.parametrize("dtype", ["object", "category", "string"])
-def test_an_index_of_any_encoding_names_the_rows(read, write, anndata, pandas, monkeypatch, dtype):
+def test_an_index_of_any_encoding_names_the_rows(read, write, monkeypatch, dtype):
     for module in ("names", "formats.hdf5.columns"):
         monkeypatch.setattr(f"jlcli.io.{module}.BATCH_NAMES", 2)
     monkeypatch.setattr("jlcli.io.formats.hdf5.columns._CATEGORY_MEMORY_BYTES", 3)
     index = pandas.Index(CELLS[::-1], dtype=dtype, name="barcode")
-    path = cells(anndata, pandas, obs=pandas.DataFrame(index=index))
+    path = cells(obs=pandas.DataFrame(index=index))
     result = read(path, start=1, labels=True)
     assert (result.labels, result.source.names.label_heading) == (CELLS[::-1][1:], "barcode")
     assert "X_jl" in anndata.read_h5ad(write(path, "b.h5ad", origin=True)).obsm
 
 
-def test_each_element_has_the_names_of_its_axes(read, anndata, pandas):
+def test_each_element_has_the_names_of_its_axes(read):
     raw = {"X": MATRIX[:, :2], "var": pandas.DataFrame(index=["r", "s"])}
     elements = {"layers/n": MATRIX, "obsp/near": np.eye(7), "varm/axes": MATRIX.T, "raw": raw}
     elements["obsm/table"] = pandas.DataFrame({"p": range(7), "q": 0.5}, CELLS)
-    path = cells(anndata, pandas, **elements)
+    path = cells(**elements)
     wanted = {
         "layers/n": (CELLS, GENES),
         "obsp/near": (CELLS, CELLS),
@@ -72,14 +68,14 @@ def test_each_element_has_the_names_of_its_axes(read, anndata, pandas):
     assert_array_equal(read(path, exclude=["v", "T"]).values, MATRIX[:, 1:4])
 
 
-def test_columns_of_obs_follow_their_encoding(read, refusal, anndata, pandas):
+def test_columns_of_obs_follow_their_encoding(read, refusal):
     columns = {
         "dose": pandas.Categorical([10, 2.5, None, 100, 10, 10, 10]),
         "kind": pandas.Categorical(["10", "2.5", None, *"aaaa"]),
         "count": pandas.array([1, 2, None, 4, 5, 6, 7], "Int64"),
         "word": pandas.array(["p", "q", None, *"rrrr"], "string"),
     }
-    path = cells(anndata, pandas, obs=pandas.DataFrame(columns, CELLS))
+    path = cells(obs=pandas.DataFrame(columns, CELLS))
     assert_array_equal(read(f"{path}:obs/dose", stop=4).values[:, 0], [10, 2.5, np.nan, 100])
     assert_array_equal(read(f"{path}:obs/count", stop=3).values[:, 0], [1, 2, np.nan])
     assert "categorical of text" in refusal(f"{path}:obs/kind")
@@ -118,18 +114,18 @@ def test_older_anndata_files(read, refusal):
     assert read(path, label_column="kind").labels == ["even"] * 7
 
 
-def test_anndata_without_x_never_passes_off_another_matrix(read, refusal, anndata, pandas):
-    path = cells(anndata, pandas, X=None, **{"layers/counts": MATRIX})
+def test_anndata_without_x_never_passes_off_another_matrix(read, refusal):
+    path = cells(X=None, **{"layers/counts": MATRIX})
     assert "has no X; reading its only matrix, layers/counts" in read(path).said
-    path = cells(anndata, pandas, X=None, **{"obsp/near": np.eye(7)})
+    path = cells(X=None, **{"obsp/near": np.eye(7)})
     assert "without X" in refusal(path)
     assert "obsp/near (7 × 7)" in refusal(path)
 
 
-def test_a_part_of_mudata_is_anndata(read, anndata, pandas):
+def test_a_part_of_mudata_is_anndata(read):
     with h5py.File("a.h5mu", "w") as file:
         file.attrs["encoding-type"] = "MuData"
-        part = anndata.read_h5ad(cells(anndata, pandas))
+        part = anndata.read_h5ad(cells())
         anndata.io.write_elem(file.create_group("mod"), "rna", part)
     result = read("a.h5mu:mod/rna", labels=True)
     assert (result.labels, ANNDATA_PATH.of(result.source)) == (CELLS, None)

@@ -4,6 +4,7 @@ import os
 import tracemalloc
 from pathlib import Path
 
+import anndata
 import h5py
 import numpy as np
 import pytest
@@ -16,13 +17,10 @@ from jlcli.io import Chunk, Layout, Outputs
 
 
 @pytest.fixture
-def anndata():
-    import anndata as module
-
-    cells = module.AnnData(MATRIX)
+def annotated():
+    cells = anndata.AnnData(MATRIX)
     cells.obs_names, cells.var_names = [*"ABCDEFG"], [*"vwxyz"]
     cells.write_h5ad("a.h5ad")
-    return module
 
 
 @pytest.mark.parametrize(
@@ -30,7 +28,7 @@ def anndata():
     [("obsm", MATRIX[:, :2]), ("layers", MATRIX), ("obsp", np.eye(7)), ("varm", MATRIX.T)],
 )
 @pytest.mark.parametrize("group_exists", [True, False])
-def test_a_key_names_one_of_anndatas_groups(write, anndata, group, matrix, group_exists):
+def test_a_key_names_one_of_anndatas_groups(write, annotated, group, matrix, group_exists):
     if not group_exists:
         with h5py.File("a.h5ad", "r+") as file:
             del file[group]
@@ -49,14 +47,14 @@ def test_a_key_names_one_of_anndatas_groups(write, anndata, group, matrix, group
         ("varm/new", "5 genes, but the output has 7 rows"),
     ],
 )
-def test_a_key_that_would_spoil_the_file_is_refused(write, anndata, key, words):
+def test_a_key_that_would_spoil_the_file_is_refused(write, annotated, key, words):
     before = Path("a.h5ad").read_bytes()
     with pytest.raises(JLError, match=words):
         write(MATRIX[:, :2], f"a.h5ad:{key}")
     assert (Path("a.h5ad").read_bytes(), os.listdir()) == (before, ["a.h5ad"])
 
 
-def test_anndata_under_another_extension_is_not_spoiled(write, anndata):
+def test_anndata_under_another_extension_is_not_spoiled(write, annotated):
     os.rename("a.h5ad", "a.h5")
     with pytest.raises(JLError, match="is an AnnData file"):
         write(MATRIX, "a.h5:Y")
@@ -69,7 +67,7 @@ def test_anndata_under_another_extension_is_not_spoiled(write, anndata):
 @pytest.mark.parametrize(
     "key", ["X", "layers/new", "obsm/group/Z", "varm/Z", "obs/_index", "raw/X", "uns/frame/a"]
 )
-def test_no_key_spoils_anndata_under_another_extension(write, anndata, key):
+def test_no_key_spoils_anndata_under_another_extension(write, annotated, key):
     cells = anndata.AnnData(MATRIX)
     cells.uns["frame"] = cells.obs.assign(a=1)
     cells.write_h5ad("a.h5")
@@ -78,7 +76,7 @@ def test_no_key_spoils_anndata_under_another_extension(write, anndata, key):
 
 
 @pytest.mark.filterwarnings("error")  # anndata warns of an element without its encoding
-def test_what_fits_is_added_to_anndata_under_another_extension(write, anndata):
+def test_what_fits_is_added_to_anndata_under_another_extension(write, annotated):
     os.rename("a.h5ad", "a.h5")
     for key in ("X", "layers/new", "uns/deep/er/Z"):
         write(MATRIX + 1, f"a.h5:{key}")
@@ -90,13 +88,13 @@ def test_what_fits_is_added_to_anndata_under_another_extension(write, anndata):
     assert (cells.uns["svd"]["Vt"].shape, len(cells.varm["fit"])) == ((2, 5), 5)
 
 
-def test_new_files_can_be_joined_on_disk(write, anndata):
+def test_new_files_can_be_joined_on_disk(write, annotated):
     parts = [write(MATRIX, "b.h5ad"), write(MATRIX + 1, "c.h5ad")]
     anndata.experimental.concat_on_disk(parts, "all.h5ad", index_unique="-")
     assert_array_equal(anndata.read_h5ad("all.h5ad").X, np.vstack([MATRIX, MATRIX + 1]))
 
 
-def test_rows_added_to_anndata_are_compared_with_its_cells(anndata):
+def test_rows_added_to_anndata_are_compared_with_its_cells(annotated):
     Path("t.csv").write_text("cell,n\n" + "".join(f"{cell},1\n" for cell in "BACDEFG"))
     with pytest.raises(JLError, match="different order"):
         jlcli.convert("t.csv", "a.h5ad:X_n")

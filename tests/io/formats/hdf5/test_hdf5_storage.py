@@ -1,6 +1,7 @@
 """Where the values of an HDF5 dataset lie: in chunks, in heaps and in other files."""
 
 import gzip
+import importlib
 import os
 import subprocess
 import sys
@@ -27,7 +28,7 @@ def inflater(request, monkeypatch):
     if request.param == "zlib":
         monkeypatch.setitem(sys.modules, "deflate", None)
     else:
-        pytest.importorskip("deflate")
+        importlib.import_module("deflate")  # or this would test zlib again
     chunks.fastest_inflate.cache_clear()
     yield
     chunks.fastest_inflate.cache_clear()
