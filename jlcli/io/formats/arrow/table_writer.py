@@ -24,7 +24,7 @@ from jlcli.io.source import Chunk
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
-Encoder: TypeAlias = Any  # one of pyarrow's writers, or anything with `write_table` and `close`
+Encoder: TypeAlias = Any  # one of pyarrow's writers, which have no types
 
 GROUP_BYTES = 32 << 20
 _SMALL_WRITE_BYTES = 1 << 16

@@ -14,11 +14,22 @@ import numpy as np
 import pyarrow as pa
 
 from jlcli.core.blocks import Array
-from jlcli.io.formats.parquet.thrift import Encoded, i32, i64, list_of, struct, varint
+from jlcli.io.formats.parquet.thrift import (
+    Encoded,
+    boolean,
+    i8,
+    i32,
+    i64,
+    list_of,
+    string,
+    struct,
+    varint,
+)
 
 MAGIC = b"PAR1"
-FIXED_LENGTH = 7
-_BOOLEAN, _INT32, _INT64, _FLOAT, _DOUBLE, _BYTE_ARRAY = 0, 1, 2, 4, 5, 6
+_BOOLEAN, _INT32, _INT64, _FLOAT, _DOUBLE, _BYTE_ARRAY, _FIXED_LENGTH = 0, 1, 2, 4, 5, 6, 7
+_STRING, _INTEGER, _FLOAT16 = 1, 10, 15  # the members of LogicalType
+_OPTIONAL = 1
 _PLAIN, _RLE, _SNAPPY, _DATA_PAGE = 0, 3, 1, 0
 _ENCODINGS = list_of([i32(_PLAIN), i32(_RLE)])
 _CODEC = pa.Codec("snappy")
@@ -28,21 +39,38 @@ _CODEC = pa.Codec("snappy")
 class ColumnType:
     physical: int
     stored: str = ""  # the NumPy type of the values in a page
-    converted: int | None = None  # says how the physical type is meant
+    # How the physical type is meant. Writers are to give both the new way and the old.
+    logical: Encoded | None = None
+    converted: int | None = None
+
+    def schema_element(self, name: str) -> Encoded:
+        fields = {1: i32(self.physical)}
+        if self.physical == _FIXED_LENGTH:
+            fields[2] = i32(np.dtype(self.stored).itemsize)
+        fields |= {3: i32(_OPTIONAL), 4: string(name)}
+        if self.converted is not None:
+            fields[6] = i32(self.converted)
+        if self.logical is not None:
+            fields[10] = self.logical
+        return struct(fields)
 
 
-TEXT = ColumnType(_BYTE_ARRAY, converted=0)
+def _integer(bits: int, signed: bool) -> Encoded:
+    return struct({_INTEGER: struct({1: i8(bits), 2: boolean(signed)})})
+
+
+TEXT = ColumnType(_BYTE_ARRAY, logical=struct({_STRING: struct({})}), converted=0)
 NUMBERS = {
     "bool": ColumnType(_BOOLEAN, "?"),
-    "uint8": ColumnType(_INT32, "<u4", converted=11),
-    "uint16": ColumnType(_INT32, "<u4", converted=12),
-    "uint32": ColumnType(_INT32, "<u4", converted=13),
-    "uint64": ColumnType(_INT64, "<u8", converted=14),
-    "int8": ColumnType(_INT32, "<i4", converted=15),
-    "int16": ColumnType(_INT32, "<i4", converted=16),
+    "uint8": ColumnType(_INT32, "<u4", _integer(8, signed=False), converted=11),
+    "uint16": ColumnType(_INT32, "<u4", _integer(16, signed=False), converted=12),
+    "uint32": ColumnType(_INT32, "<u4", _integer(32, signed=False), converted=13),
+    "uint64": ColumnType(_INT64, "<u8", _integer(64, signed=False), converted=14),
+    "int8": ColumnType(_INT32, "<i4", _integer(8, signed=True), converted=15),
+    "int16": ColumnType(_INT32, "<i4", _integer(16, signed=True), converted=16),
     "int32": ColumnType(_INT32, "<i4"),
     "int64": ColumnType(_INT64, "<i8"),
-    "float16": ColumnType(FIXED_LENGTH, "<f2"),
+    "float16": ColumnType(_FIXED_LENGTH, "<f2", struct({_FLOAT16: struct({})})),
     "float32": ColumnType(_FLOAT, "<f4"),
     "float64": ColumnType(_DOUBLE, "<f8"),
 }
@@ -50,54 +78,65 @@ NUMBERS = {
 
 class Page(NamedTuple):
     value_count: int
-    content: bytes  # the levels, then the values
+    encoded_values: bytes | memoryview
 
 
-def plain(values: Array, kind: ColumnType) -> memoryview:
-    """A vector of numbers, as a page holds them."""
+class WrittenChunk(NamedTuple):
+    entry: Encoded  # for the footer
+    uncompressed_bytes: int
+
+
+def number_page(values: Array, kind: ColumnType) -> Page:
     if kind.physical == _BOOLEAN:
-        return np.packbits(values, bitorder="little").data
-    return np.ascontiguousarray(values, kind.stored).data
+        return Page(len(values), np.packbits(values, bitorder="little").data)
+    return Page(len(values), np.ascontiguousarray(values, kind.stored).data)
 
 
-def run(level: int, count: int) -> bytes:
-    """A run of one level, which may be empty."""
-    return varint(2 * count) + bytes([level]) if count else b""
+def text_page(texts: list[str]) -> Page:
+    encoded = (text.encode(errors="backslashreplace") for text in texts)
+    return Page(len(texts), b"".join(map(_with_length, encoded)))
 
 
-def levels(runs: bytes) -> bytes:
-    """Runs of levels, as they stand in a page."""
-    return len(runs).to_bytes(4, "little") + runs
+def _with_length(data: bytes) -> bytes:
+    return len(data).to_bytes(4, "little") + data
+
+
+@lru_cache(maxsize=8)
+def _none_is_null(count: int) -> bytes:
+    """A page's definition levels: one run of ones."""
+    return _with_length(varint(2 * count) + b"\1")
 
 
 def write_chunk(
     write: Callable[[bytes], object],
     start: int,
     kind: ColumnType,
-    path: Encoded,
+    name: str,
     pages: Iterable[Page],
-) -> Encoded:
-    """Write pages, the first at byte `start` of the file, and return their entry for the footer."""
+) -> WrittenChunk:
+    """Write a column's pages, the first at byte `start` of the file."""
     value_count = size = compressed_size = 0
     for page in pages:
-        compressed = _CODEC.compress(page.content, asbytes=True)
-        header = _page_header(page.value_count, len(page.content), len(compressed))
+        content = _none_is_null(page.value_count) + page.encoded_values
+        compressed = _CODEC.compress(content, asbytes=True)
+        header = _page_header(page.value_count, len(content), len(compressed))
         write(header)
         write(compressed)
         value_count += page.value_count
-        size += len(header) + len(page.content)
+        size += len(header) + len(content)
         compressed_size += len(header) + len(compressed)
     metadata = {
         1: i32(kind.physical),
         2: _ENCODINGS,
-        3: path,
+        3: list_of([string(name)]),
         4: i32(_SNAPPY),
         5: i64(value_count),
         6: i64(size),
         7: i64(compressed_size),
         9: i64(start),
     }
-    return struct({2: i64(0), 3: struct(metadata)})  # field 2 is required, but not in use
+    entry = struct({2: i64(0), 3: struct(metadata)})  # field 2 is required, but not in use
+    return WrittenChunk(entry, size)
 
 
 @lru_cache(maxsize=4096)

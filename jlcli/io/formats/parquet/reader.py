@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -25,6 +26,16 @@ _BUFFER_BYTES = 1 << 20
 _ALL_BUFFERS_BYTES = 32 << 20
 # In pyarrow's default, nanoseconds, a date after 2262 or before 1677 wraps around without a word.
 _INT96_UNIT = "us"
+# Parquet's types that pyarrow reads as plainer ones, by how it prints them in a schema.
+_LOST_TYPES = {
+    "Interval": "INTERVAL",
+    "Time(isAdjustedToUTC=true": "TIME WITH TIME ZONE",
+    "Variant": "VARIANT",
+    "Enum": "ENUM",
+    "BSON": "BSON",
+    "Geometry": "GEOMETRY",
+    "Geography": "GEOGRAPHY",
+}
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
@@ -64,9 +75,29 @@ class _ParquetFile(TableFile):
         return without_first(skipped, batches)
 
     def field_for_copy(self, field: Field, notice: Callable[[str], None]) -> Field:
-        """INT96, an obsolete type of timestamp, is copied as one that every reader knows."""
-        if field.name not in self._int96_columns:
-            return field
+        if lost := self._lost_type(field):
+            notice(
+                f"Column '{printable(field.name)}' is copied without its type {lost}, which "
+                f"pyarrow cannot write, as {printable(str(field.type))}. Cast it back after "
+                "reading, or leave it out with --exclude and join it to the output."
+            )
+        return self._without_int96(field, notice) if field.name in self._int96_columns else field
+
+    def _lost_type(self, field: Field) -> str | None:
+        if isinstance(field.type, pa.BaseExtensionType):  # some package has taught pyarrow the type
+            return None
+        printed = self._printed_columns.get(field.name, "")
+        return next((name for mark, name in _LOST_TYPES.items() if f" ({mark}" in printed), None)
+
+    @cached_property
+    def _printed_columns(self) -> dict[str, str]:
+        """Only the printed schema shows the type of a group, such as VARIANT."""
+        _, *columns = re.split(r"\n  (?:required|optional|repeated) ", str(self._metadata.schema))
+        named = zip(self.schema.names, columns, strict=False)
+        return {name: text.replace(f" {name}", "", 1) for name, text in named}
+
+    def _without_int96(self, field: Field, notice: Callable[[str], None]) -> Field:
+        """That obsolete type of timestamp is copied as one that every reader knows."""
         if b"org.apache.spark.version" not in (self._metadata.metadata or {}):
             notice(
                 f"The timestamps of column '{printable(field.name)}' are kept to the microsecond."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 # The codes of the types.
-_TRUE, _FALSE, _BYTE, _I32, _I64, _DOUBLE, _BINARY, _LIST, _STRUCT = 1, 2, 3, 5, 6, 7, 8, 9, 12
+_TRUE, _FALSE, _BYTE, _I32, _I64, _BINARY, _LIST, _STRUCT = 1, 2, 3, 5, 6, 8, 9, 12
 _MOST_VARINT_BYTES = 10
 _MOST_DEPTH = 4
 
@@ -68,6 +68,16 @@ class Encoded(NamedTuple):
     data: bytes
 
 
+def boolean(value: bool) -> Encoded:
+    """For a field of a struct, which holds it in its header."""
+    return Encoded(_TRUE if value else _FALSE, b"")
+
+
+def i8(value: int) -> Encoded:
+    """A number that is not negative."""
+    return Encoded(_BYTE, bytes([value]))
+
+
 def i32(value: int) -> Encoded:
     """A number that is not negative."""
     return Encoded(_I32, varint(2 * value))
@@ -116,64 +126,3 @@ def _list_start(kind: int, count: int) -> bytes:
     if count < 15:
         return bytes([count << 4 | kind])
     return bytes([0xF0 | kind]) + varint(count)
-
-
-def as_struct(data: bytes) -> Encoded:
-    return Encoded(_STRUCT, data)
-
-
-def fields_of(value: Encoded) -> dict[int, Encoded]:
-    """The fields of a sound struct, each still encoded."""
-    fields, _ = _split_struct(value.data, 0)
-    return fields
-
-
-def items_of(value: Encoded) -> list[Encoded]:
-    """The items of a sound list, each still encoded."""
-    items, _ = _split_list(value.data, 0)
-    return items
-
-
-def integer_of(value: Encoded) -> int:
-    """A number that is not negative."""
-    zigzag, _ = read_varint(value.data, 0)
-    return zigzag // 2
-
-
-def _split_struct(data: bytes, position: int) -> tuple[dict[int, Encoded], int]:
-    fields, number = {}, 0
-    while (header := data[position]) != 0:
-        step, kind = divmod(header, 16)
-        number, start = number + step, position + 1
-        if step == 0:  # the number is written in full
-            zigzag, start = read_varint(data, start)
-            number = zigzag // 2
-        # A boolean field is all in its header.
-        position = start if kind in (_TRUE, _FALSE) else _end_of(kind, data, start)
-        fields[number] = Encoded(kind, data[start:position])
-    return fields, position + 1
-
-
-def _split_list(data: bytes, position: int) -> tuple[list[Encoded], int]:
-    count, kind = divmod(data[position], 16)
-    position += 1
-    if count == 15:
-        count, position = read_varint(data, position)
-    items = []
-    for _ in range(count):
-        start, position = position, _end_of(kind, data, position)
-        items.append(Encoded(kind, data[start:position]))
-    return items, position
-
-
-def _end_of(kind: int, data: bytes, position: int) -> int:
-    if kind in (_TRUE, _FALSE, _BYTE):
-        return position + 1
-    if kind == _DOUBLE:
-        return position + 8
-    if kind == _LIST:
-        return _split_list(data, position)[1]
-    if kind == _STRUCT:
-        return _split_struct(data, position)[1]
-    number, position = read_varint(data, position)
-    return position + number if kind == _BINARY else position

@@ -8,7 +8,6 @@ files, and row groups are tall whatever the width. Numbers in this file are from
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
@@ -22,19 +21,16 @@ from jlcli.io.formats.arrow.arrangement import (
 )
 from jlcli.io.formats.parquet import thrift
 from jlcli.io.formats.parquet.page_writing import (
-    FIXED_LENGTH,
     MAGIC,
     NUMBERS,
     TEXT,
-    ColumnType,
     Page,
     file_end,
-    levels,
-    plain,
-    run,
+    number_page,
+    text_page,
     write_chunk,
 )
-from jlcli.io.formats.parquet.thrift import Encoded, i32, i64, list_of, string, struct
+from jlcli.io.formats.parquet.thrift import i32, i64, list_of, string, struct
 from jlcli.io.output.staging import Sink
 from jlcli.io.output.writer import Layout, Writer, dense_parts
 from jlcli.io.source import Chunk, rows_per, split
@@ -43,7 +39,6 @@ from jlcli.version import VERSION
 GROUP_ROWS = 8192
 _BAND_BYTES = 16 << 20
 _LEAST_PAGE_ROWS = 256  # a reader holds a page of every column at once
-_OPTIONAL = 1
 
 
 class WideWriter(Writer):
@@ -76,13 +71,14 @@ class WideWriter(Writer):
                     self._write_group()
 
     def _write_group(self) -> None:
-        start, rows = self._position, self._group.rows
         columns = zip(self._names, self._types, self._pages_by_column(), strict=True)
-        described = [
-            write_chunk(self._write, self._position, kind, list_of([string(name)]), pages)
+        chunks = [
+            write_chunk(self._write, self._position, kind, name, pages)
             for name, kind, pages in columns
         ]
-        description = struct({1: list_of(described), 2: i64(self._position - start), 3: i64(rows)})
+        entries = list_of([chunk.entry for chunk in chunks])
+        total_byte_size = sum(chunk.uncompressed_bytes for chunk in chunks)
+        description = struct({1: entries, 2: i64(total_byte_size), 3: i64(self._group.rows)})
         encoded = np.frombuffer(description.data, np.uint8)
         self._group_descriptions.append(self._footer_scratch.keep(encoded))
         self._group.close()
@@ -91,12 +87,10 @@ class WideWriter(Writer):
     def _pages_by_column(self) -> Iterator[list[Page]]:
         rows = self._group.rows
         if self.layout.label_name is not None:
-            texts = [label.encode(errors="backslashreplace") for label in self._group.labels]
-            counted = (len(text).to_bytes(4, "little") + text for text in texts)
-            yield [_page(rows, b"".join(counted))]
+            yield [text_page(self._group.labels)]
         spans = [slice(first, first + self._page_rows) for first in range(0, rows, self._page_rows)]
         for column in self._group.columns(self.layout.cols):
-            yield [_page(len(column[span]), plain(column[span], self._number)) for span in spans]
+            yield [number_page(column[span], self._number) for span in spans]
 
     def _write(self, data: bytes) -> None:
         self._unwritten += data
@@ -113,7 +107,8 @@ class WideWriter(Writer):
             self._write_group()
         start = self._position
         root = struct({4: string("schema"), 5: i32(len(self._names))})
-        schema = list_of([root, *map(_schema_element, self._names, self._types)])
+        columns = zip(self._names, self._types, strict=True)
+        schema = list_of([root, *(kind.schema_element(name) for name, kind in columns)])
         groups = thrift.list_of_structs_start(len(self._group_descriptions))
         self._write(thrift.struct_start({1: i32(1), 2: schema, 3: i64(self.written), 4: groups}))
         for description in self._group_descriptions:
@@ -160,21 +155,3 @@ class _RowGroup:
 
     def close(self) -> None:
         self._scratch.close()
-
-
-def _page(rows: int, values: bytes | memoryview) -> Page:
-    return Page(rows, _none_is_null(rows) + values)
-
-
-@lru_cache(maxsize=8)
-def _none_is_null(rows: int) -> bytes:
-    return levels(run(1, rows))
-
-
-def _schema_element(name: str, kind: ColumnType) -> Encoded:
-    fields = {1: i32(kind.physical), 3: i32(_OPTIONAL), 4: string(name)}
-    if kind.converted is not None:
-        fields[6] = i32(kind.converted)
-    if kind.physical == FIXED_LENGTH:  # two bytes, of the logical type FLOAT16
-        fields |= {2: i32(2), 10: struct({15: struct({})})}
-    return struct(dict(sorted(fields.items())))

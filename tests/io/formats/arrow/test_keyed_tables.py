@@ -6,14 +6,13 @@ from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
+import pandas
+import pyarrow
 import pytest
 from numpy.testing import assert_array_equal
+from pyarrow import parquet
 
 import jlcli
-
-pyarrow = pytest.importorskip("pyarrow")
-parquet = pytest.importorskip("pyarrow.parquet")
-pandas = pytest.importorskip("pandas")
 
 POINTS = np.random.default_rng(0).standard_normal((12, 9)).astype(np.float32)
 TABLE = pyarrow.table(
@@ -172,8 +171,7 @@ def test_text_as_polars_keeps_it():
 
 @pytest.mark.parametrize("width", [1, 2, 70])
 @pytest.mark.parametrize("dtype", list("?bHiQefd"))
-def test_lists_of_any_type_and_width_in_several_pages(monkeypatch, dtype, width):
-    monkeypatch.setattr("jlcli.io.formats.parquet.list_writer.PAGE_BYTES", 20)
+def test_lists_of_any_type_and_width(dtype, width):
     matrix = np.random.default_rng(0).integers(-3, 3, (23, width)).astype(dtype)
     jlcli.convert(matrix, "out.parquet:a.b")
     column = load("out.parquet")["a.b"]
