@@ -1,12 +1,15 @@
 """Exact scores of rows that are given as they are, dense or sparse."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, Csr, as_dtype, dense, spread_rows, typical_row
+from jlcli.core.blocks import Array, Block, Csr, dense, spread_rows, typical_row
 from jlcli.errors import JLError
 from jlcli.io import Source
+from jlcli.kernels import search
 from jlcli.kernels.distances import LONGEST, SHORTEST, as_floats, row_lengths
 from jlcli.records.distortion import Metric
 from jlcli.searching import vectors
@@ -19,7 +22,9 @@ _LEAST_SQUARE, _GREATEST_SQUARE = 1e-24, 1e30
 _DENSE_ENOUGH = 0.05
 _NARROW = 512
 _LEAST_COSINE_DISTANCE = 1e-28  # rounding alone can part two equal directions by this much
+_DIRECTION_ROUNDING = 1e-15  # how far apart two ways of scaling a row to length 1 can put it
 _TIE_BITS = 40
+FEW_QUERIES = 8  # that are multiplied with each row as it is read, sooner than BLAS would be done
 
 
 class OutOfRange(JLError):
@@ -48,30 +53,23 @@ def like_rows_of(source: Source, block: Block) -> Block:
 
 
 @dataclass(frozen=True)
-class ExactRows:
-    """A block of rows, ready to be scored against some queries."""
-
+class ExactTile:
     scorer: "ExactScorer"
-    points: Block  # for `cosine`, of length 1 or 0
-    is_zero: Array | None  # for `cosine`
-
-    def scores(self, pairs: Pairs) -> Array:
-        scorer = self.scorer
-        if scorer.metric == "dot":
-            return -vectors.pair_products(self.points, scorer.points, *pairs)
-        squares = vectors.pair_distances(self.points, scorer.points, *pairs)
-        if self.is_zero is None:
-            if ((squares > 0) & (squares < SHORTEST**2)).any():
-                raise OutOfRange
-            return squares
-        no_angle = self.is_zero[pairs.rows] | scorer.is_zero[pairs.queries]
-        return np.where(no_angle, 1, _tie_rounded(squares / 2))
-
-
-@dataclass(frozen=True)
-class ExactTile(ExactRows):
+    block: Block
     products: Array
     terms: RowTerms
+
+    def scores(self, pairs: Pairs) -> Array:
+        return self.scorer.scores(self.block, pairs)
+
+
+class _Products(NamedTuple):
+    """Of rows less the centre. Row i's products with the directions are units[i]·values[i]."""
+
+    values: Array  # float32
+    units: Array
+    lengths: Array
+    is_zero: Array  # whether the row itself is all zeros
 
 
 class ExactScorer:
@@ -92,7 +90,7 @@ class ExactScorer:
             _require_in_range(lengths)
             shifted = self.points
         else:
-            shifted = self._centred(as_dtype(self.points, np.float64))
+            shifted = self._centred(self.points)
             lengths = row_lengths(shifted)
         if not lengths.max() < LONGEST:
             raise OutOfRange
@@ -103,71 +101,83 @@ class ExactScorer:
         if self.metric == "dot":
             if self._centre is None:
                 return QueryTerms(np.zeros_like(lengths), np.zeros_like(lengths), lengths)
-            centre = self._centre.astype(np.float64)
-            slack = FLOAT64_SLACK * lengths * np.linalg.norm(centre)
-            return QueryTerms(-(dense(self.points) @ centre), slack, lengths)
+            slack = FLOAT64_SLACK * lengths * np.linalg.norm(self._centre)
+            return QueryTerms(-(dense(self.points) @ self._centre), slack, lengths)
         offset = np.square(lengths)
         if self.metric == "cosine":
             offset = np.where(self.is_zero, offset + 1, offset) / 2
         return QueryTerms(offset, FLOAT64_SLACK * offset + SHORTEST**2, lengths)
 
-    def takes_as_it_is(self, block: Block) -> bool:
-        """Whether `rows` has nothing to convert, and so costs nothing for rows that go unused."""
-        both_dense = not isinstance(block, Csr) and not isinstance(self.points, Csr)
-        return both_dense and block.dtype == self.points.dtype and self.metric != "cosine"
-
-    def rows(self, block: Block) -> ExactRows:
-        points = as_floats(block)
-        points = vectors.as_sparse(points) if isinstance(self.points, Csr) else dense(points)
-        if self.metric != "cosine":
-            return ExactRows(self, points, None)
+    def scores(self, block: Block, pairs: Pairs) -> Array:
+        """In float64, for any pairs of a row of the block and a query."""
+        if not len(pairs.rows):
+            return np.zeros(0)
+        used, places = np.unique(pairs.rows, return_inverse=True)
+        points = self._like_queries(block[used])
+        if self.metric == "dot":
+            return -vectors.pair_products(points, self.points, places, pairs.queries)
+        if self.metric == "l2":
+            squares = vectors.pair_distances(points, self.points, places, pairs.queries)
+            if ((squares > 0) & (squares < SHORTEST**2)).any():
+                raise OutOfRange
+            return squares
         lengths = row_lengths(points)
-        return ExactRows(self, divided(points, lengths), lengths == 0)
+        directions = divided(points, lengths)
+        squares = vectors.pair_distances(directions, self.points, places, pairs.queries)
+        no_angle = (lengths == 0)[places] | self.is_zero[pairs.queries]
+        return np.where(no_angle, 1, _tie_rounded(squares / 2))
 
     def tile(self, block: Block) -> ExactTile:
-        prepared = self.rows(block)
-        points, is_zero = prepared.points, prepared.is_zero
-        rows = self._scaled(points)
+        points = self._like_queries(block)
+        rows = self._any_products(points) if isinstance(points, Csr) else self._products(points)
+        return ExactTile(self, points, rows.values, self._row_terms(rows))
+
+    def _like_queries(self, block: Block) -> Block:
+        points = as_floats(block)
+        return vectors.as_sparse(points) if isinstance(self.points, Csr) else dense(points)
+
+    def _row_terms(self, rows: _Products) -> RowTerms:
         # Each term of a sum in float32 adds at most one rounding, and making the factors a few.
         rounding = (self._directions.terms + 8) * FLOAT32_EPSILON
         squares, error = np.square(rows.lengths), rounding * rows.lengths
         if self.metric == "dot":
             _require_in_range(rows.lengths)
-            terms = RowTerms(0, 0, rows.units, error)
-        elif is_zero is None:
-            terms = RowTerms(squares, rounding * squares, 2 * rows.units, 2 * error)
-        else:
-            offset = np.where(is_zero, squares + 1, squares) / 2
-            terms = RowTerms(offset, rounding * offset + _LEAST_COSINE_DISTANCE, rows.units, error)
-        return ExactTile(self, points, is_zero, self._directions.times(rows.values), terms)
+            return RowTerms(0, 0, rows.units, error)
+        if self.metric == "l2":
+            return RowTerms(squares, rounding * squares, 2 * rows.units, 2 * error)
+        offset = np.where(rows.is_zero, squares + 1, squares) / 2
+        slack = rounding * offset + _DIRECTION_ROUNDING * rows.lengths + _LEAST_COSINE_DISTANCE
+        return RowTerms(offset, slack, rows.units, error + _DIRECTION_ROUNDING)
+
+    def _products(self, points: Array) -> _Products:
+        """In one pass over the rows, but for those that are too long or too short for float32."""
+        products, squares = self._directions.times_shifted(
+            points, self._centre, to_unit=self.metric == "cosine"
+        )
+        lengths = np.sqrt(squares, dtype=np.float64)
+        rows = _Products(products, np.ones(len(points)), lengths, np.zeros(len(points), bool))
+        unsafe = np.flatnonzero(~((squares > _LEAST_SQUARE) & (squares < _GREATEST_SQUARE)))
+        if len(unsafe):
+            for whole, part in zip(rows, self._any_products(points[unsafe]), strict=True):
+                whole[unsafe] = part
+        return rows
+
+    def _any_products(self, points: Block) -> _Products:
+        """Of rows of any length and storage, which are first scaled to length 1 in float64."""
+        own_lengths = row_lengths(points)
+        if self.metric == "cosine":
+            points = divided(points, own_lengths)
+        centred = self._centred(points)
+        lengths = row_lengths(centred)
+        if not lengths.max() < LONGEST:
+            raise OutOfRange
+        products = self._directions.times(divided(centred, lengths))
+        return _Products(products, lengths, lengths, own_lengths == 0)
 
     def _centred(self, points: Block) -> Block:
         if self._centre is None:
             return points
         return np.asarray(dense(points) - self._centre)
-
-    def _scaled(self, points: Block) -> "_ScaledRows":
-        centred = self._centred(points)
-        if not isinstance(centred, Csr):
-            values = centred.astype(np.float32, copy=False)
-            squares = np.einsum("ij,ij->i", values, values).astype(np.float64)
-            unsafe = ~((squares > _LEAST_SQUARE) & (squares < _GREATEST_SQUARE))
-            if not centred[unsafe].any():
-                return _ScaledRows(values, 1, np.sqrt(squares))
-            centred = self._centred(as_dtype(points, np.float64))
-        lengths = row_lengths(centred)
-        if not lengths.max() < LONGEST:
-            raise OutOfRange
-        return _ScaledRows(divided(centred, lengths), lengths, lengths)
-
-
-@dataclass(frozen=True)
-class _ScaledRows:
-    """Row i, less the centre, is units[i]·values[i]. The values suit float32."""
-
-    values: Block
-    units: Array | float
-    lengths: Array
 
 
 class _Directions:
@@ -182,8 +192,25 @@ class _Directions:
             self._transposed = narrow.to_scipy().T.tocsr()
             self.terms = 0  # that are summed in float32
         else:
-            self._transposed = directions.astype(np.float32).T
+            self._transposed = dense(directions, np.float32).T
             self.terms = directions.shape[1]
+
+    def times_shifted(
+        self, points: Array, centre: Array | None, to_unit: bool
+    ) -> tuple[Array, Array]:
+        """The products and the squared lengths that the kernel `shifted_products` defines."""
+        directions = self._transposed.T
+        centre = np.zeros(points.shape[1]) if centre is None else centre
+        squares = np.empty(len(points), np.float32)
+        products = np.empty((len(points), len(directions)), np.float32)
+        multiply = partial(search.loops.shifted_products, points, to_unit, centre)
+        if len(directions) <= FEW_QUERIES:
+            multiply(directions, None, squares, products)
+        else:
+            shifted = np.empty(points.shape, np.float32)
+            multiply(directions[:0], shifted, squares, products[:, :0])
+            np.matmul(shifted, self._transposed, out=products)
+        return products, squares
 
     def times(self, block: Block) -> Array:
         if self._columns is None or not isinstance(block, Csr):
@@ -195,10 +222,10 @@ class _Directions:
 
 
 def _centre_of(points: Block) -> Array | None:
-    """A point among these, in their type. None if the origin serves as well."""
+    """A point among these, in float64. None if the origin serves as well."""
     if isinstance(points, Csr):
         return None
-    sample, centre = dense(spread_rows(points)), typical_row(points)
+    sample, centre = dense(spread_rows(points)), typical_row(points).astype(np.float64)
     spread = np.sort(row_lengths(sample - centre))[len(sample) // 2]
     return centre if row_lengths(centre[None])[0] > 2 * spread else None
 

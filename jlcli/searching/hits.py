@@ -18,7 +18,7 @@ class Hits:
     queries: Array
     rows: Array
     scores: Array
-    true_scores: Array | None = None  # on the original points, where recall is being measured
+    measured: Array | None = None  # what a recall meter has found out about each pair
 
     @classmethod
     def none(cls) -> "Hits":
@@ -26,20 +26,20 @@ class Hits:
 
     @classmethod
     def joined(cls, parts: Sequence["Hits"]) -> "Hits":
-        true_scores = [part.true_scores for part in parts if part.true_scores is not None]
+        measured = [part.measured for part in parts if part.measured is not None]
         return cls(
             np.concatenate([part.queries for part in parts]),
             np.concatenate([part.rows for part in parts]),
             np.concatenate([part.scores for part in parts]),
-            np.concatenate(true_scores) if true_scores else None,
+            np.concatenate(measured) if measured else None,
         )
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, some: Array) -> "Hits":
-        true_scores = None if self.true_scores is None else self.true_scores[some]
-        return Hits(self.queries[some], self.rows[some], self.scores[some], true_scores)
+        measured = None if self.measured is None else self.measured[some]
+        return Hits(self.queries[some], self.rows[some], self.scores[some], measured)
 
     def renumbered(self, numbers: Array) -> "Hits":
         """With the rows of a block replaced by their numbers in the whole input."""

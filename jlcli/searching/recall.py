@@ -59,7 +59,7 @@ class RecallMeter:
         tile = checked_tile(self._scorer, Rows(original.numbers, other), self._name)
         found = best_hits(self._scorer, tile, self._found.heaps)
         true_scores = self._true_scores(original, Pairs(found.rows, found.queries))
-        found = replace(found, true_scores=true_scores)
+        found = replace(found, measured=true_scores)
         true = self._true_hits(original, tile) if self.truth.limits is None else Hits.none()
         return Observed(true.renumbered(original.numbers), found.renumbered(original.numbers))
 
@@ -68,13 +68,7 @@ class RecallMeter:
         return best_hits(self.truth.scorer, tile, self._true.heaps)
 
     def _true_scores(self, original: Rows, pairs: Pairs) -> Array:
-        if not len(pairs.rows):
-            return np.zeros(0)
-        scorer = self.truth.scorer
-        if scorer.takes_as_it_is(original.values):
-            return scorer.rows(original.values).scores(pairs)
-        used, places = np.unique(pairs.rows, return_inverse=True)
-        return scorer.rows(original.values[used]).scores(Pairs(places, pairs.queries))
+        return self.truth.scorer.scores(original.values, pairs)
 
     def add(self, observed: Observed) -> None:
         self._true.add(observed.true)
@@ -84,7 +78,7 @@ class RecallMeter:
         truth = self.truth
         if truth.limits is None:
             truth.limits = self._others(self._true).scores.reshape(-1, truth.k)[:, -1:]
-        true_scores = np.asarray(self._others(self._found).true_scores).reshape(-1, truth.k)
+        true_scores = np.asarray(self._others(self._found).measured).reshape(-1, truth.k)
         recall = float((true_scores <= truth.limits + _TIE * np.abs(truth.limits)).mean())
         neighbors = Neighbors(k=truth.k, queries=len(truth.queries), recall=recall)
         if truth.metric != "l2":

@@ -61,10 +61,16 @@ class Scorer(Protocol):
     def tile(self, block: Block) -> Tile: ...
 
 
-def screen(products: Array, rows: RowTerms, queries: QueryTerms, heaps: Array) -> Pairs:
-    """The pairs that may be among their query's best, given the `heaps` of a `Ranking`."""
+def screen(
+    products: Array, rows: RowTerms, queries: QueryTerms, heaps: Array, allowed: Array | None = None
+) -> Pairs:
+    """The pairs that may be among their query's best, given the `heaps` of a `Ranking`.
+
+    `allowed` is a mask of the rows that count.
+    """
     table = np.empty((len(products), 4))
-    for column, term in enumerate((rows.offset, rows.slack, rows.scale, rows.error)):
+    offset = rows.offset if allowed is None else np.where(allowed, rows.offset, np.inf)
+    for column, term in enumerate((offset, rows.slack, rows.scale, rows.error)):
         table[:, column] = term
     shifted = heaps + (queries.slack - queries.offset)[:, None]
     places = np.empty(products.size, np.int64)
@@ -72,9 +78,9 @@ def screen(products: Array, rows: RowTerms, queries: QueryTerms, heaps: Array) -
     return Pairs(*np.divmod(places[:found], products.shape[1]))
 
 
-def best_hits(scorer: Scorer, tile: Tile, heaps: Array) -> Hits:
+def best_hits(scorer: Scorer, tile: Tile, heaps: Array, allowed: Array | None = None) -> Hits:
     """The tile's pairs that are as good as those in `heaps`, and perhaps a few more."""
-    pairs = screen(tile.products, tile.terms, scorer.terms, heaps)
+    pairs = screen(tile.products, tile.terms, scorer.terms, heaps, allowed)
     if not len(pairs.rows):
         return Hits.none()
     return Hits(pairs.queries, pairs.rows, tile.scores(pairs)).within(heaps[:, 0])

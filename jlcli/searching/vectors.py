@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, Csr, as_dtype, dense
-from jlcli.kernels import distances
+from jlcli.core.blocks import Array, Block, Csr, as_dtype
+from jlcli.kernels import search
 from jlcli.kernels.raw import raw
-
-_STRIP_BYTES = 1 << 19
 
 
 def divided(block: Block, divisors: Array) -> Block:
@@ -28,23 +26,17 @@ def as_sparse(block: Block) -> Csr:
 
 def pair_distances(left: Block, right: Block, first: Array, second: Array) -> Array:
     """‖left[first[n]] - right[second[n]]‖² for each n, from the differences themselves."""
-    if left.dtype != right.dtype:
-        used, first = np.unique(first, return_inverse=True)
-        left, right = as_dtype(left[used], np.float64), as_dtype(right, np.float64)
-    out = np.empty(len(first))
-    distances.loops.pair_distances(raw(left), raw(right), first, second, out)
-    return out
+    return _pair_sums(left, right, first, second, of_products=False)
 
 
 def pair_products(left: Block, right: Block, first: Array, second: Array) -> Array:
     """⟨left[first[n]], right[second[n]]⟩ for each n."""
+    return _pair_sums(left, right, first, second, of_products=True)
+
+
+def _pair_sums(left: Block, right: Block, first: Array, second: Array, of_products: bool) -> Array:
+    if left.dtype != right.dtype:
+        left, right = as_dtype(left, np.float64), as_dtype(right, np.float64)
     out = np.empty(len(first))
-    step = max(1, _STRIP_BYTES * len(left) // left.nbytes)
-    for start in range(0, len(first), step):
-        some = slice(start, start + step)
-        a, b = as_dtype(left[first[some]], np.float64), as_dtype(right[second[some]], np.float64)
-        if isinstance(a, Csr) and isinstance(b, Csr):
-            out[some] = a.to_scipy().multiply(b.to_scipy()).sum(axis=1)
-        else:
-            out[some] = (dense(a) * dense(b)).sum(axis=1)
+    search.loops.pair_sums(raw(left), raw(right), first, second, of_products, out)
     return out

@@ -1,4 +1,4 @@
-"""Scanning the codes of compressed rows."""
+"""Scanning rows, or their codes, for the nearest to some queries."""
 
 from typing import TYPE_CHECKING
 

@@ -1,19 +1,94 @@
-"""The loops that scan codes, in NumPy."""
+"""The loops of a search, in NumPy."""
+
+from typing import Any
 
 import numpy as np
 
-from jlcli.core.blocks import Array
+from jlcli.core.blocks import Array, operand
+from jlcli.kernels.raw import RawBlock, from_raw
 
 PANEL = 32  # queries in a panel of `integer_products`
 GROUP = 4  # coordinates of one query that lie side by side in a panel
 WIDEST_ROW = 1 << 16  # that `integer_products` takes
 
 _STRIP_ENTRIES = 1 << 17
+_SAFE_SQUARE = 1e200
 
 
 def offset_sums(rows: Array, out: Array) -> None:
     """The sum of the rows, each less the first, in float64."""
     out[:] = np.subtract(rows, rows[:1], dtype=np.float64).sum(axis=0)
+
+
+def shifted_products(
+    rows: Array,
+    to_unit: bool,
+    centre: Array,
+    directions: Array,
+    values: Array | None,
+    squares: Array,
+    products: Array,
+) -> None:
+    """Take each row, or with `to_unit` its direction, less the centre, and round it to float32.
+
+    `values` takes these, `squares` their squared lengths, and `products` their products with
+    `directions`. A row whose length is 0 or extreme has a direction of NaN.
+    """
+    with np.errstate(all="ignore"):
+        if to_unit:
+            own_squares = np.einsum("ij,ij->i", rows, rows, dtype=np.float64)
+            is_safe = (own_squares > 1 / _SAFE_SQUARE) & (own_squares < _SAFE_SQUARE)
+            rows = rows * np.where(is_safe, 1 / np.sqrt(own_squares), np.nan)[:, None]
+        shifted = (rows - centre).astype(np.float32)
+        squares[:] = np.einsum("ij,ij->i", shifted, shifted)
+        products[:] = shifted @ directions.T
+    if values is not None:
+        values[:] = shifted
+
+
+def pair_sums(
+    left: RawBlock, right: RawBlock, first: Array, second: Array, of_products: bool, out: Array
+) -> None:
+    """out[n] = ‖a - b‖², or ⟨a, b⟩ if `of_products`, for a = left[first[n]], b = right[second[n]].
+
+    Each term is rounded to float64, and they are added in twice that precision. So the sum does
+    not depend on their order or on the CPU, and equal distances tie. Only identical rows are 0
+    apart.
+    """
+    left_rows, right_rows = from_raw(left), from_raw(right)
+    step = max(1, 4 * _STRIP_ENTRIES * len(left_rows) // max(1, left_rows.nbytes))
+    for start in range(0, len(out), step):
+        some = slice(start, start + step)
+        a = operand(left_rows[first[some]]).astype(np.float64)
+        b = operand(right_rows[second[some]]).astype(np.float64)
+        with np.errstate(all="ignore"):
+            terms = _in_lines(a * b) if of_products else _squares(_in_lines(a - b))
+            out[some] = _careful_sums(terms)
+
+
+def _in_lines(matrix: Any) -> Array:
+    """A dense matrix as it is. Of a sparse one, each row's stored values and then zeros."""
+    if isinstance(matrix, np.ndarray):
+        return matrix
+    counts = np.diff(matrix.indptr)
+    lines = np.zeros((len(counts), max(1, counts.max())))
+    lines[np.arange(lines.shape[1]) < counts[:, None]] = matrix.data
+    return lines
+
+
+def _squares(gaps: Array) -> Array:
+    return np.where(gaps == 0, 0, np.maximum(gaps * gaps, np.finfo(np.float64).smallest_normal))
+
+
+def _careful_sums(terms: Array) -> Array:
+    """By Knuth's two-sum, which also gives what each addition rounds away."""
+    lost = np.zeros(len(terms))
+    while terms.shape[1] > 1:
+        a, b = np.hsplit(np.pad(terms, ((0, 0), (0, terms.shape[1] % 2))), 2)
+        terms = a + b
+        taken = terms - a
+        lost += ((a - (terms - taken)) + (b - taken)).sum(axis=1)
+    return np.asarray(terms[:, 0] + lost)
 
 
 def unpack(records: Array, dim: int, bits: int, codes: Array, squares: Array) -> None:
@@ -66,7 +141,7 @@ def screen(
     lies within slack + lengths[j]·error + slacks[j] of offset - lengths[j]·scale·products[i, j].
     `heaps[j]` is a max-heap of K upper ends, each raised by `slacks[j]`, and takes in those of
     these rows. `places` receives the flat index of each pair whose lower end is not past its
-    heap's top. Returns how many there are.
+    heap's top, but for rows whose offset is infinite. Returns how many there are.
     """
     offset, slack, scale, error = (column[:, None] for column in terms.T)
     lower = offset - slack - lengths * (scale * products + error)
@@ -74,6 +149,6 @@ def screen(
     count = heaps.shape[1]
     smallest = np.partition(np.hstack([heaps, upper.T]), count - 1)[:, :count]
     heaps[:] = np.sort(smallest)[:, ::-1]
-    passing = np.flatnonzero(lower <= heaps[:, 0])
+    passing = np.flatnonzero((lower <= heaps[:, 0]) & (offset < np.inf))
     places[: len(passing)] = passing
     return len(passing)

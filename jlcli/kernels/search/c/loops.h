@@ -1,5 +1,8 @@
 /* Compiled once for each CPU path and element type. */
+#include "row_values.h"
+
 #include "columns.h"
+#include "exact.h"
 
 #if REAL_BYTES == 8 /* these have no version for float */
 #include "codes.h"

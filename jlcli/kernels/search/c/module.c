@@ -1,10 +1,14 @@
 /* The bindings: check the arguments, release the GIL, run the loop for this CPU.
  * reference.py defines what each function computes. */
-#include "basics.h"
+#include "halves.h"
 
-#ifdef JL_X86
-#include <immintrin.h>
-#endif
+#define SAFE_SQUARE 1e200
+
+/* What `shifted_products` does to each row. */
+typedef struct {
+    const double *centre;
+    int to_unit;
+} Shift;
 
 /* One line of the table that `screen` takes for its rows. */
 typedef struct {
@@ -29,6 +33,41 @@ static PyObject *offset_sums(PyObject *self, PyObject *args) {
     double *sums = take_shaped(&arguments, out, DOUBLES, WRITE, 1, x.cols);
     RUN(LOOP(offset_sums)(x, sums));
     return finish(&arguments, 0);
+}
+
+static PyObject *shifted_products(PyObject *self, PyObject *args) {
+    PyObject *rows, *centre, *directions, *values, *squares, *products;
+    Shift shift;
+    if (!PyArg_ParseTuple(args, "OpOOOOO", &rows, &shift.to_unit, &centre, &directions, &values,
+                          &squares, &products))
+        return NULL;
+    Arguments arguments = {0};
+    const Block x = take_dense(&arguments, rows);
+    shift.centre = take_shaped(&arguments, centre, DOUBLES, READ, 1, x.cols);
+    const Buffer z = take(&arguments, directions, FLOATS, READ);
+    require(&arguments, z.cols == x.cols, "wrong shape");
+    float *lines = take_optional(&arguments, values, FLOATS, WRITE, x.rows, x.cols);
+    float *sums = take_shaped(&arguments, squares, FLOATS, WRITE, 1, x.rows);
+    float *out = take_shaped(&arguments, products, FLOATS, WRITE, x.rows, z.rows);
+    int status = 0;
+    RUN(status = LOOP(shifted_products)(x, shift, z.data, z.rows, lines, sums, out));
+    return finish(&arguments, status);
+}
+
+static PyObject *pair_sums(PyObject *self, PyObject *args) {
+    PyObject *left, *right, *first, *second, *out;
+    int of_products;
+    if (!PyArg_ParseTuple(args, "OOOOpO", &left, &right, &first, &second, &of_products, &out))
+        return NULL;
+    Arguments arguments = {0};
+    const Block a = take_block(&arguments, left), b = take_block(&arguments, right);
+    const Buffer i = take_indices(&arguments, first, INT64S, a.rows);
+    const Buffer j = take_indices(&arguments, second, INT64S, b.rows);
+    require(&arguments, a.cols == b.cols && !a.indptr == !b.indptr && i.size == j.size, "wrong shape");
+    double *sums = take_shaped(&arguments, out, DOUBLES, WRITE, 1, i.size);
+    int status = 0;
+    RUN(status = LOOP(pair_sums)(a, b, i.data, j.data, i.size, of_products, sums));
+    return finish(&arguments, status);
 }
 
 static PyObject *unpack(PyObject *self, PyObject *args) {
@@ -111,5 +150,6 @@ static PyObject *screen(PyObject *self, PyObject *args) {
     return PyLong_FromSsize_t(found);
 }
 
-DEFINE_MODULE(search, BINDING(offset_sums), BINDING(unpack), BINDING(has_integer_products),
+DEFINE_MODULE(search, BINDING(offset_sums), BINDING(shifted_products), BINDING(pair_sums),
+              BINDING(unpack), BINDING(has_integer_products),
               BINDING(integer_products), BINDING(pair_products), BINDING(screen))

@@ -53,6 +53,7 @@ static ptrdiff_t TYPED(screen)(const float *products, const RowTerms *rows, ptrd
     ptrdiff_t found = 0;
     for (ptrdiff_t row = 0; row < row_count; row++) {
         const RowTerms terms = rows[row];
+        if (terms.offset == INFINITY) continue;
         const float *line = products + row * queries.size;
         for (ptrdiff_t start = 0; start < queries.size; start += SCREEN_RUN) {
             const ptrdiff_t stop = smaller(start + SCREEN_RUN, queries.size);
