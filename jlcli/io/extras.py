@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Generic, Protocol, TypeAlias, TypeVar, cast
 
 from jlcli.io.columns.levels import Levels
+from jlcli.records.distortion import Metric
 from jlcli.records.recipe import Normalization
 
 Value = TypeVar("Value")
@@ -31,6 +32,8 @@ INDEX_BASE = Extra[int]()
 NORMALIZED = Extra[Normalization]()
 # Of each categorical column, by its place in the matrix: the levels that its codes stand for.
 LEVELS = Extra[dict[int, Levels]]()
+# What nearest means for these rows, where a compressed file or one of ann-benchmarks says so.
+METRIC = Extra[Metric]()
 # The AnnData file whose cells are exactly these rows.
 ANNDATA_PATH = Extra[str]()
 # Of Parquet or Arrow: yields, file by file, the columns that stand beside these rows.

@@ -38,7 +38,7 @@ class Chunk:
 class Source(ABC):
     """A matrix whose rows are points. Use it as a context manager, which closes its files.
 
-    Its description is fixed. Only `notices`, `warnings` and `details`, the log of its reading, grow.
+    Its description is fixed. Only the log of its reading grows: `notices`, `warnings`, `details`.
     """
 
     name: str
