@@ -3,6 +3,13 @@
 A discrete sketch can shrink a column with few nonzeros to nothing, or nearly, and its coefficient
 is then lost. As in `fits`, k is the sketch's height, d the number of coefficients, and the squared
 residual may exceed the best by a share γ = (1 + ε)² - 1.
+
+The problems are these. The first is exact for one column, and to first order for d of them.
+
+- Flat columns with 2 to 4 nonzeros (one for `achlioptas`), and a dense residual.
+- An identity block, two of whose rows get the same image, by a union bound.
+- One column and the residual in the same two rows, exactly.
+- Two columns and the residual in the same three rows, exactly. Others add their Gaussian share.
 """
 
 import math

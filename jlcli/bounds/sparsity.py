@@ -1,11 +1,13 @@
 """How many nonzeros a column of the sparse sign map needs.
 
 The χ² law gives k. The number of nonzeros s must then keep three kinds of hard vector within the
-same budget. docs/reference/methods.md gives the reasons for each, and for where the search stops.
+same budget.
 
 - Flat vectors with t nonzeros, whose few collisions have a wide tail.
 - Nearly flat ones. A flat vector's error moves in steps of 2/(ts). One unequal weight, or a faint
-  dense background, can push part of the last step below ε over it.
+  dense background, can push part of the last step below ε over it. That step can be ten times as
+  likely as all those above it: for a million points at ε = 0.1, s = 141 suits every flat vector,
+  but (1, 5, 5) fails at twice the budget.
 - Dense ones, whose χ² tail is a little wider if the parts differ in size.
 """
 
@@ -75,6 +77,7 @@ def subspace_nonzeros(k: int, rank: int) -> int:
     """The hard subspace is spanned by coordinates, and each collides with s²·rank/k others.
 
     The Gaussian bound's slack shrinks as 1/√rank, and the unevenness of those counts must too.
+    The common s = 2√(k/rank) fails from a rank of a few hundred.
     """
     return min(k, max(8, math.ceil(max(3, rank**0.25) * math.sqrt(k / rank))))
 
@@ -165,7 +168,15 @@ def _two_hot_floor(k: int, s: int, eps: float) -> float:
 
 
 def _hard_tails(k: int, s: int, goal: Goal) -> Iterator[float]:
-    """The tails of flat and nearly flat vectors, from the narrowest and cheapest up."""
+    """The tails of flat and nearly flat vectors, from the narrowest and cheapest up.
+
+    The search over t can stop, since a flat vector fails in one of two ways. A clump of j
+    coordinates in one row costs j - 1 collisions and adds j(j - 1)/2 to Z, which must reach εst/2.
+    That takes at least εs collisions, and more as soon as a clump is not the whole vector.
+    Whole-vector clumps grow rare quickly with t, so the worst t is usually between 2 and 10. The
+    other way is by many small collisions, which `_candidates` rules out. This is an argument and
+    not a proof. The tests follow t to 48, and try other weights than these.
+    """
     flat_tails = []
     for t in range(2, _LARGEST_WIDTH + 1):
         flat_tails.append(_tail(k, s, _flat(t), goal))

@@ -3,6 +3,9 @@
 The laws behind a guarantee assume exact arithmetic. Rounding moves each projected point by a small
 share of its length, whatever its distance from the others. If the difference of two points that
 are D apart moves by e, their ratio moves by at most about 3e/D.
+
+This is a cautious model, not a theorem: it takes the errors of a sum to have random signs, and then
+lets every error point along the pair. The tests hold it against exact differences.
 """
 
 import math

@@ -264,7 +264,7 @@ def test_guarantee_says_where_rounding_takes_over(jl, tmp_path):
 def test_float16_is_the_rounded_result_and_overflow_is_refused(jl, tmp_path):
     points = normal(0, 40, 400).astype("float32")
     np.save(tmp_path / "x.npy", points)
-    said = jl("project", "x.npy", "-o", "y.npy", "-k", 200, "--dtype", "float16").said
+    said = jl("project", "x.npy", "-o", "y.npy", "-k", 200, "--dtype", "float16", "-v").said
     wanted = jlcli.project(points, k=200).values.astype("float16")
     assert np.load(tmp_path / "y.npy").tobytes() == wanted.tobytes()
     assert "Rounding to float16" in said
