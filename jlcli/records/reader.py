@@ -56,16 +56,7 @@ class SavedReport(NamedTuple):
 
 
 def read_report(source: ReportSource) -> SavedReport:
-    if isinstance(source, Mapping):
-        report = _known_format("The report", source)
-    elif isinstance(source, str | bytes | os.PathLike):
-        name = os.fsdecode(source)
-        report = _known_format(name, _parse(name))
-    else:
-        raise JLError(
-            f"A report cannot be of type {type(source).__name__}.\n"
-            "Give its path, or the dict itself, such as result.report."
-        )
+    report = open_report(source)
     guarantee = _guarantee(report.section("guarantee"))
     return SavedReport(
         command=report.text("command"),
@@ -78,6 +69,18 @@ def read_report(source: ReportSource) -> SavedReport:
         verification=_verification(report.section("guarantee")),
         compression=_compression(report.section("compression")),
         judged_eps=report.section("distortion").tolerance("eps") or guarantee.eps,
+    )
+
+
+def open_report(source: ReportSource) -> "Section":
+    if isinstance(source, Mapping):
+        return _known_format("The report", source)
+    if isinstance(source, str | bytes | os.PathLike):
+        name = os.fsdecode(source)
+        return _known_format(name, _parse(name))
+    raise JLError(
+        f"A report cannot be of type {type(source).__name__}.\n"
+        "Give its path, or the dict itself, such as result.report."
     )
 
 
@@ -98,7 +101,7 @@ def _parse(path: str) -> object:
         ) from error
 
 
-def _known_format(name: str, report: object) -> "_Section":
+def _known_format(name: str, report: object) -> "Section":
     if not isinstance(report, Mapping) or "format" not in report:
         raise JLError(f"{name} is not a report of jl's.\nGive the .json file that jl wrote.")
     version = report["format"]
@@ -107,10 +110,10 @@ def _known_format(name: str, report: object) -> "_Section":
             f"{name} has format version {version!r}, but this jl reads version {FORMAT}.\n"
             "Upgrade jl."
         )
-    return _Section("", report)
+    return Section("", report)
 
 
-def _recipe(section: "_Section") -> Recipe | None:
+def _recipe(section: "Section") -> Recipe | None:
     if section.is_empty:
         return None
     recipe = Recipe(
@@ -124,7 +127,7 @@ def _recipe(section: "_Section") -> Recipe | None:
     return recipe
 
 
-def _columns(section: "_Section") -> ColumnDigest | None:
+def _columns(section: "Section") -> ColumnDigest | None:
     if section.is_empty:
         return None
     return ColumnDigest(
@@ -133,7 +136,7 @@ def _columns(section: "_Section") -> ColumnDigest | None:
     )
 
 
-def _guarantee(section: "_Section") -> SavedGuarantee:
+def _guarantee(section: "Section") -> SavedGuarantee:
     return SavedGuarantee(
         kind=section.word("kind", get_args(GuaranteeKind)),
         eps=section.positive("eps"),
@@ -145,7 +148,7 @@ def _guarantee(section: "_Section") -> SavedGuarantee:
     )
 
 
-def _verification(guarantee: "_Section") -> Verification | None:
+def _verification(guarantee: "Section") -> Verification | None:
     evidence = guarantee.section("evidence")
     if evidence.is_empty or guarantee.text("basis") != "verified":
         return None
@@ -157,7 +160,7 @@ def _verification(guarantee: "_Section") -> Verification | None:
     )
 
 
-def _compression(section: "_Section") -> SavedCompression | None:
+def _compression(section: "Section") -> SavedCompression | None:
     if section.is_empty:
         return None
     return SavedCompression(
@@ -171,7 +174,7 @@ def _is_integer(value: object) -> bool:
 
 
 @dataclass(frozen=True)
-class _Section:
+class Section:
     """One JSON object. Each getter gives a plain Python value, or None if there is none."""
 
     path: str  # such as "guarantee.evidence"
@@ -181,17 +184,31 @@ class _Section:
     def is_empty(self) -> bool:
         return not self.members
 
-    def section(self, name: str) -> "_Section":
+    def section(self, name: str) -> "Section":
         value = self.members.get(name, {})
         if not isinstance(value, Mapping):
-            raise self._damaged(name)
-        return _Section(self._path_of(name), value)
+            raise self.damaged(name)
+        return Section(self._path_of(name), value)
 
     def text(self, name: str) -> str | None:
         value = self.members.get(name)
         if value is None or isinstance(value, str):
             return value
-        raise self._damaged(name)
+        raise self.damaged(name)
+
+    def sections(self, name: str) -> list["Section"]:
+        values = self.members.get(name, [])
+        if isinstance(values, list) and all(isinstance(value, Mapping) for value in values):
+            return [Section(self._path_of(name), value) for value in values]
+        raise self.damaged(name)
+
+    def texts(self, name: str) -> list[str] | None:
+        values = self.members.get(name)
+        if values is None:
+            return None
+        if isinstance(values, list) and all(isinstance(value, str) for value in values):
+            return values
+        raise self.damaged(name)
 
     def word(self, name: str, choices: tuple[_Value, ...]) -> _Value | None:
         if (text := self.text(name)) is None:
@@ -199,13 +216,13 @@ class _Section:
         for choice in choices:
             if choice == text:
                 return choice
-        raise self._damaged(name)
+        raise self.damaged(name)
 
     def flag(self, name: str) -> bool | None:
         value = self.members.get(name)
         if value is None or isinstance(value, bool):
             return value
-        raise self._damaged(name)
+        raise self.damaged(name)
 
     def integer(self, name: str) -> int | None:
         value = self.members.get(name)
@@ -213,45 +230,45 @@ class _Section:
             return None
         if isinstance(value, Integral) and not isinstance(value, bool):
             return int(value)
-        raise self._damaged(name)
+        raise self.damaged(name)
 
     def choice(self, name: str, choices: tuple[int, ...]) -> int | None:
         value = self.integer(name)
         if value is None or value in choices:
             return value
-        raise self._damaged(name)
+        raise self.damaged(name)
 
     def count(self, name: str) -> int | None:
         value = self.integer(name)
         if value is None or 1 <= value < 2**63:
             return value
-        raise self._damaged(name)
+        raise self.damaged(name)
 
     def positive(self, name: str) -> float | None:
         value = self._number(name)
         if value is None or value > 0:
             return value
-        raise self._damaged(name)
+        raise self.damaged(name)
 
     def tolerance(self, name: str) -> float | None:
         """An ε that pairs can be judged by."""
         value = self._number(name)
         if value is None or _LEAST_EPS <= value < 1:
             return value
-        raise self._damaged(name)
+        raise self.damaged(name)
 
     def probability(self, name: str) -> float | None:
         value = self._number(name)
         if value is None or 0 <= value < 1:
             return value
-        raise self._damaged(name)
+        raise self.damaged(name)
 
     def numbers(self, name: str) -> list[float] | None:
         values = self.members.get(name)
         if values is None:
             return None
         if not isinstance(values, list):
-            raise self._damaged(name)
+            raise self.damaged(name)
         return [self._finite(name, value) for value in values]
 
     def required(self, name: str, value: _Value | None) -> _Value:
@@ -268,12 +285,12 @@ class _Section:
             with suppress(OverflowError):  # an integer of hundreds of digits
                 if math.isfinite(value):
                     return float(value)
-        raise self._damaged(name)
+        raise self.damaged(name)
 
     def _path_of(self, name: str) -> str:
         return f"{self.path}.{name}" if self.path else name
 
-    def _damaged(self, name: str) -> JLError:
+    def damaged(self, name: str) -> JLError:
         value = repr(self.members[name])[:60]
         return JLError(
             f"The report's {self._path_of(name)} is damaged: {value}.\nUse it as jl wrote it."
