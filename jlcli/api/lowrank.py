@@ -163,7 +163,7 @@ def _deliver_factors(
             left[chunk.start : chunk.stop] = dense(chunk.values)
         return {"U": left, **small_arrays}
     streamed = StreamedArray((rows, rank), dtype, (dense(chunk.values) for chunk in chunks))
-    attributes = factor_attributes(source, centered=factors.mean is not None)
+    attributes = factor_attributes(source, small_arrays)
     omitted = ["mean"] if factors.mean is None else []
     delivery.outputs.arrays({"U": streamed, **small_arrays}, attributes, omitted)
     return None

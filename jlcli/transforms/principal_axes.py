@@ -1,4 +1,4 @@
-"""A saved PCA or SVD as a map: x → Vt·(x - mean)."""
+"""A saved PCA or SVD as a map: x → Vt·((x - mean)/scale)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,7 @@ from jlcli.core.blocks import Array, Block, Csr, DType, as_dtype, dense, float_d
 from jlcli.kernels import sparse_products
 from jlcli.kernels.distances import as_floats, squared_lengths
 from jlcli.kernels.sparse_products import padded_zeros
-from jlcli.records.recipe import ColumnDigest
+from jlcli.records.recipe import ColumnDigest, Normalization
 from jlcli.transforms.base import Measured, MeasuringOperator, Operator
 
 # A value this close to its column's mean, relatively, loses digits if the mean is taken off later.
@@ -23,7 +23,11 @@ class PrincipalAxes:
 
     axes: Array  # Vt
     mean: Array | None
-    columns: ColumnDigest | None = None  # of the data that it was fitted to, if they had names
+    scale: Array | None
+    # Of the data that it was fitted to. Whoever reads new points must follow them.
+    columns: ColumnDigest | None
+    normalize: Normalization | None
+    index_base: int | None
 
     batch: ClassVar[int] = 256
 
@@ -42,7 +46,8 @@ class PrincipalAxes:
         would lose the digits that subtracting the mean saves.
         """
         mean = np.zeros(self.input_dim) if self.mean is None else self.mean.astype(float)
-        return _Operator(self.axes, mean, dtype)
+        axes = self.axes if self.scale is None else self.axes / self.scale.astype(float)
+        return _Operator(axes, mean, dtype)
 
     def measuring_operator(self, dtype: DType, threads: int = 1) -> MeasuringOperator:
         operator = self.operator(dtype, threads)
@@ -59,11 +64,13 @@ class _Operator:
 
     def __init__(self, axes: Array, mean: Array, dtype: DType) -> None:
         self._axes, self._mean, self._dtype = axes, mean, dtype
+        # Dividing by a tiny scale may have taken the axes out of float32's range.
+        self._float32_will_do = dtype.itemsize <= 4 and np.abs(axes).max() < np.finfo("f4").max
 
     def __call__(self, block: Block) -> Array:
         if isinstance(block, Csr):
             product = self._sparse_product(block)
-        elif np.result_type(self._dtype, float_dtype(block.dtype)) == np.float32:
+        elif self._float32_will_do and float_dtype(block.dtype) == np.float32:
             product = self._in_float32.apply(block)
         else:
             product = self._in_float64.apply(block)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, cast, get_args
 
 import numpy as np
 
@@ -15,7 +15,14 @@ from jlcli.io import one_pass, open_source
 from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import library_errors, shape_text
 from jlcli.io.spec import Place
-from jlcli.solvers.low_rank.factor_file.attributes import ATTRIBUTE_NAMES, CENTERED, saved_columns
+from jlcli.records.recipe import Normalization
+from jlcli.solvers.low_rank.factor_file.attributes import (
+    ATTRIBUTE_NAMES,
+    FIRST_INDEX,
+    NORMALIZE,
+    OPTIONAL_ARRAYS,
+    saved_columns,
+)
 from jlcli.solvers.low_rank.factor_file.detection import container_of, place_of
 from jlcli.transforms.principal_axes import PrincipalAxes
 
@@ -36,12 +43,14 @@ def load_factors(transform: object) -> PrincipalAxes:
 
 def _from_values(values: Mapping[str, object]) -> PrincipalAxes:
     name = "The transform"
+    keys = [key for key in ("Vt", "S", *OPTIONAL_ARRAYS) if key in values]
     try:
-        arrays = {key: np.asarray(values[key]) for key in ("Vt", "S", "mean") if key in values}
+        arrays = {key: np.asarray(values[key]) for key in keys}
     except ValueError as error:
         raise _damaged(name, "its members are not arrays") from error
     _require_shapes(name, {key: array.shape for key, array in arrays.items()})
-    return _checked(name, PrincipalAxes(arrays["Vt"], arrays.get("mean")))
+    attributes = {NORMALIZE: str(values[NORMALIZE])} if NORMALIZE in values else {}
+    return _as_map(name, arrays, attributes)
 
 
 def _from_file(place: Place) -> PrincipalAxes:
@@ -49,21 +58,21 @@ def _from_file(place: Place) -> PrincipalAxes:
     prefix = "" if place.key is None else f"{place.key.strip('/')}/"
     shapes = _list_factors(name, place.path, prefix)
     directory = _read_directory(place.path, prefix)
-    centered = directory.attributes.get(CENTERED)
-    if centered == "false":
-        shapes.pop("mean", None)  # an HDF5 group may hold one from elsewhere
-    elif directory.has_mean and "mean" not in shapes:
-        raise _damaged(name, "mean is not an array of real numbers")
-    elif centered == "true" and not directory.has_mean:
-        raise _damaged(name, "it was centred, but has lost its mean")
+    for factor, flag in OPTIONAL_ARRAYS.items():
+        if not directory.uses(factor):
+            shapes.pop(factor, None)
+        elif factor not in directory.members:
+            raise _damaged(name, f"it was {flag}, but has lost its {factor}")
+        elif factor not in shapes:
+            raise _damaged(name, f"{factor} is not an array of real numbers")
     _require_shapes(name, shapes)
-    axes = _read_array(place.path, f"{prefix}Vt")
-    mean = _read_array(place.path, f"{prefix}mean").ravel() if "mean" in shapes else None
-    return _checked(name, PrincipalAxes(axes, mean, saved_columns(directory.attributes)))
+    needed = [factor for factor in ("Vt", *OPTIONAL_ARRAYS) if factor in shapes]
+    arrays = {factor: _read_array(place.path, prefix + factor) for factor in needed}
+    return _as_map(name, arrays, directory.attributes)
 
 
 def _list_factors(name: str, path: str, prefix: str) -> dict[str, tuple[int, ...]]:
-    """The shapes of those of U, S, Vt and mean that are there."""
+    """The shapes of those of U, S, Vt, mean and scale that are there."""
     try:
         with open_source(f"{path}:{prefix}Vt") as source:
             contents = source.contents()
@@ -74,7 +83,7 @@ def _list_factors(name: str, path: str, prefix: str) -> dict[str, tuple[int, ...
             "Give a file that jl lowrank wrote without --scores (as FILE:GROUP if it went to a "
             "group), or the .json report of jl project."
         ) from error
-    keys = {factor: prefix + factor for factor in ("U", "S", "Vt", "mean")}
+    keys = {factor: prefix + factor for factor in ("U", "S", "Vt", *OPTIONAL_ARRAYS)}
     return {factor: tuple(contents[key]) for factor, key in keys.items() if key in contents}
 
 
@@ -92,8 +101,14 @@ def _read_array(path: str, key: str) -> Array:
 class _Directory:
     """What the container says beyond its numeric arrays."""
 
-    has_mean: bool  # whatever that member holds
+    members: list[str]  # the optional arrays that are there, whatever they hold
     attributes: dict[str, str]
+
+    def uses(self, factor: str) -> bool:
+        """Whether an optional array belongs to the map. An HDF5 group may hold someone else's."""
+        if not self.attributes:  # the first release wrote none, and neither does `np.savez`
+            return factor in self.members
+        return self.attributes.get(OPTIONAL_ARRAYS[factor]) == "true"
 
 
 def _read_directory(path: str, prefix: str) -> _Directory:
@@ -107,9 +122,13 @@ def _npz_directory(data: Input, prefix: str) -> _Directory:
     import zipfile
 
     with zipfile.ZipFile(data.seekable_stream()) as archive:
-        return _Directory(
-            f"{prefix}mean.npy" in archive.namelist(), _parse_comment(archive.comment)
-        )
+        members = [name for name in OPTIONAL_ARRAYS if f"{prefix}{name}.npy" in archive.namelist()]
+        if f"{prefix}{NORMALIZE}.npy" in archive.namelist():
+            raise JLError(
+                f"{data.name} holds the values of a PCA of normalised rows, but jl did not write "
+                "it.\nGive jlcli.lowrank an output, or give jlcli.project the values themselves."
+            )
+        return _Directory(members, _parse_comment(archive.comment))
 
 
 def _parse_comment(comment: bytes) -> dict[str, str]:
@@ -119,7 +138,7 @@ def _parse_comment(comment: bytes) -> dict[str, str]:
         return {}  # no comment, or someone else's
     if not isinstance(content, dict):
         return {}
-    return {name: text for name, text in content.items() if isinstance(text, str)}
+    return {name: content[name] for name in ATTRIBUTE_NAMES if isinstance(content.get(name), str)}
 
 
 def _hdf5_directory(path: str, prefix: str) -> _Directory:
@@ -130,7 +149,8 @@ def _hdf5_directory(path: str, prefix: str) -> _Directory:
         root = Group.root_of(opened.open(path))
         axes = root.part(f"{prefix}Vt")
         attributes = {name: text for name in ATTRIBUTE_NAMES if (text := axes.text(name))}
-        return _Directory(root.get(f"{prefix}mean") is not None, attributes)
+        members = [name for name in OPTIONAL_ARRAYS if root.get(prefix + name) is not None]
+        return _Directory(members, attributes)
 
 
 def _require_shapes(name: str, shapes: Shapes) -> None:
@@ -139,26 +159,48 @@ def _require_shapes(name: str, shapes: Shapes) -> None:
     rank, cols = shapes["Vt"]
     if rank > cols:
         raise _damaged(name, f"Vt is {shape_text(shapes['Vt'])}, with more axes than dimensions")
-    expected = {"U": (*shapes.get("U", ())[:1], rank), "S": (rank,), "mean": (cols,)}
-    for factor, shape in expected.items():
-        if shapes.get(factor, shape) != shape:
+    rows = shapes.get("U", ())[:1]
+    one_row: list[tuple[int, ...]] = [(cols,), (1, cols)]
+    allowed: dict[str, list[tuple[int, ...]]]
+    allowed = {"U": [(*rows, rank)], "S": [(rank,)], "mean": one_row, "scale": one_row}
+    for factor, choices in allowed.items():
+        if factor in shapes and shapes[factor] not in choices:
             found = shape_text(shapes[factor]) or "a single number"
             raise _damaged(name, f"Vt is {shape_text(shapes['Vt'])}, but {factor} is {found}")
 
 
-def _checked(name: str, loaded: PrincipalAxes) -> PrincipalAxes:
-    for factor, array in (("Vt", loaded.axes), ("mean", loaded.mean)):
-        if array is not None and array.dtype.kind not in "fiu":
+def _as_map(name: str, arrays: Mapping[str, Array], attributes: Mapping[str, str]) -> PrincipalAxes:
+    _require_sound_values(name, arrays)
+    normalize = attributes.get(NORMALIZE)
+    if normalize not in (None, *get_args(Normalization)):
+        raise JLError(
+            f"{name} was made with a --normalize that this jl does not know: {normalize!r}.\n"
+            "Upgrade jl."
+        )
+    return PrincipalAxes(
+        axes=arrays["Vt"],
+        mean=arrays["mean"].ravel() if "mean" in arrays else None,
+        scale=arrays["scale"].ravel() if "scale" in arrays else None,
+        columns=saved_columns(attributes),
+        normalize=cast("Normalization | None", normalize),
+        index_base={"0": 0, "1": 1}.get(attributes.get(FIRST_INDEX, "")),
+    )
+
+
+def _require_sound_values(name: str, arrays: Mapping[str, Array]) -> None:
+    for factor, array in arrays.items():
+        if array.dtype.kind not in "fiu":
             raise _damaged(name, f"{factor} does not hold real numbers")
-        if array is not None and not np.isfinite(array).all():
+        if not np.isfinite(array).all():
             raise _damaged(name, f"{factor} holds NaN or infinity")
+    if "scale" in arrays and (arrays["scale"] <= 0).any():
+        raise _damaged(name, "scale holds a value that is not above 0")
     # HDF5 has no checksum, and this is what shows damage to the axes.
-    axes = loaded.axes.astype(float, copy=False)
+    axes = arrays["Vt"].astype(float, copy=False)
     with np.errstate(all="ignore"):
         deviation = np.abs(axes @ axes.T - np.eye(len(axes))).max()
     if not deviation <= _ORTHONORMAL_WITHIN:
         raise _damaged(name, "the rows of Vt are not orthonormal")
-    return loaded
 
 
 def _damaged(name: str, fault: str) -> JLError:
