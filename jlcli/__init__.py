@@ -13,6 +13,7 @@ from jlcli.version import VERSION
 if TYPE_CHECKING:
     from jlcli.api.check import check
     from jlcli.api.common.result import Result
+    from jlcli.api.compare import compare
     from jlcli.api.compress import compress
     from jlcli.api.convert import convert
     from jlcli.api.dim import target_dim
@@ -32,6 +33,7 @@ __all__ = [
     "ReadOptions",
     "Result",
     "check",
+    "compare",
     "compress",
     "convert",
     "info",

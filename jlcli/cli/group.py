@@ -15,6 +15,7 @@ from jlcli.version import VERSION
 COMMANDS = {
     "project": "Reduce the dimension of points.",
     "check": "Measure what a reduction did to distances.",
+    "compare": "Try every method on a sample of your points.",
     "dim": "Show how many dimensions each method needs.",
     "tune": "Find the smallest map that holds on your points.",
     "compress": "Store points in a few bits a coordinate.",

@@ -79,7 +79,9 @@ def load_saved_map(source: ReportSource) -> SavedMap:
         from jlcli.solvers.low_rank.factor_file.reader import load_factors
 
         axes = load_factors(source)
-        return SavedMap(axes, None, axes.columns, None, None, [*factor_paths(source)])
+        return SavedMap(
+            axes, None, axes.columns, axes.normalize, axes.index_base, [*factor_paths(source)]
+        )
     report = read_report(source)
     transform = saved_transform(report)
     paths = [] if isinstance(source, Mapping) else [source]
