@@ -19,8 +19,7 @@ Each time is the median of whole processes, run in turns, from file to file with
 the input in the page cache. A run of over {long_run} seconds is not repeated.
 The peers are the scripts in [peers/](../benchmarks/peers), and the inputs are synthetic, made
 by [inputs.py](../benchmarks/inputs.py).
-Times on this machine vary by up to a third from run to run, so a ratio near its target can fall on
-either side.
+Times on this machine vary by up to a third from run to run, so small differences mean little.
 
 ![Time of each job for jl and its fastest peer](benchmarks.svg)"""
 
@@ -71,12 +70,13 @@ def _race_table(result: Result) -> Table:
 
 
 def _curve_table(result: Result) -> Table:
-    rows = [
-        [curve.method, f"{size:,.0f}", f"{recall:.3f}"]
-        for curve in result.curves
-        for size, recall in zip(curve.bytes_per_row, curve.recalls, strict=True)
-    ]
-    return Table(["", "bytes a row", "recall@10"], rows)
+    rows = []
+    for curve in result.curves:
+        points = zip(curve.bytes_per_row, curve.recalls, strict=True)
+        rows.append(
+            [curve.method, "; ".join(f"{size:,.0f}: {recall:.3f}" for size, recall in points)]
+        )
+    return Table(["", "bytes a row: recall@10"], rows)
 
 
 def _target_cells(target: Target) -> list[str]:
@@ -91,7 +91,7 @@ def _target_cells(target: Target) -> list[str]:
 
 
 def targets(results: list[Result]) -> str:
-    """The table of those targets that were measured."""
+    """The table of those targets that were measured. It is for the console, not the page."""
     rows = []
     for result in results:
         measured = [target for target in result.targets if not math.isnan(target.measured)]
@@ -116,11 +116,9 @@ def calibration_tables(page: str) -> str:
 
 
 def markdown(machine: str, sections: list[Section], calibration: str) -> str:
-    parts = [INTRODUCTION.format(machine=machine, long_run=LONG_RUN_SECONDS), "## Targets"]
+    parts = [INTRODUCTION.format(machine=machine, long_run=LONG_RUN_SECONDS), RACE_NOTES]
     for section in sections:
-        parts += [f"### {section.heading}", targets(list(section.results.values()))]
-    parts += ["## Each job", RACE_NOTES]
-    for section in sections:
+        parts.append(f"## {section.heading}")
         for name, result in section.results.items():
             parts.append(details(name, result))
             if result.curves:

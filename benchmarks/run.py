@@ -38,7 +38,7 @@ SECTIONS = {
     ],
     "Wide points, where jl gains most": [project.tall, project.sparse, project.wide],
     "Other commands, and overheads": [
-        *(products.matmul, products.check),
+        *(overheads.compare, products.matmul, products.check),
         *(overheads.start, overheads.report, overheads.scaling, hadamard.hadamard),
     ],
 }

@@ -1,4 +1,4 @@
-"""What start-up and the report cost, and how the time grows with the input."""
+"""What start-up, the report and `jl compare` cost, and how the time grows with the input."""
 
 import sys
 
@@ -31,6 +31,16 @@ def report(bench: Bench) -> Result:
     race = bench.race(entries, rounds=5)  # the difference is small beside the machine's noise
     targets = [Target("share of the time", 1 - race.time_ratio(bare, "jl"), "≤", 0.15)]
     return Result(f"The report of `project`, {rows:,} × 16,384", race, targets)
+
+
+def compare(bench: Bench) -> Result:
+    rows = bench.rows(300_000)
+    race = bench.race([Entry("jl", [JL, "compare", inputs.embeddings(bench.folder, rows)])])
+    targets = [
+        Target("seconds", race["jl"].seconds, "≤", 10),
+        Target("resident MiB", race["jl"].resident_mib, "≤", 500),
+    ]
+    return Result(f"`compare`, {rows:,} × 768 float32", race, targets)
 
 
 def scaling(bench: Bench) -> Result:
