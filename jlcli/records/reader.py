@@ -10,6 +10,7 @@ from numbers import Integral, Real
 from typing import NamedTuple, TypeAlias, TypeVar, get_args
 
 from jlcli.errors import JLError
+from jlcli.records.distortion import Metric
 from jlcli.records.guarantee import Basis, GuaranteeKind
 from jlcli.records.recipe import ColumnDigest, Normalization, Recipe
 from jlcli.records.report import FORMAT
@@ -36,8 +37,11 @@ class SavedGuarantee(NamedTuple):
 
 
 class SavedCompression(NamedTuple):
-    bits: int
+    bits: int | None  # None for the fitted codec
+    bytes_per_row: int | None
     centre: list[float]
+    metric: Metric | None
+    file: str | None  # as the run named it
 
 
 class SavedReport(NamedTuple):
@@ -67,7 +71,7 @@ def read_report(source: ReportSource) -> SavedReport:
         unit_length=bool(report.flag("unit_length")),
         guarantee=guarantee,
         verification=_verification(report.section("guarantee")),
-        compression=_compression(report.section("compression")),
+        compression=_compression(report.section("compression"), report.section("output")),
         judged_eps=report.section("distortion").tolerance("eps") or guarantee.eps,
     )
 
@@ -160,12 +164,16 @@ def _verification(guarantee: "Section") -> Verification | None:
     )
 
 
-def _compression(section: "Section") -> SavedCompression | None:
+def _compression(section: "Section", output: "Section") -> SavedCompression | None:
     if section.is_empty:
         return None
+    is_fitted = section.text("codec") == "fitted"
     return SavedCompression(
-        bits=section.required("bits", section.count("bits")),
+        bits=None if is_fitted else section.required("bits", section.count("bits")),
+        bytes_per_row=section.count("bytes_per_row"),
         centre=section.required("centre", section.numbers("centre")),
+        metric=section.word("metric", get_args(Metric)),
+        file=output.text("name"),
     )
 
 

@@ -23,7 +23,7 @@ def each_pinned(part):
 MAY_DEFAULT_TO_NONE = {
     *(("regress", name) for name in ("eps", "k", "method")),
     *(("lowrank", name) for name in ("iterations", "oversample")),
-    ("search", "metric"),  # a fitted file has a default of its own
+    *((command, "metric") for command in ("compress", "search")),  # a saved file may have one
 }
 # An exact fit has no sketch to describe, so it may give null for a member.
 MAY_BE_EXACT = {
