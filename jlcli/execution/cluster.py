@@ -29,7 +29,10 @@ Client: TypeAlias = Any
 Future: TypeAlias = Any
 
 _CONNECT_SECONDS = 3
-_WORKER_WAIT_SECONDS = 30
+# An adaptive cluster starts workers only once there are tasks, and may have to queue for machines.
+_FIRST_WORKER_WAIT_SECONDS = 600
+_WORKER_WAIT_SECONDS = 30  # once a pass has had workers and lost them all
+_EXPECTED_SLOTS = 8  # of a cluster without workers yet, which grows only if it has tasks to spare
 _POLL_SECONDS = 0.5
 _RANGES_PER_SLOT = 2  # more than one, so that a lost or slow worker's share is soon redone
 _LARGEST_RANGE_BYTES = 8 << 30
@@ -74,6 +77,7 @@ class ClusterRunner:
             ]
             total = self._sum(ranges)
             del ranges  # so that the workers can free each part once it has been added
+            self._await_first_worker(total)
             with stage(f"{label} on the cluster", None) as advance:
                 result: Total = pickle.loads(self._await(total, partial(advance, 0)))
         return result
@@ -81,7 +85,7 @@ class ClusterRunner:
     def _row_ranges(self) -> Iterator[tuple[int, int]]:
         rows = known_rows(self.sources) or 0
         volume = rows * sum(source.row_bytes for source in self.sources)
-        slots = max(1, sum(self.client.nthreads().values()))
+        slots = sum(self.client.nthreads().values()) or _EXPECTED_SLOTS
         count = min(rows, max(_RANGES_PER_SLOT * slots, volume // _LARGEST_RANGE_BYTES))
         return pairwise(rows * part // count for part in range(count + 1))
 
@@ -94,6 +98,20 @@ class ClusterRunner:
             sums = [self._submit(operator.add, *pair) for pair in pairs]
             level = sums + level[2 * len(sums) :]
         return level[0]
+
+    def _await_first_worker(self, future: Future) -> None:
+        deadline = time.monotonic() + _FIRST_WORKER_WAIT_SECONDS
+        with stage("Waiting for the cluster's first worker", None) as advance:
+            while not self.client.nthreads() and not future.done():
+                if time.monotonic() > deadline:
+                    address = self.client.scheduler.address
+                    raise JLError(
+                        f"The scheduler at {address} has no workers, and none came in "
+                        f"{_FIRST_WORKER_WAIT_SECONDS} seconds.\n"
+                        f"Start one with: dask worker {address}"
+                    )
+                time.sleep(_POLL_SECONDS)
+                advance(0)
 
     def _await(self, future: Future, tick: Callable[[], None]) -> bytes:
         """Dask would wait for ever for a new worker, once the last one has gone."""
@@ -121,15 +139,17 @@ def connect(
     """A runner on the scheduler's cluster. `openings` says how each source was opened."""
     inputs = [_shared(*pair) for pair in zip(sources, openings, strict=True)]
     with _client(address) as client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
-        except TimeoutError as error:
-            raise JLError(
-                f"The scheduler at {address} has no workers.\nStart one with: dask worker {address}"
-            ) from error
         with _cluster_errors():
-            client.run(_task(), _pickled(int))  # an empty task, which checks each worker's jl
+            _require_same_jl(client)
         yield ClusterRunner(sources, inputs, client)
+
+
+def _require_same_jl(client: Client) -> None:
+    """Of the workers that are there. One may be just leaving, and later ones check themselves."""
+    empty_task = _pickled(int)
+    for outcome in client.run(_task(), empty_task, on_error="return").values():
+        if isinstance(outcome, ImportError):
+            raise outcome
 
 
 def _distributed() -> ModuleType:

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import h5py
 import numpy as np
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from reference import normal
 from support import TIMEOUT
 
@@ -190,6 +190,20 @@ def test_the_death_of_the_last_worker_ends_the_run(cluster, table, tmp_path, mon
     with pytest.raises(JLError, match="no workers for"):
         jlcli.project(tmp_path / "table.h5", tmp_path / "y.npy", k=9, scheduler=cluster.address)
     assert set(tmp_path.iterdir()) == before
+
+
+def test_a_cluster_that_starts_its_workers_on_demand(table, tmp_path, monkeypatch):
+    on_loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with LocalCluster(n_workers=0, processes=False, **on_loopback) as cluster:
+        options = {"k": 9, "scheduler": cluster.scheduler_address}
+        with monkeypatch.context() as impatient, pytest.raises(JLError, match="has no workers"):
+            impatient.setattr("jlcli.execution.cluster._FIRST_WORKER_WAIT_SECONDS", 0)
+            jlcli.sketch(tmp_path / "table.h5", **options)
+        wait_until(lambda: not cluster.scheduler.tasks)
+        cluster.adapt(minimum=0, maximum=1, interval="50ms")
+        assert not cluster.workers
+        remote = jlcli.sketch(tmp_path / "table.h5", **options)
+    np.testing.assert_allclose(remote.values, jlcli.sketch(table, k=9).values, atol=1e-9)
 
 
 def test_unreachable_scheduler(jl, table):
