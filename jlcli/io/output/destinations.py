@@ -74,7 +74,13 @@ class Destination(NamedTuple):
     def report_path(self) -> str:
         if self.key is None:
             return f"{self.path}.json"
-        return f"{self.path}:{self.key.replace('%', '%25').replace('/', '%2F')}.json"
+        return f"{self.path}{in_file_name(':' + self.key)}.json"
+
+
+def in_file_name(text: str) -> str:
+    """With the characters that a file's name cannot hold on this system written as in a URL."""
+    illegal = r'[%/\\:*?"<>|\x00-\x1f]' if sys.platform == "win32" else "[%/]"
+    return re.sub(illegal, lambda found: f"%{ord(found[0]):02X}", text)
 
 
 def _is_a_file_name(text: str, before_colon: str) -> bool:

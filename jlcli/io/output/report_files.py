@@ -6,7 +6,13 @@ import os
 import re
 
 from jlcli.errors import JLError
-from jlcli.io.output.destinations import DEFAULT_KEY, PROJECTION_KEY, Destination, plain_key
+from jlcli.io.output.destinations import (
+    DEFAULT_KEY,
+    PROJECTION_KEY,
+    Destination,
+    in_file_name,
+    plain_key,
+)
 from jlcli.io.spec import REPORT_START, Path, absolute_path, find_place, is_report, spec_of
 
 # These hold one result, whatever key it was written under.
@@ -85,5 +91,6 @@ def _keyed_report_paths(path: str) -> list[str]:
         neighbours = sorted(os.listdir(folder or os.curdir))
     except PermissionError:  # a folder can be writable but not readable
         return []
-    keyed = [item for item in neighbours if item.startswith(f"{name}:") and item.endswith(".json")]
+    start = name + in_file_name(":")
+    keyed = [item for item in neighbours if item.startswith(start) and item.endswith(".json")]
     return [os.path.join(folder, item) for item in keyed]

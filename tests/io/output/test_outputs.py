@@ -8,6 +8,7 @@ from pathlib import Path
 import anndata
 import h5py
 import numpy as np
+import psutil
 import pytest
 from support import TIMEOUT
 
@@ -223,3 +224,20 @@ def test_an_output_s_size_is_known_before_the_commit(output):
         outputs.writer(Layout(3, 2, np.dtype("f8"))).write(Chunk(0, MATRIX))
         size = outputs.finish_output()
     assert size == (None if ":" in output else os.path.getsize(output))
+
+
+def test_windows_gets_legal_names_and_replaces_only_closed_files(monkeypatch):
+    def replace_as_windows_does(old, new, replace=os.replace):
+        held = {file.path for file in psutil.Process().open_files()}
+        assert not held & {os.path.realpath(old), os.path.realpath(new)}
+        replace(old, new)
+
+    jlcli.convert(np.eye(3), "a.h5")
+    monkeypatch.setattr("sys.platform", "win32")
+    monkeypatch.setattr("os.replace", replace_as_windows_does)
+    for _ in range(2):
+        jlcli.project(np.eye(3), "a.h5:g/why?", k=2)
+    assert sorted(os.listdir()) == ["a.h5", "a.h5%3Ag%2Fwhy%3F.json", "a.h5.json"]
+    assert report_beside("a.h5:g/why?") == "a.h5%3Ag%2Fwhy%3F.json"
+    jlcli.convert(np.eye(3), "a.h5")
+    assert sorted(os.listdir()) == ["a.h5", "a.h5.json"]
