@@ -212,3 +212,9 @@ def test_a_frame_takes_its_labels_from_any_column():
     source = open_source(frame, ReadOptions(label_column="who", exclude="note"))
     assert (source.names.header, source.names.label_heading) == (["x"], "who")
     assert next(one_pass(source)).labels == ["p", "q"]
+
+
+def test_every_batch_of_a_long_list_counts():
+    assert "not one for one" in compare(MANY, ["stranger", *MANY[1:]])
+    with pytest.raises(JLError, match="different order"):
+        compare(MANY, [MANY[-1], *MANY[1:-1], MANY[0]])
