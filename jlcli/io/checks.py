@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import errno
 import math
+import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -15,6 +18,13 @@ MAX_SIDE = 2**40  # rows or columns
 MAX_DENSE_COLUMNS = 2**28  # a dense row has to fit in memory several times over
 AGAIN = "Copy, download or export it again."
 STANDARD_INPUT = "standard input"
+
+# Libraries give no number, and the system gives these for an absurd offset.
+_ERRNOS_OF_BAD_DATA = (None, 0, errno.EINVAL, errno.EOVERFLOW, errno.EFBIG)
+# pyarrow, zipfile and h5py say this of some sound files, in exceptions of no special class.
+_SAYS_UNSUPPORTED = (
+    r"(?i)not yet implemented|support for codec|encrypted|type .* not understood|numpy equivalent"
+)
 
 _REFUSED_KINDS = {
     "c": ("complex numbers", "Save the real and imaginary parts as separate columns."),
@@ -78,14 +88,57 @@ def truncated(name: str, promised: int, found: int) -> JLError:
 
 @contextmanager
 def library_errors(name: str, kind: str) -> Iterator[None]:
-    """Around a library's reading: a damaged file can make it raise nearly anything."""
+    """Around a library's reading. Damage can make it raise nearly anything, but not only damage."""
     try:
         yield
     except JLError:
         raise
     except Exception as error:
-        cause = printable(" ".join(str(error).split()) or type(error).__name__, 200)
-        raise JLError(f"{name} is damaged or truncated {kind}: {cause}\n{AGAIN}") from error
+        if _is_own_fault(error):
+            raise
+        raise _unreadable(name, kind, error) from error
+
+
+@contextmanager
+def json_errors(name: str, kind: str) -> Iterator[None]:
+    """Around picking a file's JSON apart, where a value of the wrong type is the file's fault."""
+    with library_errors(name, kind):
+        try:
+            yield
+        except (AttributeError, TypeError) as error:
+            raise ValueError(f"a value has the wrong type ({error})") from error
+
+
+def _is_own_fault(error: Exception) -> bool:
+    """Whether it is a programming error, raised by a line of jl."""
+    trace = error.__traceback__
+    while trace and trace.tb_next:
+        trace = trace.tb_next
+    module = trace.tb_frame.f_globals.get("__name__", "") if trace else ""
+    is_misuse = isinstance(error, AssertionError | AttributeError | NameError | TypeError)
+    return is_misuse and module.startswith("jlcli.")
+
+
+def _unreadable(name: str, kind: str, error: Exception) -> JLError:
+    cause = printable(" ".join(str(error).split()) or type(error).__name__, 200)
+    if isinstance(error, OSError) and error.errno not in _ERRNOS_OF_BAD_DATA:
+        return JLError(
+            f"Cannot read {name}: {os.strerror(error.errno or 0)}.\n"
+            "Check its disk, its permissions and the limits that ulimit -a shows."
+        )
+    if isinstance(error, MemoryError):
+        return JLError(
+            f"Reading {name} takes more memory than there is: {cause}\n"
+            "Free some, or save the matrix as .npy or .h5, which are read in parts."
+        )
+    if isinstance(error, ImportError):
+        return JLError(f"Reading {name} needs a package that is missing: {cause}\nInstall it.")
+    if isinstance(error, NotImplementedError) or re.search(_SAYS_UNSUPPORTED, cause):
+        return JLError(
+            f"{name} uses a feature that jl cannot read: {cause}\n"
+            "Save it without that type, encoding or compression. If it has none, copy it again."
+        )
+    return JLError(f"{name} is damaged or truncated {kind}: {cause}\n{AGAIN}")
 
 
 def shape_text(shape: Sequence[int]) -> str:

@@ -43,6 +43,7 @@ class RandomAccess:
 
     def read_into(self, buffer: memoryview, offset: int) -> int:
         """Fill the buffer, stopping short only at the file's end."""
+        assert not self.file.closed, "a file is read after it was closed"
         with self._lock:
             self.file.seek(offset)
             return fill(self.file, buffer)

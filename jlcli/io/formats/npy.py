@@ -90,7 +90,10 @@ def _parse_dtype(text: str) -> DType:
     """Records are refused whatever their fields, so those are not looked at."""
     if text.startswith(("[", "(")):
         return np.dtype("V1")
-    return np.dtype(text.removeprefix("u")[1:-1])
+    try:
+        return np.dtype(text.removeprefix("u")[1:-1])
+    except TypeError:
+        raise ValueError("its descr is not valid") from None
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:

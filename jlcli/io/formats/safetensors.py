@@ -12,7 +12,7 @@ import numpy as np
 from jlcli.core.blocks import dense
 from jlcli.errors import JLError
 from jlcli.io.bytes.streams import Input
-from jlcli.io.checks import choose_key, library_errors, matrix_shape, printable, truncated
+from jlcli.io.checks import choose_key, json_errors, matrix_shape, printable, truncated
 from jlcli.io.layouts.raw import RawFile, surplus_notice
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Chunk, Derived, Source
@@ -47,7 +47,7 @@ class _Tensor:
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
-    with library_errors(data.name, _KIND):
+    with json_errors(data.name, _KIND):
         header = _read_header(data)
         tensors = _parse_header(header)
     file, data_start = data.random_access(), _LENGTH_BYTES + len(header)

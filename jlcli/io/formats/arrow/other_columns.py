@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,7 @@ import pyarrow as pa
 
 from jlcli.core.blocks import Array
 from jlcli.errors import JLError
-from jlcli.io.checks import library_errors, printable
+from jlcli.io.checks import printable
 from jlcli.io.extras import OTHER_COLUMNS
 from jlcli.io.formats.arrow.arrays import (
     ArrowArray,
@@ -94,8 +95,7 @@ class JoinedColumns:
         self.position = files[0].position
         fields.insert(self.position, result)
         index_column = _index_column(files[0]) if self._stores_index else None
-        with library_errors(source.name, "in its metadata"):
-            self.schema = pa.schema(fields, _metadata(files[0], result, index_column))
+        self.schema = pa.schema(fields, _metadata(files[0], result, index_column))
 
     def _schema_of(self, file: OtherColumns) -> Schema:
         if self._stores_index and (name := _index_column(file)):
@@ -178,12 +178,14 @@ def _metadata(file: OtherColumns, result: Field, index_column: str | None) -> di
     kept: dict[bytes, bytes] = {}
     quoted_names = [json.dumps(name).encode() for name in file.removed]
     for key, text in (file.schema.metadata or {}).items():
-        if key == b"pandas":
-            kept[key] = json.dumps(_for_pandas(json.loads(text), file, index_column)).encode()
-        elif key == b"huggingface":
-            kept[key] = json.dumps(_for_hugging_face(json.loads(text), file, result)).encode()
-        elif not any(name in text for name in quoted_names):
-            kept[key] = text
+        # An entry in a form that is not known here cannot be brought up to date, so it goes too.
+        with suppress(AttributeError, LookupError, TypeError, ValueError):
+            if key == b"pandas":
+                kept[key] = json.dumps(_for_pandas(json.loads(text), file, index_column)).encode()
+            elif key == b"huggingface":
+                kept[key] = json.dumps(_for_hugging_face(json.loads(text), file, result)).encode()
+            elif not any(name in text for name in quoted_names):
+                kept[key] = text
     return kept
 
 

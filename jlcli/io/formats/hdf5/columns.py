@@ -12,7 +12,6 @@ import numpy as np
 from jlcli.core.blocks import Array, DType
 from jlcli.io.bytes.scratch import Scratch
 from jlcli.io.formats.hdf5.chunks import Box
-from jlcli.io.formats.hdf5.files import hdf5_errors
 from jlcli.io.formats.hdf5.nodes import Dataset, Group, Node
 from jlcli.io.formats.hdf5.values import StoredValues, Values, Vector
 from jlcli.io.names import BATCH_NAMES, NameList
@@ -51,7 +50,10 @@ def as_column(node: Node | None) -> Column | None:
         if categories is not None:
             return _categorical(node, categories)
     if isinstance(node, Group) and node.text("encoding-type") == "categorical":
-        return _categorical(node.part("codes"), node.get("categories"))
+        categories = node.get("categories")
+        if categories is not None and _without_categories(categories) is None:
+            return None  # they are neither real numbers nor text
+        return _categorical(node.part("codes"), categories)
     return _without_categories(node)
 
 
@@ -111,7 +113,7 @@ def lazy_names(dataset: Dataset, open_reader: Callable[[], ReadTexts], heading: 
     reader = cache(open_reader)
 
     def read(start: int, stop: int) -> list[str]:
-        with hdf5_errors(dataset.name):
+        with dataset.errors():
             return reader()(start, stop)
 
     return NameList.sliced(read, dataset.shape[0], heading)
@@ -176,7 +178,7 @@ def column_values(column: Column) -> Values:
 
 class _DecodedNumbers:
     def __init__(self, column: Column) -> None:
-        self._name = column.stored.name
+        self._errors = column.stored.errors
         self._stored = StoredValues(column.stored)
         self._mask = None if column.mask is None else StoredValues(column.mask)
         self.shape, self.chunks = self._stored.shape, self._stored.chunks
@@ -189,7 +191,7 @@ class _DecodedNumbers:
     def read(self, box: Box) -> Array:
         stored = self._stored.read(box)
         if self._categories is not None:
-            with hdf5_errors(self._name):
+            with self._errors():
                 values: Array = self._categories[_checked_codes(stored, len(self._categories) - 1)]
             return values
         values = stored.astype(np.float64)

@@ -11,7 +11,6 @@ import numpy as np
 from jlcli.errors import JLError
 from jlcli.io.checks import choose_key, listing, printable, real_dtype
 from jlcli.io.formats.hdf5.columns import as_column
-from jlcli.io.formats.hdf5.files import hdf5_errors
 from jlcli.io.formats.hdf5.layouts import (
     Matrix,
     Search,
@@ -64,7 +63,7 @@ def choose_matrix(root: Group, key: str | None) -> Choice:
 
 def list_shapes(root: Group) -> dict[str, tuple[int, ...]]:
     """The file's numeric arrays, matrices first."""
-    with hdf5_errors(root.name):
+    with root.errors():
         found = {
             key: (describe_sets(root, key) or matrix).shape
             for key, matrix in Search(root).matrices.items()

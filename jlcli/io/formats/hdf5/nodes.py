@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 
 import h5py
@@ -17,7 +17,7 @@ import numpy as np
 from jlcli.core.blocks import Array, DType
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
-from jlcli.io.formats.hdf5.files import File, Handle
+from jlcli.io.formats.hdf5.files import File, Handle, hdf5_errors
 
 _MOST_LINKS = 16  # in a row, as in HDF5
 # h5py stores a bool as an enumeration, and PyTables as a bit field.
@@ -65,6 +65,11 @@ class Node:
     def identity(self) -> tuple[File, object]:
         """The same for every path to one object."""
         return self.file, h5py.h5g.get_objinfo(self.handle.id).objno
+
+    def errors(self) -> AbstractContextManager[None]:
+        """Around a later read. HDF5's complaint about a closed file would pass for damage."""
+        assert self.file.guarded, "a file is read after it was closed"
+        return hdf5_errors(self.name)
 
     def has_attribute(self, name: str) -> bool:
         return name in self.handle.attrs

@@ -6,7 +6,7 @@ import io
 import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, BinaryIO
 
 import h5py
@@ -128,7 +128,7 @@ class StagedFile:
         """HDF5 calls back into Python to write, where a signal must not interrupt it."""
         with signals_deferred(), self._sink.errors():
             try:
-                with hdf5_errors(self.base or self._sink.name):
+                with hdf5_errors(self.base) if self.base else nullcontext():
                     yield
             finally:
                 if self._bytes.failure:

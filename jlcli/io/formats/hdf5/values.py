@@ -9,7 +9,6 @@ import numpy as np
 
 from jlcli.core.blocks import Array, DType
 from jlcli.io.formats.hdf5.chunks import Box, GzipChunks, can_inflate, has_plain_type
-from jlcli.io.formats.hdf5.files import hdf5_errors
 from jlcli.io.formats.hdf5.nodes import Dataset
 from jlcli.io.formats.hdf5.storage import require_readable
 from jlcli.io.layouts.raw import RawFile
@@ -40,7 +39,7 @@ class StoredValues:
 
     def read(self, box: Box) -> Array:
         shape = tuple(span.stop - span.start for span in box)
-        with hdf5_errors(self._dataset.name):
+        with self._dataset.errors():
             if self._mapped and shape[1:] == self.shape[1:] and shape[0]:
                 return self._mapped.read(box[0], slice(0, self._mapped.cols)).reshape(shape)
             if self._gzip:
@@ -53,7 +52,7 @@ class StoredValues:
 
     def read_into(self, out: Array, box: Box) -> None:
         if self._gzip:
-            with hdf5_errors(self._dataset.name):
+            with self._dataset.errors():
                 self._gzip.read_into(out, box)
         else:
             out[...] = self.read(box)

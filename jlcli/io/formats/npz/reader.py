@@ -34,9 +34,13 @@ def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSetti
         }
         if not members:
             raise foreign_zip(data.name, archive.namelist())
-        if key is None and members.keys() >= _SPARSE_MEMBERS:
+        if key is None and _is_sparse(members):
             return _open_sparse(data, members).changed(seekable=False)
     return _open_dense(data, members, key)
+
+
+def _is_sparse(members: dict[str, Member]) -> bool:
+    return members.keys() >= _SPARSE_MEMBERS and members["format"].dtype.kind in "SU"
 
 
 def _open_dense(data: Input, members: dict[str, Member], key: str | None) -> Source:

@@ -132,6 +132,7 @@ class _ParquetFile(TableFile):
                 return
 
     def _decoded(self, columns: Sequence[str], groups: range, size: int) -> Iterator[Batch]:
+        assert not self._bytes.closed, "a file is read after it was closed"
         # A reader has one batch size, so each iteration needs a reader of its own.
         file: FileReader = parquet.ParquetFile(
             self._bytes,
