@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jlcli.api.common.conventions import note_raw_counts
 from jlcli.api.common.delivery import Delivery
 from jlcli.api.common.dtypes import output_dtype
 from jlcli.api.common.result import Result
@@ -10,12 +11,26 @@ from jlcli.core.arguments import whole_number
 from jlcli.core.blocks import Array, dense
 from jlcli.errors import JLError
 from jlcli.io import Data, Layout, Path, ReadOptions, Source, StreamedArray
-from jlcli.records.lowrank import LowRankRecord
+from jlcli.io.extras import NORMALIZED
+from jlcli.io.output.writer import Axes
+from jlcli.records.lowrank import LowRankMethod, LowRankRecord
 from jlcli.records.report import Findings
+from jlcli.solvers.low_rank.convergence import Convergence
 from jlcli.solvers.low_rank.driver import Decomposition, decompose
-from jlcli.solvers.low_rank.factor_file.attributes import factor_attributes
+from jlcli.solvers.low_rank.factor_file.attributes import (
+    NORMALIZE,
+    OPTIONAL_ARRAYS,
+    factor_attributes,
+)
 from jlcli.solvers.low_rank.factors import Factors
-from jlcli.solvers.low_rank.plan import Plan, plan_decomposition
+from jlcli.solvers.low_rank.plan import MOST_PASSES, Plan, Route, plan_decomposition
+
+_METHODS: dict[Route, LowRankMethod] = {
+    "column-gram": "gram",
+    "row-gram": "gram",
+    "block-krylov": "block-krylov",
+    "subspace-iteration": "subspace-iteration",
+}
 
 
 def lowrank(
@@ -24,6 +39,7 @@ def lowrank(
     *,
     rank: int,
     center: bool = False,
+    scale: bool = False,
     scores: bool = False,
     oversample: int | None = None,
     iterations: int | None = None,
@@ -35,9 +51,10 @@ def lowrank(
 ) -> Result[dict[str, Array]]:
     """Find the main axes of a matrix: A ≈ U·diag(S)·Vt, plus `mean` with `center` (PCA).
 
-    With few enough columns or rows the result is exact up to rounding. Otherwise it comes from
-    randomized subspace iteration, and the report warns if that has not converged. To map new points
-    onto the same axes, give the output file or the values to `project` as its `transform`.
+    With few enough columns or rows the result is exact up to rounding. Otherwise block Krylov
+    iteration goes on until the axes have converged, for at most 60 passes, and the report warns if
+    they have not. To map new points onto the same axes, give the output file or the values to
+    `project` as its `transform`.
 
     Parameters
     ----------
@@ -50,15 +67,18 @@ def lowrank(
         How many components to keep.
     center
         Subtract the mean row first. Sparse input stays sparse.
+    scale
+        Divide each column by its standard deviation, unless it is constant. Sparse input stays
+        sparse.
     scores
         Give U·diag(S), the reduced points, in place of U. It is all that `output` then holds.
     oversample
-        Extra components to carry while iterating; 20 by default.
+        Extra components to carry while iterating; 20 by default. Giving it selects iteration,
+        however few the columns.
     iterations
-        Power iterations, a pass each; 4 by default. Giving this or `oversample` selects subspace
-        iteration, however few the columns.
+        Do just so many steps of subspace iteration, a pass each, converged or not.
     seed
-        Chooses where subspace iteration starts, and the probes that check an exact result.
+        Chooses where iteration starts.
     to
         The output's format, if its name does not say.
     report
@@ -71,9 +91,10 @@ def lowrank(
     Returns
     -------
     Result
-        Its `values` are the arrays "U" (or "scores"), "S", "Vt" and, with `center`, "mean". The
-        largest entry of each row of Vt is positive. Its `report["lowrank"]` has the variance kept,
-        the error, and how many components have converged.
+        Its `values` are the arrays "U" (or "scores"), "S" and "Vt", and with their options "mean",
+        "scale" and "normalize". The largest entry of each row of Vt is positive. Its
+        `report["lowrank"]` has each component's share of the variance, the error, and how many
+        components have converged.
 
     Examples
     --------
@@ -94,10 +115,12 @@ def lowrank(
         if not scores:
             _require_room_for_factors(delivery)
         (source,) = run.make_replayable()
+        note_raw_counts(source)
         plan = plan_decomposition(
             source,
             rank,
             center=bool(center),
+            scale=bool(scale),
             oversample=oversample,
             iterations=iterations,
             seed=seed,
@@ -106,9 +129,9 @@ def lowrank(
         dtype = output_dtype(None, source)
         found = run.enter_context(decompose(source, plan, dtype, scores, run.threads))
         deliver = _deliver_scores if scores else _deliver_factors
-        values = deliver(delivery, source, found.factors, run.threads)
+        values = deliver(delivery, source, found, run.threads)
 
-        run.warnings += _convergence_warnings(plan, found)
+        run.warnings += _convergence_warnings(plan, found.convergence)
         if found.error.is_upper_bound:
             run.notices.append(
                 "The error is too small to measure in a sparse matrix this large, so the figure "
@@ -127,76 +150,124 @@ def _require_room_for_factors(delivery: Delivery) -> None:
 
 
 def _small_arrays(factors: Factors) -> dict[str, Array]:
-    arrays = {"S": factors.values, "Vt": factors.axes}
-    if factors.mean is not None:
-        arrays["mean"] = factors.mean
+    arrays = {"S": factors.values, "Vt": factors.axes, "mean": factors.mean, "scale": factors.scale}
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def _returned_arrays(source: Source, factors: Factors) -> dict[str, Array]:
+    """All that `project` needs to map new points."""
+    arrays = _small_arrays(factors)
+    if normalize := NORMALIZED.of(source):
+        arrays[NORMALIZE] = np.array(normalize)
+    return arrays
+
+
+def _saved_arrays(source: Source, factors: Factors) -> dict[str, Array]:
+    """Release 0.2 would apply a file without normalising or scaling the points.
+
+    So a file that needs either has its mean as a matrix of one row, which that release refuses, and
+    which NumPy subtracts like a vector.
+    """
+    arrays = _small_arrays(factors)
+    if NORMALIZED.of(source) or factors.scale is not None:
+        arrays["mean"] = np.atleast_2d(arrays.get("mean", np.zeros_like(factors.axes[0])))
     return arrays
 
 
 def _deliver_scores(
-    delivery: Delivery, source: Source, factors: Factors, threads: int
+    delivery: Delivery, source: Source, found: Decomposition, threads: int
 ) -> dict[str, Array] | None:
+    factors = found.factors
     layout = Layout(
         rows=source.rows,
         cols=len(factors.values),
         dtype=factors.values.dtype,
         label_name=source.names.label_heading,
         origin=source,
+        axes=_axes_for_scanpy(source, found),
     )
     writer = delivery.writer(layout)
     for chunk in factors.scores.chunks(threads):
         writer.write(chunk)
-    collected = delivery.collected
-    return None if collected is None else {**_small_arrays(factors), "scores": collected}
+    scores = delivery.collected
+    return None if scores is None else {**_returned_arrays(source, factors), "scores": scores}
+
+
+def _axes_for_scanpy(source: Source, found: Decomposition) -> Axes:
+    """What its `pca` leaves in an AnnData file beside the scores."""
+    factors = found.factors
+    facts = {
+        "variance": factors.singular_values**2 / max(1, (source.rows or 0) - 1),
+        "variance_ratio": found.variance_shares,
+        "params": {"zero_center": factors.mean is not None, "use_highly_variable": False},
+    }
+    return Axes(loadings=factors.axes.T, facts=facts)
 
 
 def _deliver_factors(
-    delivery: Delivery, source: Source, factors: Factors, threads: int
+    delivery: Delivery, source: Source, found: Decomposition, threads: int
 ) -> dict[str, Array] | None:
+    factors = found.factors
     rows, rank, dtype = source.rows or 0, len(factors.values), factors.values.dtype
-    small_arrays = _small_arrays(factors)
-    delivery.describe(rows, rank, dtype)["arrays"] = ["U", *small_arrays]
+    output = delivery.describe(rows, rank, dtype)
     chunks = factors.left.chunks(threads)
     if delivery.destinations.output is None:
         left = np.empty((rows, rank), dtype)
         for chunk in chunks:
             left[chunk.start : chunk.stop] = dense(chunk.values)
-        return {"U": left, **small_arrays}
+        values = {"U": left, **_returned_arrays(source, factors)}
+        output["arrays"] = list(values)
+        return values
+    saved = _saved_arrays(source, factors)
+    output["arrays"] = ["U", *saved]
     streamed = StreamedArray((rows, rank), dtype, (dense(chunk.values) for chunk in chunks))
-    attributes = factor_attributes(source, small_arrays)
-    omitted = ["mean"] if factors.mean is None else []
-    delivery.outputs.arrays({"U": streamed, **small_arrays}, attributes, omitted)
+    omitted = [name for name in OPTIONAL_ARRAYS if name not in saved]
+    delivery.outputs.arrays({"U": streamed, **saved}, factor_attributes(source, saved), omitted)
     return None
 
 
-def _convergence_warnings(plan: Plan, found: Decomposition) -> list[str]:
-    if found.converged == plan.rank:
-        return []
-    if found.converged == plan.rank - 1:
-        problem = (
-            f"Component {plan.rank:,} has not converged: its axis may be far from the true one"
+def _convergence_warnings(plan: Plan, found: Convergence) -> list[str]:
+    warnings = []
+    if found.converged < found.resolved:
+        warnings.append(
+            f"{_components(found.converged, found.resolved)} did not converge, and may be far "
+            f"from the true axes, with singular values too low. {_remedy(plan)}"
         )
-        problem += ", and its singular value too low."
-    else:
-        problem = f"Components {found.converged + 1:,} to {plan.rank:,} have not converged: their "
-        problem += "axes may be far from the true ones, and their singular values too low."
-    remedy = f"Try --iterations {max(16, 4 * plan.iterations)}, or a larger --oversample."
-    if plan.flags_forgo_exactness:
-        remedy = "Leave out --iterations and --oversample for the exact result, or raise them."
-    return [f"{problem} {remedy}"]
+    if found.resolved < plan.rank:
+        warnings.append(
+            f"{_components(found.resolved, plan.rank)} may be wrong: some values are so large that "
+            "their rounding swamps the others. Remove any rows with codes for missing "
+            "values, or add --scale if the columns are in unlike units."
+        )
+    return warnings
+
+
+def _components(start: int, stop: int) -> str:
+    return f"Component {stop:,}" if stop == start + 1 else f"Components {start + 1:,} to {stop:,}"
+
+
+def _remedy(plan: Plan) -> str:
+    if plan.route == "subspace-iteration":
+        return "Leave out --iterations, so that jl goes on until they converge."
+    return (
+        f"Their singular values are too close to tell apart in {MOST_PASSES} passes. "
+        f"Try --oversample {4 * plan.width}."
+    )
 
 
 def _record(plan: Plan, found: Decomposition) -> LowRankRecord:
     return LowRankRecord(
         rank=plan.rank,
         centered=plan.center,
+        scaled=plan.scale,
         singular_values=found.factors.singular_values.tolist(),
+        variance_shares=found.variance_shares.tolist(),
         variance_kept=found.error.variance_kept,
         frobenius_error=found.error.absolute,
         relative_error=found.error.relative,
         passes=found.passes,
         seed=plan.seed,
-        method=plan.method,
-        converged=found.converged,
-        residual=found.residual,
+        method=_METHODS[plan.route],
+        converged=found.convergence.converged,
+        residual=found.convergence.relative_residual,
     )

@@ -13,9 +13,13 @@ from jlcli.cli.render import show_summary
 @click.option("--rank", type=int, metavar="R", required=True, help="Components to keep.")
 @options.output
 @click.option("--center", is_flag=True, help="Subtract the mean row first (PCA), and store it.")
+@click.option("--scale", is_flag=True, help="Divide each column by its standard deviation.")
 @click.option("--scores", is_flag=True, help="Write just the reduced points U S, in any format.")
 @click.option(
-    "--iterations", type=int, metavar="N", help="Power iterations, a pass each.  [default: 4]"
+    "--iterations",
+    type=int,
+    metavar="N",
+    help="Stop after so many, a pass each.  [default: converge]",
 )
 @click.option(
     "--oversample", type=int, metavar="N", help="Extra components to carry.  [default: 20]"
@@ -27,13 +31,13 @@ from jlcli.cli.render import show_summary
 def command(quiet: bool, **arguments: Any) -> None:
     """Find the main axes of IN, and write U, S and Vt to a .npz or .h5 file.
 
-    With few enough columns or rows the result is exact. Otherwise, or if you give --iterations or
-    --oversample, it comes from randomized iteration, with a warning if that has not converged.
+    With few enough columns or rows the result is exact. Otherwise jl iterates until the axes have
+    converged, for at most 60 passes, and warns if they have not.
 
     \b
     Example:
-      jl lowrank cells.h5 --rank 30 --center -o pca.npz
-      jl lowrank cells.h5 --rank 30 --center --scores -o pcs.npy
+      jl lowrank cells.h5 --normalize log-counts --rank 30 --center -o pca.npz
       jl project new.h5 --transform pca.npz -o new-pcs.npy
+      jl lowrank table.csv --rank 2 --center --scale --scores -o pcs.csv
     """
     show_summary(jlcli.lowrank(**arguments).report, quiet)

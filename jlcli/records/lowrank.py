@@ -2,13 +2,15 @@
 
 from typing import Literal, TypeAlias, TypedDict
 
-LowRankMethod: TypeAlias = Literal["gram", "subspace-iteration"]
+LowRankMethod: TypeAlias = Literal["gram", "block-krylov", "subspace-iteration"]
 
 
 class LowRankRecord(TypedDict):
     rank: int
     centered: bool
+    scaled: bool
     singular_values: list[float]
+    variance_shares: list[float]
     variance_kept: float
     frobenius_error: float
     relative_error: float

@@ -19,6 +19,7 @@ UNIT_ROUNDOFF = 2.0**-53
 _RUN_LENGTH = 128  # rows summed apart from the earlier ones, in multiples of the sketch's height
 _FACTOR_ENTRIES = 1 << 21  # gathered before each QR
 _SQUARES_AT_A_TIME = 1 << 17  # short sums stay accurate in float32
+_SMALLEST_HALF = 64  # of a triangle that is inverted by halves
 _SHORTEST_COLUMN, _LONGEST_COLUMN = 1e-100, 1e100  # between these, no square leaves the range
 
 
@@ -103,7 +104,19 @@ def cholesky_factor(gram: Array, least_eigenvalue: float) -> Array | None:
 def triangular_inverse(triangle: Array) -> Array:
     """R⁻¹, which turns a matrix into its Q. Columns of unlike lengths cost it no digits."""
     scales = unit_scales(triangle)
-    return np.asarray(np.linalg.inv(triangle * scales) * scales[:, None])
+    return np.asarray(_inverse_by_halves(triangle * scales) * scales[:, None])
+
+
+def _inverse_by_halves(triangle: Array) -> Array:
+    """NumPy's own inverse cannot use the zeros, and takes several times as long."""
+    half = len(triangle) // 2
+    if half < _SMALLEST_HALF:
+        return np.asarray(np.linalg.inv(triangle))
+    inverse = np.zeros_like(triangle)
+    first = inverse[:half, :half] = _inverse_by_halves(triangle[:half, :half])
+    last = inverse[half:, half:] = _inverse_by_halves(triangle[half:, half:])
+    inverse[:half, half:] = -(first @ triangle[:half, half:]) @ last
+    return inverse
 
 
 def finite_values(name: str, chunk: Chunk, dtype: DTypeLike) -> tuple[Block, float]:

@@ -4,10 +4,14 @@ from collections.abc import Iterator
 
 from jlcli.records.lowrank import LowRankRecord
 from jlcli.records.report import Report
-from jlcli.reports.wording.common import Fact, file_facts
+from jlcli.reports.wording.common import Fact, file_facts, scaling_facts
 from jlcli.reports.wording.numbers import counted, percent
 
-_METHODS = {"gram": "Gram matrix", "subspace-iteration": "subspace iteration"}
+_METHODS = {
+    "gram": "Gram matrix",
+    "block-krylov": "block Krylov",
+    "subspace-iteration": "subspace iteration",
+}
 
 
 def headline(report: Report) -> str:
@@ -20,18 +24,29 @@ def headline(report: Report) -> str:
 
 def facts(report: Report) -> Iterator[Fact]:
     found = report["lowrank"]
-    yield from file_facts(report)
+    yield Fact("Shares", _abridged([percent(share) for share in found["variance_shares"]]))
     yield Fact("Accuracy", _accuracy(found))
-    size = "the spread about the mean" if found["centered"] else "the matrix"
-    error = f"{percent(found['relative_error'])} of {size}"
-    norm = f"{found['frobenius_error']:.6g} in the Frobenius norm"
-    yield Fact("Error", f"{error} ({norm}). Its square is the share that is not kept.")
-    values = list(map(_value_text, found["singular_values"]))
-    if len(values) > 7:
-        values = [*values[:5], "...", values[-1]]
-    yield Fact("Spectrum", ", ".join(values))
+    yield from file_facts(report)
+    yield from scaling_facts(report)
+    if found["scaled"]:
+        yield Fact("Columns", "divided by their standard deviations")
     seed = "" if found["method"] == "gram" else f", seed {found['seed']}"
     yield Fact("Method", f"{_METHODS[found['method']]}, {found['passes']} passes{seed}")
+    values = _abridged([_value_text(value) for value in found["singular_values"]])
+    yield Fact("Spectrum", values, is_detail=True)
+    yield Fact("Error", _error(found), is_detail=True)
+
+
+def _abridged(items: list[str]) -> str:
+    return ", ".join(items if len(items) <= 7 else [*items[:5], "...", items[-1]])
+
+
+def _error(found: LowRankRecord) -> str:
+    size = "the spread about the mean" if found["centered"] else "the matrix"
+    return (
+        f"{percent(found['relative_error'])} of {size} ({found['frobenius_error']:.6g} in the "
+        "Frobenius norm). Its square is the share that is not kept."
+    )
 
 
 def _value_text(value: float) -> str:
@@ -39,9 +54,8 @@ def _value_text(value: float) -> str:
 
 
 def _accuracy(found: LowRankRecord) -> str:
+    if found["converged"] < found["rank"]:
+        return f"{found['converged']:,} of {found['rank']:,} converged"
     if found["residual"] == 0:
         return "exact, up to rounding"
-    residual = f"(largest residual {percent(found['residual'])})"
-    if found["converged"] == found["rank"]:
-        return f"converged {residual}"
-    return f"{found['converged']:,} of {found['rank']:,} converged {residual}"
+    return f"converged (largest residual {percent(found['residual'])})"

@@ -10,19 +10,18 @@ from jlcli.io import Chunk
 from jlcli.io.source import rows_per
 from jlcli.solvers.low_rank import centred
 from jlcli.solvers.low_rank.factors import Factors
-from jlcli.solvers.low_rank.moments import exact_squares
 
 # A squared error below this share of the total loses digits when taken as a difference of totals.
 _CANCELLATION = {"float32": 2e-3, "float64": 1e-9}
 MOST_DENSIFIED = 2**28  # cells of a sparse matrix
 # What the difference of totals and the rounding of the factors can hide, as a share of the total.
-_HIDDEN_SQUARES = 1e-12
+_HIDDEN_SQUARES = 2e-12
 
 
 @dataclass(frozen=True)
 class ApproximationError:
-    absolute: float  # ‖A - mean - U·diag(S)·Vt‖_F, of the factors as they are written
-    relative: float  # to ‖A - mean‖_F
+    absolute: float  # ‖(A - mean)/scale - U·diag(S)·Vt‖_F, of the factors as they are written
+    relative: float  # to ‖(A - mean)/scale‖_F
     variance_kept: float
     is_upper_bound: bool  # whether the error was too small to resolve
 
@@ -58,8 +57,7 @@ def _mean_rounding_squares(matrix: centred.Centred, factors: Factors) -> float:
     """Far from the origin, rounding the mean to the output's type adds to the error."""
     if factors.mean is None:
         return 0.0
-    rounding = matrix.moments.mean_minus(factors.mean)
-    return matrix.moments.rows * float(rounding @ rounding)
+    return float(matrix.squares_of_row(matrix.moments.mean_minus(factors.mean)).sum())
 
 
 def _measured_squares(matrix: centred.Centred, factors: Factors, of_scores: bool) -> float:
@@ -73,8 +71,9 @@ def _measured_squares(matrix: centred.Centred, factors: Factors, of_scores: bool
 
     def measure(chunk: Chunk) -> float:
         differences = dense(chunk.values) - mean
+        differences /= matrix.deviations
         differences -= tall.rows(chunk.start, chunk.stop) @ wide
-        return exact_squares(differences)
+        return float(np.vdot(differences, differences))
 
     chunks = source.chunks(rows_per(centred.CHUNK_BYTES, 8 * source.cols))
-    return sum(matrix.map_pass("Measuring the error", measure, chunks))
+    return sum(matrix.map_pass(measure, chunks))

@@ -1,4 +1,4 @@
-"""The factors as they are written: A - mean ≈ U·diag(S)·Vt."""
+"""The factors as they are written: (A - mean)/scale ≈ U·diag(S)·Vt."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from jlcli.io.adapters.spool import Spool
 from jlcli.solvers.linalg import require_no_overflow
 from jlcli.solvers.low_rank.centred import Centred
 from jlcli.solvers.low_rank.ritz import RitzPairs
-from jlcli.solvers.low_rank.tall_qr import read_rows, spooled_chunks
+from jlcli.solvers.low_rank.spooled_qr import read_rows, spooled_chunks
 
 _NOISE = 1e-14  # singular values below this share of the largest are set to 0
 
@@ -47,24 +47,27 @@ class Factors:
     values: Array  # S
     axes: Array  # Vt
     mean: Array | None
+    scale: Array | None
     singular_values: Array  # S in float64
 
 
-def leading_factors(matrix: Centred, pairs: RitzPairs, rank: int, dtype: DType) -> Factors:
-    """The first `rank` components, signed so that the largest entry of each axis is positive."""
-    values = pairs.values[:rank] * matrix.scale
-    remainder_norm = np.linalg.norm(matrix.remainder) * np.sqrt(matrix.moments.rows)
+def leading_factors(matrix: Centred, pairs: RitzPairs, dtype: DType) -> Factors:
+    """The wanted components, signed so that the largest entry of each axis is positive."""
+    rank = matrix.plan.rank
+    values = pairs.values[:rank] * matrix.unit
+    remainder_norm = np.sqrt(matrix.squares_of_row(matrix.remainder).sum())
     values[values <= _NOISE * max(values[0], remainder_norm)] = 0
     axes = pairs.right[:, :rank].T @ pairs.basis.T
     signs = np.array([np.sign(axis[np.abs(axis).argmax()]) for axis in axes])
     axes *= signs[:, None]
     to_left = pairs.qr.to_orthonormal @ (pairs.left[:, :rank] * signs)
-    to_scores = pairs.right[:, :rank] * (signs * matrix.scale)
+    to_scores = pairs.right[:, :rank] * (signs * matrix.unit)
     return Factors(
         left=TallFactor(pairs.qr.rows, to_left, dtype),
         scores=TallFactor(pairs.products, to_scores, dtype),
         values=require_no_overflow(values.astype(dtype)),
         axes=dense(axes, dtype),
-        mean=matrix.moments.mean.astype(dtype) if matrix.center else None,
+        mean=matrix.moments.mean.astype(dtype) if matrix.plan.center else None,
+        scale=matrix.deviations.astype(dtype) if matrix.plan.scale else None,
         singular_values=values,
     )

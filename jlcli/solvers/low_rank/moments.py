@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, DType, stored_values
+from jlcli.core.blocks import Array, DType
 from jlcli.errors import JLError
 
-_RUN_VALUES = 1 << 16  # widened to float64 at a time, so that the copy stays in cache
+_CONSTANT = 4 * np.finfo(float).eps  # a deviation below this share of the mean is only rounding
 
 
 @dataclass
@@ -20,7 +20,6 @@ class Moments:
     sums: Array  # of each column of Y
     column_squares: Array
     rows: int = 0
-    squares: float = 0.0  # ‖Y‖_F²
     any_nonzero: bool = False  # whether A has a value other than 0, even one whose square is 0
     gram: Array | None = None  # YᵀY
 
@@ -40,7 +39,6 @@ class Moments:
         self.rows += share.rows
         self.sums += share.sums
         self.column_squares += share.column_squares
-        self.squares += share.squares
         self.any_nonzero |= share.any_nonzero
         if self.gram is not None and share.gram is not None:
             self.gram += share.gram
@@ -54,40 +52,28 @@ class Moments:
         return np.asarray((self.shift - point) + self.sums / self.rows)
 
     @property
-    def centred_squares(self) -> float:
-        """‖A - mean‖_F²."""
-        return max(0.0, self.squares - float(self.sums @ (self.sums / self.rows)))
-
-    @property
     def centred_column_squares(self) -> Array:
         return np.asarray(
             np.maximum(0.0, self.column_squares - self.sums * (self.sums / self.rows))
         )
 
-    @property
-    def mean_squares(self) -> float:
-        """The part of ‖A‖_F² that the mean row accounts for."""
-        return self.rows * float(self.mean @ self.mean)
+    def deviations(self, dtype: DType) -> Array:
+        """Each column's standard deviation as this type stores it, or 1 for a constant column."""
+        deviations = np.sqrt(self.centred_column_squares / max(1, self.rows - 1)).astype(dtype)
+        return np.where(deviations > _CONSTANT * np.abs(self.mean), deviations, 1).astype(float)
 
-    @property
-    def raw_squares(self) -> float:
-        """‖A‖_F²."""
-        return self.centred_squares + self.mean_squares
-
-    def gram_matrix(self, center: bool) -> Array:
-        """AᵀA, or with `center` the same of A - mean."""
+    def centred_gram(self) -> Array:
+        """(A - mean)ᵀ(A - mean)."""
         if self.gram is None:
             raise ValueError("the Gram matrix was not gathered")
-        gram = self.gram - np.outer(self.sums, self.sums / self.rows)
-        if not center:
-            gram += np.outer(self.mean, self.rows * self.mean)
-        return gram
+        return np.asarray(self.gram - np.outer(self.sums, self.sums / self.rows))
 
     def fits(self, dtype: DType) -> bool:
         """Whether products with the matrix, scaled by its norm, stay in the range of this type."""
         largest = float(np.finfo(dtype).max)
         least_squares, most_squares = max(largest**-1.8, 1e-280), min(largest, 1e150) ** 1.9
-        in_range = least_squares < self.raw_squares < most_squares and self.squares < np.inf
+        squares = self.centred_column_squares.sum() + self.rows * (self.mean @ self.mean)
+        in_range = least_squares < squares < most_squares
         return bool(in_range) or not self.any_nonzero
 
     def require_fits(self, name: str, dtype: DType) -> None:
@@ -102,16 +88,5 @@ class BlockMoments:
     rows: int
     sums: Array
     column_squares: Array
-    squares: float
     any_nonzero: bool
     gram: Array | None
-
-
-def exact_squares(block: Block) -> float:
-    """The sum of squares in float64. In float32, repeated values all round the same way."""
-    values = stored_values(block).ravel()
-    total = 0.0
-    for start in range(0, len(values), _RUN_VALUES):
-        run = values[start : start + _RUN_VALUES].astype(float, copy=False)
-        total += float(run @ run)
-    return total

@@ -12,13 +12,12 @@ from jlcli.io.source import rows_per
 from jlcli.kernels import sparse_products
 from jlcli.kernels.sparse_products import padded_zeros
 from jlcli.solvers.low_rank import centred
-from jlcli.solvers.low_rank.moments import BlockMoments, Moments, exact_squares
+from jlcli.solvers.low_rank.moments import BlockMoments, Moments
+from jlcli.solvers.low_rank.plan import DENSE_GRAM_DENSITY, Plan
 from jlcli.solvers.low_rank.sparse_rows import SparseRows, sparse_values
 
 # Shifting fills columns in, so it waits until the mean has this many times the rest's squares.
 _DOMINANT_MEAN = 9
-# From this density on, BLAS forms a Gram matrix faster from dense blocks.
-DENSE_GRAM_DENSITY = 0.08
 # Sums in float32 move to float64 after so many rows. That pays only from this density on.
 _FLOAT32_RUN_ROWS = 1 << 12
 _FLOAT32_DENSITY = 4e-3
@@ -35,20 +34,18 @@ class _CountedMoments:
 class CentredSparse(centred.Centred):
     """Sparse rows, multiplied in float64 unless a rough product will do."""
 
-    def __init__(
-        self, source: Source, center: bool, with_gram: bool, width: int, threads: int
-    ) -> None:
-        super().__init__(source, center, threads)
+    def __init__(self, source: Source, plan: Plan, threads: int) -> None:
+        super().__init__(source, plan, threads)
         self.dtype = np.dtype(np.float64)
         self.shift = np.zeros(source.cols)
         # A block's product is dense, and with few values a row it is far larger than the block.
         self._chunk_rows = min(
-            rows_per(centred.CHUNK_BYTES // 2, 8 * width),
+            rows_per(centred.CHUNK_BYTES // 2, 8 * plan.width),
             rows_per(4 * centred.CHUNK_BYTES, source.row_bytes),
         )
         self._rows = SparseRows(source, self._chunk_rows, self.shift)
         try:
-            self._read(with_gram)
+            self._read()
         except BaseException:
             self.close()
             raise
@@ -57,22 +54,18 @@ class CentredSparse(centred.Centred):
         self._rows.close()
 
     def normal_product(
-        self,
-        label: str,
-        basis: Array,
-        *,
-        keep: Callable[[Chunk], None] | None = None,
-        rough: bool = False,
+        self, basis: Array, *, rough: bool, keep: Callable[[Chunk], None] | None = None
     ) -> Array:
         cols, width = basis.shape
-        image_dtype = np.float32 if rough and self.can_be_rough else np.float64
+        image_dtype = np.float32 if rough else np.float64
         # The singular values and the error come from the product that is kept.
         scaled = padded_zeros(cols, width, np.float64 if keep else image_dtype)
-        np.divide(basis, self.scale, out=scaled[:, :width])
+        divisors = self.divisors
+        np.divide(basis, divisors[:, None], out=scaled[:, :width])
         remainder = self.remainder
-        offset = (remainder @ basis) / self.scale
+        offset = (remainder / divisors) @ basis
         image, sums = _ImageSum(cols, width, image_dtype), np.zeros(width)
-        for chunk in self.map_pass(label, self._rows.prepared, self._rows.chunks()):
+        for chunk in self.map_pass(self._rows.prepared, self._rows.chunks()):
             rows = sparse_values(chunk)
             lanes = min(self.threads, 1 + len(rows.data) * width // _LEAST_LANE_WORK)
             product = _times(rows, scaled, offset, lanes)
@@ -84,58 +77,64 @@ class CentredSparse(centred.Centred):
         total = image.value()
         if remainder.any():
             total -= np.outer(remainder, sums)
-        total /= self.scale
+        total /= divisors[:, None]
         return total
 
-    def _read(self, with_gram: bool) -> None:
+    def _read(self) -> None:
         """Gather the moments, and if a large offset spoils them, shift the rows and start again."""
-        self._gather_moments("Reading", with_gram)
-        self.moments.require_fits(self.source.name, self.dtype)
-        mostly_full = 2 * self._column_counts > self.moments.rows
-        offset_is_large = self.moments.mean_squares > _DOMINANT_MEAN * self.moments.centred_squares
-        if offset_is_large and mostly_full.any():
-            self.shift = np.where(mostly_full, self.moments.mean, 0.0)
+        self._gather_moments()
+        needs_shift = self._has_large_offset() & (2 * self._column_counts > self.moments.rows)
+        if needs_shift.any():
+            self.shift = np.where(needs_shift, self.moments.mean, 0.0)
             self._rows.close()
             self._rows = SparseRows(self.source, self._chunk_rows, self.shift)
-            self._gather_moments("Reading about the mean", with_gram)
+            self._gather_moments()
 
-    def _gather_moments(self, label: str, with_gram: bool) -> None:
-        cols = self.source.cols
+    def _has_large_offset(self) -> Array:
+        """For each column. One that will be scaled needs its own digits, however short it is."""
+        if not self.plan.scale:
+            is_large = self.mean_squares > _DOMINANT_MEAN * self.centred_squares
+            return np.full(self.source.cols, is_large)
+        mean_squares = self.squares_of_row(self.moments.mean)
+        return mean_squares > _DOMINANT_MEAN * self.centred_column_squares
+
+    def _gather_moments(self) -> None:
+        cols, with_gram = self.source.cols, self.plan.route == "column-gram"
 
         def measure(chunk: Chunk) -> _CountedMoments:
             prepared = self._rows.prepared(chunk)
             rows = sparse_values(prepared)
-            squares = exact_squares(rows)
-            if not np.isfinite(squares):
-                require_finite(self.source.name, chunk)
             sums, column_squares, counts = np.zeros(cols), np.zeros(cols), np.zeros(cols, np.int64)
             sparse_products.loops.add_column_totals(
                 rows.data, rows.indices, rows.indptr, sums, column_squares, counts
             )
+            if not np.isfinite(column_squares).all():
+                require_finite(self.source.name, chunk)
             moments = BlockMoments(
                 rows=len(rows),
                 sums=sums,
                 column_squares=column_squares,
-                squares=squares,
-                any_nonzero=bool(squares or rows.data.any()),
+                any_nonzero=bool(column_squares.any() or rows.data.any()),
                 gram=_gram(rows) if with_gram else None,
             )
             return _CountedMoments(moments, counts, prepared)
 
-        self.moments = Moments.empty(self.shift, with_gram)
+        moments = Moments.empty(self.shift, with_gram)
         self._column_counts = np.zeros(cols, np.int64)
         share_bytes = 8 * cols * (cols if with_gram else 2)
-        for share in self.map_pass(label, measure, self._rows.chunks(), share_bytes):
-            self.moments.add(share.moments)
+        for share in self.map_pass(measure, self._rows.chunks(), share_bytes):
+            moments.add(share.moments)
             self._column_counts += share.column_counts
             self._rows.keep(share.rows)
+        self._adopt(moments, self.dtype)
         self._entries_before = np.concatenate([[0], np.cumsum(self._column_counts)])
 
     @property
     def can_be_rough(self) -> bool:
         density = self._entries_before[-1] / (self.moments.rows * self.source.cols)
         return bool(
-            float_dtype(self.source.dtype) == np.float32
+            super().can_be_rough
+            and float_dtype(self.source.dtype) == np.float32
             and not self.shift.any()
             and density >= _FLOAT32_DENSITY
             and self.moments.fits(np.dtype(np.float32))

@@ -256,7 +256,7 @@ def test_few_rows_are_exact_however_many_the_columns(center, cols):
     values = np.linalg.svd(a - a.mean(axis=0) if center else a, compute_uv=False)
     np.testing.assert_allclose(result.values["S"], values[:3], rtol=1e-12)
     assert result.report["lowrank"]["residual"] == 0
-    assert result.report["lowrank"]["method"] == "subspace-iteration"
+    assert result.report["lowrank"]["method"] == "gram"
 
 
 def test_few_rows_are_exact_beside_a_large_one():
@@ -264,16 +264,6 @@ def test_few_rows_are_exact_beside_a_large_one():
     a[0] *= 1e6
     values = np.linalg.svd(a.astype(float), compute_uv=False)
     np.testing.assert_allclose(jlcli.lowrank(a, rank=10).values["S"], values[:10], rtol=1e-6)
-
-
-def test_the_flag_that_the_warning_names_helps():
-    a = sparse.diags_array(np.r_[np.linspace(1, 0.5, 100), np.zeros(1000)], shape=(1100, 4100))
-    (warning,) = jlcli.lowrank(a, rank=2).report["warnings"]
-    assert "--iterations 16" in warning
-    for remedy in ({"iterations": 16}, {"oversample": 80}):
-        result = jlcli.lowrank(a, rank=2, **remedy)
-        assert not result.report["warnings"]
-        np.testing.assert_allclose(result.values["S"], np.linspace(1, 0.5, 100)[:2], rtol=1e-3)
 
 
 @pytest.mark.parametrize("offset", [0, 1e6])

@@ -18,7 +18,7 @@ from jlcli.io import column_digest, open_source
 from jlcli.solvers.low_rank.factor_file.detection import holds_factors
 from jlcli.solvers.low_rank.factor_file.reader import load_factors
 
-RELEASED = ROOT / "tests" / "released" / "files"
+RELEASED = ROOT / "tests" / "released" / "0.1" / "files"
 POINTS = normal(0, 60, 12) + 3
 
 

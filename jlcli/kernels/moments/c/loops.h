@@ -7,10 +7,10 @@ INLINE void TYPED(shift_row)(const REAL *restrict row, const double *restrict sh
                              REAL *restrict shifted, double *restrict sums,
                              double *restrict squares) {
     for (ptrdiff_t column = 0; column < cols; column++) {
-        const REAL difference = (REAL)(row[column] - shift[column]);
-        shifted[column] = difference;
+        const double difference = row[column] - shift[column];
+        shifted[column] = (REAL)difference;
         sums[column] += difference;
-        squares[column] += (double)difference * difference;
+        squares[column] += difference * difference;
     }
 }
 

@@ -1,12 +1,12 @@
-"""QR factorisations of tall matrices: one that is in memory, and one that is in a spool."""
+"""The QR factorisation of a matrix that is too tall for memory, and so is in a spool."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, dense
+from jlcli.core.blocks import Array, dense
 from jlcli.core.parallel import ordered_map
 from jlcli.io import Chunk
 from jlcli.io.adapters.spool import Spool
@@ -14,41 +14,9 @@ from jlcli.io.bytes.scratch import Scratch, Stored
 from jlcli.io.source import rows_per
 from jlcli.solvers.linalg import cholesky_factor, triangular_inverse
 from jlcli.solvers.low_rank import centred
+from jlcli.solvers.low_rank.tall import LEAST_EIGENVALUE
 
-# Cholesky QR serves for columns that are nearly orthogonal already, as they usually are.
-_LEAST_EIGENVALUE = 0.02
 _SHORTEST_COLUMN = 1e-30  # the inverse of a shorter one may overflow float32
-
-
-def orthonormalize(columns: Array, threads: int) -> Array:
-    """Overwrite the columns with Q, and return R. Blocks that stay in cache go much faster."""
-    rows, width = columns.shape
-    blocks = np.array_split(columns, max(1, rows // max(2048, 8 * width)))
-
-    def factor(block: Array) -> Array:
-        block[...], triangle = np.linalg.qr(block)
-        return triangle
-
-    triangle = cholesky_factor(_gram(blocks, width, threads), _LEAST_EIGENVALUE)
-    if triangle is not None:
-        mixings = [triangular_inverse(triangle)] * len(blocks)
-    else:
-        joined, triangle = np.linalg.qr(np.vstack(list(ordered_map(factor, blocks, threads))))
-        mixings = np.split(joined, len(blocks))
-
-    def mix(index: int) -> None:
-        blocks[index][...] = blocks[index] @ mixings[index]
-
-    list(ordered_map(mix, range(len(blocks)), threads))
-    return triangle
-
-
-def _gram(blocks: Iterable[Block], width: int, threads: int) -> Array:
-    def block_gram(block: Block) -> Array:
-        rows = dense(block, np.float64)
-        return np.asarray(rows.T @ rows)
-
-    return sum(ordered_map(block_gram, blocks, threads), np.zeros((width, width)))
 
 
 @dataclass(frozen=True)
@@ -64,11 +32,13 @@ def spooled_chunks(spool: Spool, width: int) -> Iterator[Chunk]:
     return spool.chunks(max(4 * width, rows_per(centred.CHUNK_BYTES // 2, 8 * width)))
 
 
-def factor_spool(matrix: Spool, width: int, threads: int, gram: Array | None = None) -> SpooledQr:
-    """`gram` is the matrix's Gram matrix in float64, if that is known already."""
-    if gram is None:
-        gram = _gram((chunk.values for chunk in spooled_chunks(matrix, width)), width, threads)
-    triangle = cholesky_factor(gram, _LEAST_EIGENVALUE)
+def factor_spool(matrix: Spool, width: int, threads: int) -> SpooledQr:
+    def block_gram(chunk: Chunk) -> Array:
+        rows = dense(chunk.values, np.float64)
+        return np.asarray(rows.T @ rows)
+
+    gram = np.asarray(sum(ordered_map(block_gram, spooled_chunks(matrix, width), threads)))
+    triangle = cholesky_factor(gram, LEAST_EIGENVALUE)
     if triangle is None or triangle.diagonal().min() < _SHORTEST_COLUMN:
         return _householder(matrix, width, threads)
     return SpooledQr(triangle, matrix, triangular_inverse(triangle))
@@ -120,4 +90,4 @@ def _householder(matrix: Spool, width: int, threads: int) -> SpooledQr:
 
 
 def read_rows(spool: Spool, start: int, stop: int) -> Array:
-    return dense(next(spool.chunks(stop - start, start, stop)).values)
+    return dense(spool.read(start, stop).values)
