@@ -39,13 +39,17 @@ class RandomAccess:
 
     def size(self) -> int:
         with self._lock:
-            return self.file.seek(0, os.SEEK_END)
+            return self._seek(0, os.SEEK_END)
+
+    def _seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        # Python's own complaint is a ValueError, which would pass for damage.
+        assert not self.file.closed, "a file is read after it was closed"
+        return self.file.seek(offset, whence)
 
     def read_into(self, buffer: memoryview, offset: int) -> int:
         """Fill the buffer, stopping short only at the file's end."""
-        assert not self.file.closed, "a file is read after it was closed"
         with self._lock:
-            self.file.seek(offset)
+            self._seek(offset)
             return fill(self.file, buffer)
 
     def append(self, data: bytes | memoryview) -> int:

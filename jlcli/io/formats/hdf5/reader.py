@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from jlcli.core.parallel import thread_count
 from jlcli.io.bytes.streams import Input
-from jlcli.io.extras import ANNDATA_PATH
+from jlcli.io.extras import ANNDATA_PATH, METRIC
 from jlcli.io.formats.hdf5.columns import as_column, column_values
 from jlcli.io.formats.hdf5.files import OpenFiles, hdf5_errors
 from jlcli.io.formats.hdf5.finding import Choice, choose_matrix, list_shapes
@@ -18,6 +18,16 @@ from jlcli.io.formats.hdf5.values import StoredValues
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.output.destinations import PROJECTION_KEY
 from jlcli.io.source import Source
+from jlcli.records.distortion import Metric
+
+# An ann-benchmarks file names the measure that its true neighbours were found by.
+_METRICS_BY_DISTANCE: dict[str, Metric] = {
+    "euclidean": "l2",
+    "angular": "cosine",
+    "cosine": "cosine",
+    "dot": "dot",
+    "ip": "dot",
+}
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
@@ -87,9 +97,10 @@ def _described(source: Source, choice: Choice) -> Source:
         return source.changed(paths=(*file.opened.paths, *linked_paths(file)))
     source.details["key"] = choice.key
     source.details["layout"] = layout if choice.anndata is None else f"AnnData, {layout}"
+    anndata_path = file.location if choice.rows_are_cells and file.direct else None
+    metric = _METRICS_BY_DISTANCE.get(choice.root.text("distance"))
     return source.changed(
         paths=(*file.opened.paths, *linked_paths(file)),
         contents=lambda: list_shapes(choice.root),
-        extras=source.extras
-        | ANNDATA_PATH.given(file.location if choice.rows_are_cells and file.direct else None),
+        extras=source.extras | ANNDATA_PATH.given(anndata_path) | METRIC.given(metric),
     )

@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from jlcli.errors import JLError
 from jlcli.io import Outputs
+from jlcli.io.extras import METRIC
 
 
 def test_the_one_plausible_matrix_is_taken(read):
@@ -345,3 +346,11 @@ def test_a_file_that_this_process_is_still_writing(read):
         file["X"] = MATRIX
         assert_array_equal(read("a.h5").values, MATRIX)
         file["Y"] = MATRIX
+
+
+@pytest.mark.parametrize(
+    ("distance", "metric"), [("angular", "cosine"), (np.bytes_("euclidean"), "l2"), (3, None)]
+)
+def test_ann_benchmarks_names_its_metric(read, distance, metric):
+    path = make({"train": MATRIX, "test": MATRIX}, {"/": {"distance": distance}})
+    assert METRIC.of(read(f"{path}:test").source) == metric
