@@ -7,7 +7,7 @@ import numpy as np
 from jlcli.codec.plain import Codes
 from jlcli.core.blocks import Array
 from jlcli.kernels import search
-from jlcli.kernels.search import GROUP, PANEL, WIDEST_ROW
+from jlcli.kernels.search import PANEL, QUAD, WIDEST_ROW
 from jlcli.searching.screening import FLOAT32_EPSILON
 
 _LARGEST_BYTE = 127
@@ -51,7 +51,7 @@ class _InBytes:
         moved = np.linalg.norm(directions - rounded * steps[:, None].astype(np.float64), axis=1)
         # The sums hold the middle as well, so in float32 they lose up to 2^bits times as much.
         self.error = float(moved.max()) + (2**bits + 8) * 2 * FLOAT32_EPSILON
-        grouped = padded.reshape(-1, PANEL, padded.shape[1] // GROUP, GROUP).transpose(0, 2, 1, 3)
+        grouped = padded.reshape(-1, PANEL, padded.shape[1] // QUAD, QUAD).transpose(0, 2, 1, 3)
         self._panels = np.ascontiguousarray(grouped).reshape(len(grouped), -1)
         self._offsets = (rounded.sum(axis=1) * ((2**bits - 1) / 2)).astype(np.float32)
         self._steps = steps

@@ -10,8 +10,8 @@ from jlcli.codec.plain import Codec
 from jlcli.core.blocks import Array, Block, dense, stack
 from jlcli.core.progress import stage
 from jlcli.errors import JLError
-from jlcli.execution.runner import Runner
-from jlcli.io import Source
+from jlcli.execution.runner import LocalRunner, Runner
+from jlcli.io import Source, open_source
 from jlcli.records.distortion import Metric
 from jlcli.searching.exact import like_rows_of
 from jlcli.searching.hits import Ranking, distances_of
@@ -142,3 +142,11 @@ class RerankedSearch(Search):
                     advance(len(rows))
 
             return job.rank(blocks(), self.how.threads).ranking
+
+
+def nearest_distances(points: Array, threads: int) -> Array:
+    """How far each row is from the nearest of the others."""
+    with open_source(points) as source:
+        question = Question(source, own_rows=True, metric="l2", k=1)
+        search = Search(question, source, LocalRunner([source], threads))
+        return np.concatenate([answer.distances[:, 0] for answer in search.answers()])

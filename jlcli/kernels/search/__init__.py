@@ -4,9 +4,12 @@ from typing import TYPE_CHECKING
 
 from jlcli.kernels import dispatch
 from jlcli.kernels.search import reference
-from jlcli.kernels.search.reference import GROUP as GROUP
+from jlcli.kernels.search.reference import LEAD_ZERO as LEAD_ZERO
 from jlcli.kernels.search.reference import PANEL as PANEL
+from jlcli.kernels.search.reference import QUAD as QUAD
 from jlcli.kernels.search.reference import WIDEST_ROW as WIDEST_ROW
+from jlcli.kernels.search.reference import LeadQueries as LeadQueries
+from jlcli.kernels.search.reference import LeadRows as LeadRows
 
 if TYPE_CHECKING:
     loops = reference

@@ -1,14 +1,16 @@
 """The loops of a search, in NumPy."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jlcli.core.blocks import Array, operand
 from jlcli.kernels.raw import RawBlock, from_raw
+from jlcli.kernels.trellis.reference import Trellis, decode
 
-PANEL = 32  # queries in a panel of `integer_products`
-GROUP = 4  # coordinates of one query that lie side by side in a panel
+QUAD = 4  # bytes that one lane multiplies at a time
+PANEL = 32  # queries or rows whose bytes are interleaved, a quad at a time
+LEAD_ZERO = 64  # the byte of a lead that stands for 0
 WIDEST_ROW = 1 << 16  # that `integer_products` takes
 
 _STRIP_ENTRIES = 1 << 17
@@ -112,13 +114,16 @@ def has_integer_products() -> bool:
 def integer_products(codes: Array, panels: Array, offsets: Array, steps: Array, out: Array) -> None:
     """out[i, j] = (⟨codes[i], query j⟩ - offsets[j])·steps[j].
 
-    Each line of `panels` holds PANEL queries: GROUP coordinates of each in turn, then the next.
+    Each line of `panels` holds PANEL queries: QUAD coordinates of each in turn, then the next.
     """
-    width = codes.shape[1]
-    grouped = panels.reshape(len(panels), width // GROUP, PANEL, GROUP)
-    queries = grouped.transpose(0, 2, 1, 3).reshape(-1, width)[: len(offsets)]
+    queries = _from_panels(panels)[: len(offsets)]
     sums = codes.astype(np.float64) @ queries.T.astype(np.float64)
     out[:] = (sums.astype(np.float32) - offsets) * steps
+
+
+def _from_panels(panels: Array) -> Array:
+    quads = panels.reshape(len(panels), -1, PANEL, QUAD)
+    return quads.transpose(0, 2, 1, 3).reshape(len(panels) * PANEL, -1)
 
 
 def pair_products(
@@ -152,3 +157,75 @@ def screen(
     passing = np.flatnonzero((lower <= heaps[:, 0]) & (offset < np.inf))
     places[: len(passing)] = passing
     return len(passing)
+
+
+def make_leads(
+    records: Array, trellis: Trellis, factors: Array, axis: Array, panels: Array, sums: Array
+) -> None:
+    """Decode each fitted record to h. Its lead is its first coordinates, one for each factor.
+
+    `panels` takes LEAD_ZERO + lead·factors, rounded, which must fit in 7 bits. The three lines of
+    `sums` take the squared lengths of the lead and of the rest of h, and ⟨h, axis⟩.
+    """
+    decoded = _decoded(records, trellis)
+    lead, rest = np.hsplit(decoded, [len(factors)])
+    lines = np.full((len(panels) * PANEL, panels.shape[1] // PANEL), LEAD_ZERO, np.uint8)
+    lines[: len(records), : len(factors)] = np.floor(lead * factors + (LEAD_ZERO + 0.5))
+    quads = lines.reshape(len(panels), PANEL, -1, QUAD)
+    panels[:] = quads.transpose(0, 2, 1, 3).reshape(panels.shape)
+    sums[:] = np.square(lead).sum(axis=1), np.square(rest).sum(axis=1), (decoded * axis).sum(axis=1)
+
+
+class LeadRows(NamedTuple):
+    records: Array
+    panels: Array  # from `make_leads`
+    terms: Array  # three lines, with a column for each row of the panels: offset, scale, lead scale
+
+
+class LeadQueries(NamedTuple):
+    leads: Array  # int8, above -128
+    directions: Array  # float32
+    terms: Array  # a line for each query: constant, factor, length, step, zero, margin
+
+
+def rank_by_leads(
+    rows: LeadRows,
+    trellis: Trellis,
+    allowed: Array | None,
+    queries: LeadQueries,
+    heap_scores: Array,
+    heap_rows: Array,
+) -> None:
+    """Let each query's max-heap of hits take in the rows that the bytes of `allowed` mark.
+
+    With p for the product of the two leads, a score is constant + factor·offset, less the lower of
+
+        length·scale·⟨direction, h⟩   and   margin·scale + step·lead scale·max(p - zero, 0).
+
+    The second needs no decoding, and rules most rows out. A tie goes to the lower row.
+    """
+    count = len(rows.records)
+    numbers = np.arange(count) if allowed is None else np.flatnonzero(allowed)
+    constant, factor, length, step, zero, margin = (line[:, None] for line in queries.terms.T)
+    size = max(1, 8 * _STRIP_ENTRIES // max(queries.directions.shape))
+    all_leads = _from_panels(rows.panels)
+    for start in range(0, len(numbers), size):
+        some = numbers[start : start + size]
+        offset, scale, lead_scale = rows.terms[:, some]
+        # Unlike BLAS, this gives equal rows equal products.
+        products = np.einsum("qi,ri->qr", queries.directions, _decoded(rows.records[some], trellis))
+        leads = queries.leads.astype(np.float64) @ all_leads[some].T.astype(np.float64)
+        most = margin * scale + step * lead_scale * np.maximum(leads - zero, 0)
+        scores = constant + factor * offset - np.minimum(length * scale * products, most)
+
+        scores = np.hstack([heap_scores, scores])
+        hit_rows = np.hstack([heap_rows, np.broadcast_to(some, leads.shape)])
+        kept = np.lexsort((hit_rows, scores))[:, heap_scores.shape[1] - 1 :: -1]
+        heap_scores[:] = np.take_along_axis(scores, kept, axis=1)
+        heap_rows[:] = np.take_along_axis(hit_rows, kept, axis=1)
+
+
+def _decoded(records: Array, trellis: Trellis) -> Array:
+    decoded = np.empty((len(records), trellis.widths.sum()), np.float32)
+    decode(records, trellis, decoded)
+    return decoded.astype(np.float64)

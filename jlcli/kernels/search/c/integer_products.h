@@ -3,8 +3,6 @@
  * One instruction multiplies four codes of a row by four coordinates of each of sixteen queries.
  * Other CPUs gain little from bytes, and use BLAS instead. */
 
-#define GROUP 4            /* coordinates that one lane takes at a time */
-#define PANEL 32           /* queries in a panel, which stays in the first cache */
 #define STRIP 12           /* rows whose sums with a panel stay in registers */
 #define FEW_QUERIES 4      /* that are faster one at a time than as a panel */
 #define WIDEST_ROW (1 << 16) /* so that no sum of products of 255 and 127 passes 2^31 */
@@ -21,12 +19,12 @@ WITH_VNNI INLINE void multiply_strip(const uint8_t *codes, ptrdiff_t width, cons
                                      const float *steps, float *out, ptrdiff_t out_width) {
     __m512i sums[STRIP][2];
     UNROLL for (int row = 0; row < height; row++) sums[row][0] = sums[row][1] = _mm512_setzero_si512();
-    for (ptrdiff_t at = 0; at < width; at += GROUP) {
+    for (ptrdiff_t at = 0; at < width; at += QUAD) {
         const __m512i low = _mm512_loadu_si512(panel + at * PANEL);
         const __m512i high = _mm512_loadu_si512(panel + at * PANEL + 64);
         UNROLL for (int row = 0; row < height; row++) {
             int32_t four;
-            memcpy(&four, codes + row * width + at, GROUP);
+            memcpy(&four, codes + row * width + at, QUAD);
             const __m512i repeated = _mm512_set1_epi32(four);
             /* With the intrinsic, GCC copies each sum to another register and back. */
             __asm__("vpdpbusd %2, %1, %0" : "+v"(sums[row][0]) : "v"(repeated), "v"(low));
@@ -71,8 +69,8 @@ static int multiply_few(const uint8_t *codes, ptrdiff_t rows, ptrdiff_t width, c
     if (!query) return -1;
     memset(query, 0, round_up(width, 64));
     for (ptrdiff_t number = 0; number < queries; number++) {
-        for (ptrdiff_t at = 0; at < width; at += GROUP)
-            memcpy(query + at, panel + at * PANEL + number * GROUP, GROUP);
+        for (ptrdiff_t at = 0; at < width; at += QUAD)
+            memcpy(query + at, panel + at * PANEL + number * QUAD, QUAD);
         multiply_one(codes, rows, width, query, offsets[number], steps[number], out + number, queries);
     }
     free(query);

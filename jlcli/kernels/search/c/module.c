@@ -2,25 +2,9 @@
  * reference.py defines what each function computes. */
 #include "halves.h"
 
-#define SAFE_SQUARE 1e200
+#include "../../trellis/c/trellis.h"
 
-/* What `shifted_products` does to each row. */
-typedef struct {
-    const double *centre;
-    int to_unit;
-} Shift;
-
-/* One line of the table that `screen` takes for its rows. */
-typedef struct {
-    double offset, slack, scale, error;
-} RowTerms;
-
-/* The queries of `screen`. Each has a max-heap of the `count` smallest upper ends so far. */
-typedef struct {
-    const double *lengths, *slacks;
-    double *heaps;
-    ptrdiff_t size, count;
-} Queries;
+#include "types.h"
 
 #include "integer_products.h"
 #include "kernel.h"
@@ -97,7 +81,7 @@ static PyObject *integer_products(PyObject *self, PyObject *args) {
     Arguments arguments = {0};
     require(&arguments, cpu_has_vnni(), "the CPU must have AVX-512 VNNI");
     const Buffer rows = take(&arguments, codes, UINT8S, READ);
-    require(&arguments, rows.cols % GROUP == 0 && rows.cols <= WIDEST_ROW, "wrong shape");
+    require(&arguments, rows.cols % QUAD == 0 && rows.cols <= WIDEST_ROW, "wrong shape");
     const Buffer shifts = take(&arguments, offsets, FLOATS, READ);
     const Py_ssize_t queries = shifts.size;
     const int8_t *packed = take_shaped(&arguments, panels, INT8S, READ,
@@ -150,6 +134,63 @@ static PyObject *screen(PyObject *self, PyObject *args) {
     return PyLong_FromSsize_t(found);
 }
 
+static PyObject *make_leads(PyObject *self, PyObject *args) {
+    PyObject *records, *layout, *factors, *axis, *panels, *sums;
+    if (!PyArg_ParseTuple(args, "OOOOOO", &records, &layout, &factors, &axis, &panels, &sums))
+        return NULL;
+    Arguments arguments = {0};
+    const Buffer in = take(&arguments, records, UINT8S, READ);
+    const Trellis trellis = take_trellis(&arguments, layout, in.cols);
+    const Buffer lead = take(&arguments, factors, FLOATS, READ);
+    require(&arguments, lead.size <= trellis.width, "wrong shape");
+    const float *along = take_shaped(&arguments, axis, FLOATS, READ, 1, trellis.width);
+    uint8_t *out = take_shaped(&arguments, panels, UINT8S, WRITE, round_up(in.rows, PANEL) / PANEL,
+                               PANEL * round_up(lead.size, QUAD));
+    double *totals = take_shaped(&arguments, sums, DOUBLES, WRITE, 3, in.rows);
+    RUN(LOOP_FOR(float, make_leads)(in.data, in.rows, &trellis, lead.data, lead.size, along, out,
+                                    totals));
+    return finish(&arguments, 0);
+}
+
+static int rank_on_this_cpu(const LeadRows *rows, const LeadQueries *queries) {
+#ifdef JL_X86
+    if (active_path == AVX512 && !cpu_has_vnni()) return JOIN(rank_by_leads, float, avx2)(rows, queries);
+#endif
+    return LOOP_FOR(float, rank_by_leads)(rows, queries);
+}
+
+static PyObject *rank_by_leads(PyObject *self, PyObject *args) {
+    PyObject *records, *panels, *row_terms, *layout, *allowed, *leads, *directions, *query_terms;
+    PyObject *heap_scores, *heap_rows;
+    if (!PyArg_ParseTuple(args, "(OOO)OO(OOO)OO", &records, &panels, &row_terms, &layout, &allowed,
+                          &leads, &directions, &query_terms, &heap_scores, &heap_rows))
+        return NULL;
+    Arguments arguments = {0};
+    const Buffer in = take(&arguments, records, UINT8S, READ);
+    const Trellis trellis = take_trellis(&arguments, layout, in.cols);
+    const Buffer z = take(&arguments, leads, INT8S, READ);
+    require(&arguments, z.cols % QUAD == 0 && z.cols <= WIDEST, "wrong shape");
+    const ptrdiff_t whole = round_up(in.rows, PANEL);
+    LeadRows rows = {.trellis = &trellis, .records = in.data, .count = in.rows, .padded = z.cols};
+    rows.panels = take_shaped(&arguments, panels, UINT8S, READ, whole / PANEL, PANEL * z.cols);
+    rows.offsets = take_shaped(&arguments, row_terms, DOUBLES, READ, 3, whole);
+    rows.allowed = take_optional(&arguments, allowed, UINT8S, READ, 1, in.rows);
+
+    const Buffer best = take(&arguments, heap_scores, DOUBLES, WRITE);
+    require(&arguments, best.rows == z.rows && best.cols > 0, "wrong shape");
+    LeadQueries queries = {.leads = z.data, .heap_scores = best.data, .size = z.rows, .count = best.cols};
+    queries.heap_rows = take_shaped(&arguments, heap_rows, INT64S, WRITE, z.rows, best.cols);
+    queries.directions = take_shaped(&arguments, directions, FLOATS, READ, z.rows, trellis.width);
+    queries.terms = take_shaped(&arguments, query_terms, DOUBLES, READ, z.rows, 6);
+    if (arguments.failed) return finish(&arguments, 0);
+    rows.scales = rows.offsets + whole;
+    rows.lead_scales = rows.scales + whole;
+    int status = 0;
+    RUN(status = rank_on_this_cpu(&rows, &queries));
+    return finish(&arguments, status);
+}
+
 DEFINE_MODULE(search, BINDING(offset_sums), BINDING(shifted_products), BINDING(pair_sums),
               BINDING(unpack), BINDING(has_integer_products),
-              BINDING(integer_products), BINDING(pair_products), BINDING(screen))
+              BINDING(integer_products), BINDING(pair_products), BINDING(screen),
+              BINDING(make_leads), BINDING(rank_by_leads))

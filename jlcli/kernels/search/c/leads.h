@@ -1,0 +1,178 @@
+/* The scan of fitted records: a row's lead rules it out, or else it is decoded and scored. */
+#include "../../trellis/c/decode.h"
+
+#define PANEL_VECTORS (PANEL / LANES)
+/* The queries whose sums with a panel fit in registers. */
+#define QUERY_STRIP (LANES == 16 ? 8 : LANES == 8 ? 2 : 1)
+
+INLINE double TYPED(wide_dot)(const float *a, const float *b, ptrdiff_t count) {
+    double sums[32] = {0}, sum = 0;
+    ptrdiff_t i = 0;
+    for (; i + 32 <= count; i += 32)
+        for (int lane = 0; lane < 32; lane++) sums[lane] += (double)a[i + lane] * b[i + lane];
+    for (; i < count; i++) sum += (double)a[i] * b[i];
+    UNROLL for (int half = 16; half > 0; half /= 2)
+        for (int lane = 0; lane < half; lane++) sums[lane] += sums[lane + half];
+    return sum + sums[0];
+}
+
+static void TYPED(make_leads)(const uint8_t *records, ptrdiff_t rows, const Trellis *trellis,
+                              const float *factors, ptrdiff_t lead, const float *axis,
+                              uint8_t *panels, double *sums) {
+    float decoded[WIDEST + LANES];
+    uint8_t bytes[WIDEST];
+    const ptrdiff_t width = trellis->width, padded = round_up(lead, QUAD);
+    memset(bytes, LEAD_ZERO, padded);
+    memset(panels, LEAD_ZERO, round_up(rows, PANEL) * padded);
+    for (ptrdiff_t row = 0; row < rows; row++) {
+        TYPED(decode_row)(records + row * trellis->record_bytes, trellis, width, decoded);
+        for (ptrdiff_t i = 0; i < lead; i++)
+            bytes[i] = (int32_t)((double)decoded[i] * factors[i] + (LEAD_ZERO + 0.5)) & 127;
+        uint8_t *place = panels + row / PANEL * PANEL * padded + row % PANEL * QUAD;
+        for (ptrdiff_t at = 0; at < padded; at += QUAD) memcpy(place + at * PANEL, bytes + at, QUAD);
+        sums[row] = TYPED(squared_length)(decoded, lead);
+        sums[rows + row] = TYPED(squared_length)(decoded + lead, width - lead);
+        sums[2 * rows + row] = TYPED(wide_dot)(decoded, axis, width);
+    }
+}
+
+/* Adds to each lane the product of its four bytes in `rows` with the four signed ones in `query`.
+ * The first have only 7 bits, so that two products always fit in 16. */
+INLINE INDEX_VECTOR TYPED(add_quads)(INDEX_VECTOR sums, INDEX_VECTOR rows, INDEX_VECTOR query) {
+#if VECTOR_BYTES == 64
+    __asm__("vpdpbusd %2, %1, %0" : "+v"(sums) : "v"(rows), "v"(query));
+    return sums;
+#elif VECTOR_BYTES == 32
+    const __m256i pairs = _mm256_maddubs_epi16((__m256i)rows, (__m256i)query);
+    return sums + (INDEX_VECTOR)_mm256_madd_epi16(pairs, _mm256_set1_epi16(1));
+#else
+    typedef int16_t Pairs __attribute__((vector_size(VECTOR_BYTES)));
+    const Pairs a = (Pairs)rows, b = (Pairs)query, low_b = ((b & 255) ^ 128) - 128;
+    const INDEX_VECTOR pairs = (INDEX_VECTOR)((a & 255) * low_b + (a >> 8) * (b >> 8));
+    return sums + (((pairs & 0xFFFF) ^ 0x8000) - 0x8000) + (pairs >> 16);
+#endif
+}
+
+/* The products of a panel's rows with `count` queries, whose leads are `padded` bytes apart. */
+INLINE void TYPED(multiply_leads)(const uint8_t *panel, const int8_t *leads, ptrdiff_t padded,
+                                  const int count, int32_t (*out)[PANEL]) {
+    INDEX_VECTOR sums[QUERY_STRIP][PANEL_VECTORS] = {{{0}}};
+    for (ptrdiff_t at = 0; at < padded; at += QUAD) {
+        INDEX_VECTOR rows[PANEL_VECTORS];
+        UNROLL for (int part = 0; part < PANEL_VECTORS; part++)
+            memcpy(rows + part, panel + at * PANEL + part * VECTOR_BYTES, VECTOR_BYTES);
+        UNROLL for (int query = 0; query < count; query++) {
+            int32_t quad;
+            memcpy(&quad, leads + query * padded + at, QUAD);
+            const INDEX_VECTOR repeated = (INDEX_VECTOR){0} + quad;
+            UNROLL for (int part = 0; part < PANEL_VECTORS; part++)
+                sums[query][part] = TYPED(add_quads)(sums[query][part], rows[part], repeated);
+        }
+    }
+    UNROLL for (int query = 0; query < count; query++) {
+        UNROLL for (int part = 0; part < PANEL_VECTORS; part++)
+            *(INDEX_VECTOR *)(out[query] + part * LANES) = sums[query][part];
+    }
+}
+
+/* Whether a hit is worse than another: it has the higher score, or else the higher row. */
+INLINE int TYPED(is_worse)(double score, int64_t row, double other_score, int64_t other_row) {
+    return score > other_score || (score == other_score && row > other_row);
+}
+
+/* Puts a hit in place of the heap's worst. */
+INLINE void TYPED(replace_worst)(double *scores, int64_t *rows, ptrdiff_t count, double score,
+                                 int64_t row) {
+    ptrdiff_t at = 0;
+    for (ptrdiff_t child = 1; child < count; child = 2 * at + 1) {
+        const ptrdiff_t other = child + 1;
+        if (other < count && TYPED(is_worse)(scores[other], rows[other], scores[child], rows[child]))
+            child = other;
+        if (!TYPED(is_worse)(scores[child], rows[child], score, row)) break;
+        scores[at] = scores[child];
+        rows[at] = rows[child];
+        at = child;
+    }
+    scores[at] = score;
+    rows[at] = row;
+}
+
+/* Fills in the least score of each of a panel's rows. Returns whether any is below the limit. */
+INLINE int TYPED(least_scores)(const LeadRows *rows, ptrdiff_t first, const LeadTerms query,
+                               const int32_t *products, double limit, double *restrict least) {
+    const int32_t zero = query.zero;
+    int64_t passing = 0;
+    for (int i = 0; i < PANEL; i++) {
+        const int32_t lead = products[i] > zero ? products[i] - zero : 0;
+        least[i] = query.constant + query.factor * rows->offsets[first + i] -
+                   query.margin * rows->scales[first + i] -
+                   query.step * lead * rows->lead_scales[first + i];
+        passing |= least[i] < limit;
+    }
+    return passing != 0;
+}
+
+/* Offers one query the rows of a panel that their `least` scores do not rule out. */
+static void TYPED(score_panel)(const LeadRows *rows, const LeadQueries *queries, ptrdiff_t query,
+                               const double *least, Panel *panel) {
+    const Trellis *trellis = rows->trellis;
+    const LeadTerms terms = queries->terms[query];
+    double *scores = queries->heap_scores + query * queries->count;
+    uint32_t passing = 0;
+    for (int i = 0; i < PANEL; i++) passing |= (uint32_t)(least[i] < scores[0]) << i;
+    for (passing &= panel->allowed; passing; passing &= passing - 1) {
+        const int i = __builtin_ctz(passing);
+        const ptrdiff_t row = panel->first + i;
+        float *decoded = panel->decoded + i * panel->stride;
+        if (!(panel->is_decoded >> i & 1))
+            TYPED(decode_row)(rows->records + row * trellis->record_bytes, trellis, trellis->width,
+                              decoded);
+        panel->is_decoded |= UINT32_C(1) << i;
+        const float *direction = queries->directions + query * trellis->width;
+        const double product = terms.length * TYPED(wide_dot)(decoded, direction, trellis->width);
+        const double estimate =
+            terms.constant + terms.factor * rows->offsets[row] - rows->scales[row] * product;
+        const double score = estimate > least[i] ? estimate : least[i];
+        if (score < scores[0])
+            TYPED(replace_worst)(scores, queries->heap_rows + query * queries->count,
+                                 queries->count, score, row);
+    }
+}
+
+INLINE void TYPED(rank_strip)(const LeadRows *rows, const LeadQueries *queries, ptrdiff_t first,
+                              const int count, Panel *panel) {
+    int32_t products[QUERY_STRIP][PANEL];
+    double least[PANEL];
+    TYPED(multiply_leads)(rows->panels + panel->first * rows->padded,
+                          queries->leads + first * rows->padded, rows->padded, count, products);
+    for (ptrdiff_t query = first; query < first + count; query++) {
+        const double limit = queries->heap_scores[query * queries->count];
+        if (TYPED(least_scores)(rows, panel->first, queries->terms[query], products[query - first],
+                                limit, least))
+            TYPED(score_panel)(rows, queries, query, least, panel);
+    }
+}
+
+/* Returns -1 if there is no memory. */
+static int TYPED(rank_by_leads)(const LeadRows *rows, const LeadQueries *queries) {
+    Panel panel = {.stride = round_up(rows->trellis->width, LANES) + LANES};
+    panel.decoded = allocate(PANEL * panel.stride * sizeof(float));
+    if (!panel.decoded) return -1;
+    for (; panel.first < rows->count; panel.first += PANEL) {
+        const int height = smaller(PANEL, rows->count - panel.first);
+        panel.allowed = (UINT64_C(1) << height) - 1;
+        for (int i = 0; rows->allowed && i < height; i++)
+            panel.allowed &= ~((uint32_t)!rows->allowed[panel.first + i] << i);
+        if (!panel.allowed) continue;
+        panel.is_decoded = 0;
+        ptrdiff_t query = 0;
+        for (; query + QUERY_STRIP <= queries->size; query += QUERY_STRIP)
+            TYPED(rank_strip)(rows, queries, query, QUERY_STRIP, &panel);
+        for (; query < queries->size; query++) TYPED(rank_strip)(rows, queries, query, 1, &panel);
+    }
+    free(panel.decoded);
+    return 0;
+}
+
+#undef PANEL_VECTORS
+#undef QUERY_STRIP

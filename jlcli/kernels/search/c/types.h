@@ -1,0 +1,54 @@
+/* What the loops take. reference.py says what each part means. */
+
+#define SAFE_SQUARE 1e200
+#define QUAD 4       /* bytes that one lane multiplies at a time */
+#define PANEL 32     /* queries or rows whose bytes are interleaved, a quad at a time */
+#define LEAD_ZERO 64 /* the byte of a lead that stands for 0 */
+
+/* What `shifted_products` does to each row. */
+typedef struct {
+    const double *centre;
+    int to_unit;
+} Shift;
+
+/* One line of the table that `screen` takes for its rows. */
+typedef struct {
+    double offset, slack, scale, error;
+} RowTerms;
+
+/* The queries of `screen`. Each has a max-heap of the `count` smallest upper ends so far. */
+typedef struct {
+    const double *lengths, *slacks;
+    double *heaps;
+    ptrdiff_t size, count;
+} Queries;
+
+/* The rows of `rank_by_leads`. A lead has `padded` bytes, and `allowed` may be NULL. */
+typedef struct {
+    const Trellis *trellis;
+    const uint8_t *records, *panels, *allowed;
+    const double *offsets, *scales, *lead_scales;
+    ptrdiff_t count, padded;
+} LeadRows;
+
+/* One line of the table that `rank_by_leads` takes for its queries. */
+typedef struct {
+    double constant, factor, length, step, zero, margin;
+} LeadTerms;
+
+/* Each query has a max-heap of its `count` best hits so far. */
+typedef struct {
+    const LeadTerms *terms;
+    const int8_t *leads;
+    const float *directions;
+    double *heap_scores;
+    int64_t *heap_rows;
+    ptrdiff_t size, count;
+} LeadQueries;
+
+/* The rows in hand, with a bit for each in the masks. A row is decoded once for all queries. */
+typedef struct {
+    ptrdiff_t first, stride;
+    uint32_t allowed, is_decoded;
+    float *decoded;
+} Panel;
