@@ -6,8 +6,10 @@ import inputs
 import numpy as np
 from harness import Bench, Judge
 from results import Result, Target
+from scipy import sparse
 
 EXCESS = "error above the optimum"
+APART = 0.01  # an axis stands apart if no other singular value is within this share of its own
 
 
 def _excess_error(path: Path, rank: int, center: bool) -> Judge:
@@ -48,6 +50,61 @@ def _relative_residual(path: Path) -> Judge:
     return judge
 
 
+def _shallow_cells(folder: Path, rows: int) -> Path:
+    """Log counts of 19,465 genes, about 280 a cell, as in a spatial assay.
+
+    Forty programmes of falling strength fade into the counting noise. So the last of 50 axes lie
+    close together, as they do in real tissue, and converge slowly.
+    """
+    import anndata
+
+    genes, programmes, counts_a_cell = 19_465, 40, 305
+
+    def write(partial: Path) -> None:
+        rng = np.random.default_rng(7)
+        shared_level = np.exp(rng.normal(0, 2, genes))
+        levels = shared_level * np.exp(rng.normal(0, 1, (programmes, genes)))
+        usage = rng.dirichlet(1 / np.arange(1.0, programmes + 1), rows)
+        depths = rng.lognormal(np.log(counts_a_cell), 0.5, rows)
+        draws = rng.poisson(usage * depths[:, None])
+        cell_of = [np.repeat(np.arange(rows), drawn) for drawn in draws.T]
+        gene_of = [
+            rng.choice(genes, len(cells), p=level / level.sum())
+            for cells, level in zip(cell_of, levels, strict=True)
+        ]
+        places = np.concatenate(cell_of), np.concatenate(gene_of)
+        matrix = sparse.csr_matrix((np.ones(len(places[0]), "f4"), places), (rows, genes))
+        totals = np.repeat(draws.sum(axis=1), np.diff(matrix.indptr))
+        matrix.data = np.log1p(1e4 * matrix.data / totals).astype("f4")
+        anndata.AnnData(matrix).write_h5ad(partial)
+
+    return inputs.made_once(folder / f"shallow-cells-{rows}.h5ad", write)
+
+
+def _least_cosine(path: Path, rank: int) -> Judge:
+    """Rates axes by their least cosine with the true ones, among those that stand apart."""
+
+    def write_truth(partial: Path) -> None:
+        import anndata
+        from sklearn.decomposition import PCA
+
+        cells = anndata.read_h5ad(path).X.astype(float)
+        model = PCA(rank + 1, svd_solver="arpack", random_state=1).fit(cells)
+        np.savez(partial, S=model.singular_values_, Vt=model.components_)
+
+    with np.load(inputs.made_once(path.with_suffix(".axes.npz"), write_truth)) as truth:
+        values, true_axes = truth["S"], truth["Vt"][:rank]
+    gaps = -np.diff(values)
+    stands_apart = np.minimum(gaps, [np.inf, *gaps[:-1]]) >= APART * values[:rank]
+
+    def judge(output: Path) -> float:
+        with np.load(output) as factors:
+            cosines = np.abs((factors["Vt"] * true_axes).sum(axis=1))
+        return cosines[stands_apart].min()
+
+    return judge
+
+
 def pca(bench: Bench) -> Result:
     rows, peer = bench.rows(300_000), "scikit-learn PCA"
     path = inputs.embeddings(bench.folder, rows)
@@ -69,15 +126,39 @@ def pca_sparse(bench: Bench) -> Result:
     path = inputs.cells(bench.folder, rows, None)
     command = ("lowrank", path, "--rank", 50)
     entries = [
-        bench.jl("jl", *command, "--center", suffix=".npz"),
-        bench.jl("jl, not centred", *command, suffix=".npz"),
+        bench.jl("jl", *command, "--iterations", 4, "--center", suffix=".npz"),
+        bench.jl("jl, not centred", *command, "--iterations", 4, suffix=".npz"),
+        bench.jl("jl, until converged", *command, "--center", suffix=".npz"),
         bench.peer(peer, "lowrank.randomized_svd_h5ad", path, 50, suffix=".npz"),
     ]
     race = bench.race(entries, _relative_residual(path))
     targets = [Target(f"speed-up over `{peer}`", race.speed_up("jl", peer), "≥", 8)]
     title = f"PCA, rank 50 of {rows:,} × 20,000 sparse .h5ad"
-    note = "The peer cannot centre sparse input, so compare its residual with the second row's."
+    note = (
+        "The first two rows take four iterations, as the peer does. It cannot centre sparse input, "
+        "so compare its residual with the second row's."
+    )
     return Result(title, race, targets, "relative residual", note)
+
+
+def pca_converged(bench: Bench) -> Result:
+    rows, peer = bench.rows(58_000), "scanpy pca"
+    path = _shallow_cells(bench.folder, rows)
+    entries = [
+        bench.jl("jl", "lowrank", path, "--rank", 50, "--center", suffix=".npz"),
+        bench.peer(peer, "lowrank.scanpy_pca", path, 50, suffix=".npz"),
+    ]
+    race = bench.race(entries, _least_cosine(path, 50))
+    targets = [
+        Target(f"speed-up over {peer}", race.speed_up("jl", peer), "≥", 2.5),
+        Target("least cosine", race["jl"].quality, "≥", 0.99),
+    ]
+    title = f"Converged PCA, rank 50 of {rows:,} × 19,465 sparse .h5ad"
+    note = (
+        "The cosines are with ARPACK's axes in float64, for those whose singular value is at least "
+        f"{APART:.0%} from the others. The peer's time includes importing scanpy."
+    )
+    return Result(title, race, targets, "least cosine", note)
 
 
 def svd(bench: Bench) -> Result:

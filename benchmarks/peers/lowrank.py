@@ -16,6 +16,14 @@ def pca(path: str, rank: str) -> None:
     np.savez(OUTPUT, U=left, S=model.singular_values_, Vt=model.components_, mean=model.mean_)
 
 
+def scanpy_pca(path: str, rank: str) -> None:
+    import scanpy
+
+    cells = scanpy.read_h5ad(path)
+    scanpy.pp.pca(cells, int(rank), svd_solver="arpack")
+    np.savez(OUTPUT, scores=cells.obsm["X_pca"], Vt=cells.varm["PCs"].T)
+
+
 def randomized_svd(path: str, rank: str) -> None:
     from sklearn.utils.extmath import randomized_svd
 
@@ -24,7 +32,7 @@ def randomized_svd(path: str, rank: str) -> None:
 
 
 def randomized_svd_h5ad(path: str, rank: str) -> None:
-    """With jl's default iterations and oversampling."""
+    """With jl's oversampling, and four iterations."""
     import anndata
     from sklearn.utils.extmath import randomized_svd
 

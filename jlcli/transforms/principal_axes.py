@@ -23,11 +23,11 @@ class PrincipalAxes:
 
     axes: Array  # Vt
     mean: Array | None
-    scale: Array | None
+    scale: Array | None = None
     # Of the data that it was fitted to. Whoever reads new points must follow them.
-    columns: ColumnDigest | None
-    normalize: Normalization | None
-    index_base: int | None
+    columns: ColumnDigest | None = None
+    normalize: Normalization | None = None
+    index_base: int | None = None
 
     batch: ClassVar[int] = 256
 
