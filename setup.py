@@ -21,7 +21,7 @@ def extension(folder: Path) -> Extension:
     return Extension(
         f"jlcli.kernels._{folder.parent.name}",
         sources=files(folder, "*.c"),
-        depends=files(folder, "*.h") + files(COMMON, "*.h"),
+        depends=files(KERNELS, "**/*.h"),  # areas also include each other's headers
         include_dirs=[folder.as_posix(), COMMON.as_posix()],
         define_macros=[("Py_LIMITED_API", "0x030B0000")],
         extra_compile_args=FLAGS,

@@ -1,5 +1,6 @@
 """PCA and `compress` at the projections' sizes. Both learn from rows, so others judge them."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from jlcli.core.blocks import Array, Block, dense, operand, stack
 from jlcli.errors import JLError
 from jlcli.kernels.bits import distinct_draws, stream_key
 from jlcli.records.compare import COMPRESS, PCA, REFERENCES, HeldOut, Trial
-from jlcli.transforms.principal_axes import PrincipalAxes
+from jlcli.solvers.low_rank.factor_file.reader import load_factors
 
 _MOST_FITTED_COLUMNS = 1600  # finding the axes of more takes seconds
 
@@ -64,10 +65,10 @@ def _try_pca(fitted: Block, sizes: list[int], judge: Judge) -> list[Trial]:
         ).values
     except JLError as error:
         return [failed(untried(PCA, k), error) for k in sizes] + beyond
-    assert factors is not None  # there is no output
+    all_axes = load_factors(factors)
     trials = []
     for k in sizes:
-        trial, axes = untried(PCA, k), PrincipalAxes(factors["Vt"][:k], factors["mean"])
+        trial, axes = untried(PCA, k), replace(all_axes, axes=all_axes.axes[:k])
         reduced, trial["seconds"] = judge.timed(axes.operator(judge.rows.dtype))
         trial["bytes_per_row"] = k * reduced.itemsize
         trial["flags"] = f"--rank {k} --center --scores"
