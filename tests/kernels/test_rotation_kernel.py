@@ -1,6 +1,5 @@
 """The Hadamard loops and the codes: each C path against its twin, and both against the formulas."""
 
-import zlib
 from functools import partial
 
 import numpy as np
@@ -206,13 +205,3 @@ RECORDS = np.zeros((2, record_bytes(4, 4)), np.uint8)
 @each_c_path
 def test_bindings_refuse_what_would_leave_an_array(name, arguments):
     assert_refused(loops, name, arguments)
-
-
-@each_path
-def test_crc32_is_zlib_s():
-    data = memoryview(np.random.default_rng(0).bytes(70_000))
-    for size in [*range(260), 65_464]:
-        for start, checksum in [(0, 0), (3, 0xFFFFFFFF), (size, 0x9E3779B9)]:
-            part = data[start : start + size]
-            assert loops.crc32(part, checksum) == zlib.crc32(part, checksum)
-    assert rotation.fastest_crc32()(memoryview(b"123456789"), 0) == 0xCBF43926

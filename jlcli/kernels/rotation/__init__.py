@@ -1,7 +1,5 @@
 """The Walsh-Hadamard transform, and the rotations and codes that are built on it."""
 
-import zlib
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from jlcli.kernels import dispatch
@@ -14,8 +12,3 @@ if TYPE_CHECKING:
     loops = reference
 else:
     loops = dispatch.load("rotation", reference)
-
-
-def fastest_crc32() -> Callable[[memoryview, int], int]:
-    """`zlib.crc32`, or a function with the same results that is quicker on this CPU."""
-    return loops.crc32 if loops.has_fast_crc32() else zlib.crc32

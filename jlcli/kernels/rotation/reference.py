@@ -1,6 +1,5 @@
 """The loops built on the Walsh-Hadamard transform, in NumPy."""
 
-import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -141,12 +140,3 @@ def _times_hadamard(rows: Array) -> Array:
         halves[:, 1] = difference
         step *= 2
     return rows
-
-
-def has_fast_crc32() -> bool:
-    """Whether `crc32` is quicker than zlib's."""
-    return False
-
-
-def crc32(data: memoryview, checksum: int) -> int:
-    return zlib.crc32(data, checksum)

@@ -16,7 +16,6 @@ from jlcli.io.formats.compressed.header import damaged, parse_header
 from jlcli.io.names import NameList, Names
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Chunk, Derived, Option, Source, row_range, split
-from jlcli.kernels.rotation import fastest_crc32
 
 _LARGEST_HEADER_BYTES = 1 << 28
 
@@ -72,9 +71,9 @@ class _File:
 
     def records(self, start: int, stop: int) -> Array:
         first, last = self._whole_blocks(start, stop)
-        records, crc32 = self._read(CODES, first, last), fastest_crc32()
+        records = self._read(CODES, first, last)
         for block, checksum in self._checksums(first, last, column=0):
-            if crc32(records[block].data, 0) != checksum:
+            if zlib.crc32(records[block].data) != checksum:
                 raise self._bad_block("codes", first, block)
         lengths, scales = stored_numbers(records)
         if not (np.isfinite(lengths + scales).all() and min(lengths.min(), scales.min()) >= 0):

@@ -15,7 +15,6 @@ from jlcli.io.formats.compressed import CODES, HEADER
 from jlcli.io.formats.compressed.header import Header
 from jlcli.io.output.writer import NamedArrays, StreamedArray
 from jlcli.io.source import Source, rows_per
-from jlcli.kernels.rotation import fastest_crc32
 
 _BLOCK_BYTES = 64 << 10  # of records that share a checksum; reading one row reads them all
 _COPY_BYTES = 4 << 20
@@ -100,7 +99,7 @@ class CompressedArrays:
 
     def _summed_records(self) -> Iterator[Array]:
         block_rows, row = self._header.block_rows, 0
-        sums, crc32 = self._checksums[1:, 0], fastest_crc32()
+        sums = self._checksums[1:, 0]
         for records in self._records:
             if row + len(records) > self._header.rows:
                 raise _changed()
@@ -108,7 +107,7 @@ class CompressedArrays:
             while len(rest):
                 block, filled = divmod(row, block_rows)
                 part, rest = rest[: block_rows - filled], rest[block_rows - filled :]
-                sums[block] = crc32(part.data, int(sums[block]))
+                sums[block] = zlib.crc32(part.data, int(sums[block]))
                 row += len(part)
             yield records
         if row < self._header.rows:

@@ -2,7 +2,6 @@
  * reference.py defines what each function computes. */
 #include "basics.h"
 
-#include "checksum.h"
 #include "halves.h"
 #include "packing.h"
 #include "types.h"
@@ -146,19 +145,5 @@ static PyObject *restore(PyObject *self, PyObject *args) {
     return finish(&arguments, status);
 }
 
-static PyObject *has_fast_crc32(PyObject *self, PyObject *unused) {
-    return PyBool_FromLong(can_fold());
-}
-
-static PyObject *crc32(PyObject *self, PyObject *args) {
-    Py_buffer data;
-    unsigned int checksum;
-    if (!PyArg_ParseTuple(args, "y*I", &data, &checksum)) return NULL;
-    /* A block takes less time than getting the GIL back would. */
-    checksum = extend_checksum(checksum, data.buf, data.len);
-    PyBuffer_Release(&data);
-    return PyLong_FromUnsignedLong(checksum);
-}
-
 DEFINE_MODULE(rotation, BINDING(hadamard), BINDING(mix_rounds), BINDING(unmix_rounds),
-              BINDING(quantize), BINDING(restore), BINDING(has_fast_crc32), BINDING(crc32))
+              BINDING(quantize), BINDING(restore))
