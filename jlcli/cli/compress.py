@@ -20,10 +20,17 @@ from jlcli.cli.render import show_summary
 )
 @click.option("--bits", type=int, metavar="B", help="Bits a coordinate, 1 to 8.  [default: 4]")
 @click.option(
+    "--bytes",
+    type=int,
+    metavar="N",
+    help="Fit a codec to the rows that takes at most N bytes for each.",
+)
+@click.option("--fit", is_flag=True, help="Fit a codec to the rows, with the size for --recall.")
+@click.option(
     "--recall",
     type=float,
     metavar="R",
-    help="Use the fewest bits whose measured recall of the 10 nearest reaches R.",
+    help="Use the least size whose measured recall of the 10 nearest reaches R.",
 )
 @click.option(
     "--eps",
@@ -31,14 +38,14 @@ from jlcli.cli.render import show_summary
     metavar="E",
     help="Use the fewest bits that keep every squared distance within a factor 1 +- E.",
 )
-@options.metric("What the recall is measured by.")
+@options.metric("What OUT is to be searched by, and the recall is measured by.", unset=True)
 @options.method(["fjlt", "orthogonal"])
 @options.seed(unset=True)
 @click.option(
     "--transform",
     type=options.PATH,
     metavar="REPORT",
-    help="Use the centre and rotation of this report, or of this compressed file.",
+    help="Use the codec of this report, or of this compressed file.",
 )
 @click.option(
     "--queries",
@@ -63,7 +70,7 @@ def command(quiet: bool, **arguments: Any) -> None:
 
     \b
     Example:
-      jl compress embeddings.npy -o small.npz --recall 0.95
-      jl compress more.npy -o more.npz --transform small.npz.json
+      jl compress embeddings.npy -o small.npz --fit --recall 0.95
+      jl compress more.npy -o more.npz --transform small.npz
     """
     show_summary(jlcli.compress(**arguments), quiet)

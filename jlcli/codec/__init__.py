@@ -1,1 +1,1 @@
-"""Rows as a few bits a coordinate, after a random rotation, and what those bits tell."""
+"""Rows as a few bits a coordinate, by the plain or the fitted codec, and what those bits tell."""

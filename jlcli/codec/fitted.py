@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jlcli.codec.logarithms import STORED, LogScale
+from jlcli.codec.plain import Numbers
 from jlcli.core.blocks import Array, DType, dense
+from jlcli.errors import JLError
 from jlcli.kernels import trellis
 from jlcli.kernels.distances import as_floats, row_lengths
 from jlcli.kernels.trellis import GROUP, MOST_BITS, Trellis
@@ -30,8 +32,9 @@ LEVEL_CURVES = {
     7: (1.62, 0.855),
     8: (1.63, 0.866),
 }
-_LENGTHS = LogScale(steps=1024, lowest=-24)  # as multiples of a typical length
-_RATIOS = LogScale(steps=4096, lowest=-8)  # s/‖y‖
+# Lengths are multiples of a typical one: 1,024 steps to a doubling near it, and 64 far from it.
+_LENGTHS = LogScale(knots=(0, 16384, 49152, 65536), exponents=(-272, -16, 16, 272))
+_RATIOS = LogScale(knots=(0, 65536), exponents=(-8, 8))  # s/‖y‖
 _LEAST_RATIO, _GREATEST_RATIO = 2.0**-7, 2.0**7
 
 # The estimate is ‖y‖/cos long, for the cosine between h and y. Without a limit, a row that lies
@@ -48,11 +51,6 @@ class Segment(NamedTuple):
     width: int
     bits: int
     deviation: float  # of each coordinate of y/‖y‖
-
-
-class Numbers(NamedTuple):
-    lengths: Array  # ‖y‖
-    scales: Array  # s
 
 
 def number_bytes(by_direction: bool) -> int:
@@ -110,7 +108,13 @@ class FittedCodec:
         can change it by more than rounding.
         """
         rough = self.rough_axes.astype(_FLOAT64)
-        return np.asarray(np.linalg.solve(np.linalg.cholesky(rough @ rough.T), rough))
+        try:
+            return np.asarray(np.linalg.solve(np.linalg.cholesky(rough @ rough.T), rough))
+        except np.linalg.LinAlgError:
+            raise JLError(
+                "The axes of the compressed file are not independent, so jl did not write them.\n"
+                "Run jl compress on the original."
+            ) from None
 
     @cached_property
     def trellis(self) -> Trellis:
@@ -153,12 +157,11 @@ class FittedCodec:
         """A row that holds NaN, or lies too far out, gets a length or norm that is not finite."""
         rows = dense(as_floats(rows))
         if self.typical_norm is None:
-            records, cosines = self._encode(rows)
-        else:
-            norms = row_lengths(rows)
-            records, cosines = self._encode(unit_rows(rows, norms), is_zero=norms == 0)
-            self._stored_numbers(records)[:, 2] = _LENGTHS.codes(norms / self.typical_norm)
-        return Quantized(records, cosines)
+            return self._encode(rows, is_zero=np.zeros(len(rows), bool))
+        norms = row_lengths(rows)
+        quantized = self._encode(unit_rows(rows, norms), is_zero=norms == 0)
+        self._stored_numbers(quantized.records)[:, 2] = _LENGTHS.codes(norms / self.typical_norm)
+        return quantized
 
     def decode(self, records: Array) -> Array:
         """The points, each as far from the centre as its original, or from 0 if by direction."""
@@ -181,7 +184,7 @@ class FittedCodec:
             points *= norms.astype(dtype)[:, None]
         return points
 
-    def _encode(self, rows: Array, is_zero: Array | None = None) -> Quantized:
+    def _encode(self, rows: Array, is_zero: Array) -> Quantized:
         offsets = rows - (self._narrow_centre if rows.dtype == _FLOAT32 else self.centre)
         lengths = row_lengths(offsets)
         directions = dense(unit_rows(offsets, lengths, out=offsets), _FLOAT32)
@@ -190,21 +193,23 @@ class FittedCodec:
         sums = np.empty((len(rows), 2))
         trellis.loops.encode(coordinates, self._gains(coordinates), self.trellis, records, sums)
         decoded_lengths = np.sqrt(sums[:, 1])
-        cosines = sums[:, 0] / decoded_lengths
-
-        # A row of zeros is at right angles to every query: √2 from it, where the origin is 1.
-        wanted = lengths if is_zero is None else np.where(is_zero, np.hypot(lengths, 1), lengths)
-        stored = self._stored_numbers(records)
-        stored[:, 0] = _LENGTHS.codes(wanted / self.typical_length)
-        # The scale makes up for the length's rounding, so that a row's distance from itself stays
-        # 0. That helps to tell near-duplicates apart.
-        rounded = self.typical_length * _LENGTHS.values(stored[:, 0])
-        surplus = np.divide(rounded, wanted, out=np.ones(len(rows)), where=rounded > 0)
-        shortening = np.divide(lengths, rounded, out=np.ones(len(rows)), where=rounded > 0)
-        ratios = shortening * (1 + np.square(surplus)) / 2
-        ratios /= decoded_lengths * np.maximum(cosines, _LEAST_COSINE)
-        stored[:, 1] = _RATIOS.codes(ratios.clip(_LEAST_RATIO, _GREATEST_RATIO))
+        cosines = np.where(lengths > 0, sums[:, 0] / decoded_lengths, 1)
+        scales = lengths / (decoded_lengths * np.maximum(cosines, _LEAST_COSINE))
+        # A row of zeros has no direction, and counts as at right angles to every query. That puts
+        # it √2 from them, where the origin is only 1.
+        lengths[is_zero] = np.hypot(lengths[is_zero], 1)
+        self._store(Numbers(lengths, scales), records)
         return Quantized(records, cosines)
+
+    def _store(self, numbers: Numbers, records: Array) -> None:
+        stored = self._stored_numbers(records)
+        stored[:, 0] = _LENGTHS.codes(numbers.lengths / self.typical_length)
+        rounded = self.typical_length * _LENGTHS.values(stored[:, 0])
+        # The finer scale makes up for the length's rounding, so that a row's estimated distance
+        # from itself stays near 0. That helps to tell near-duplicates apart.
+        with np.errstate(divide="ignore"):
+            ratios = numbers.scales / rounded * (1 + np.square(rounded / numbers.lengths)) / 2
+        stored[:, 1] = _RATIOS.codes(np.fmin(np.fmax(ratios, _LEAST_RATIO), _GREATEST_RATIO))
 
     def _gains(self, coordinates: Array) -> Array:
         """For each row, the factor on all the deviations that fits them to its coordinates.

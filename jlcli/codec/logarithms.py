@@ -1,6 +1,6 @@
 """Numbers that are not negative, stored in 16 bits as their logarithms.
 
-This is about as precise as float16, and has the range that far outliers need.
+This is as precise as float16 for ordinary rows, and has the range that far outliers need.
 """
 
 from typing import NamedTuple
@@ -10,23 +10,26 @@ import numpy as np
 from jlcli.core.blocks import Array
 
 STORED = np.dtype("<u2")
-TOO_LARGE = 0xFFFF
+_INFINITE = 0xFFFF
 
 
 class LogScale(NamedTuple):
-    """The code n stands for 2^(n/steps + lowest), but 0 for zero and TOO_LARGE for infinity."""
+    """Code `knots[i]` stands for 2^exponents[i], and the exponent is linear between two knots.
 
-    steps: int  # to a doubling
-    lowest: int
+    But the lowest code stands for zero, and the highest for infinity.
+    """
+
+    knots: tuple[int, ...]
+    exponents: tuple[int, ...]
 
     def codes(self, values: Array) -> Array:
         """A value below the range becomes zero. One above it, or NaN, becomes infinity."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            codes = np.rint((np.log2(values) - self.lowest) * self.steps)
-        return np.asarray(np.fmin(codes, TOO_LARGE).clip(min=0).astype(STORED))
+            codes = np.rint(np.interp(np.log2(values), self.exponents, self.knots))
+        return np.asarray(np.fmin(codes, _INFINITE).astype(STORED))
 
     def values(self, codes: Array) -> Array:
-        values = np.exp2(codes / self.steps + self.lowest)
+        values = np.exp2(np.interp(codes, self.knots, self.exponents))
         values[codes == 0] = 0
-        values[codes == TOO_LARGE] = np.inf
+        values[codes == _INFINITE] = np.inf
         return np.asarray(values)

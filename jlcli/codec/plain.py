@@ -1,4 +1,4 @@
-"""Turning rows into records and back.
+"""The plain codec: a random rotation, and the same bits for every coordinate.
 
 A record holds the codes of y = R(x - c), then ‖y‖ and the scale s = ‖y‖²/⟨u, y⟩ as float32. A code
 j stands for the level u = (j - middle)·step.
@@ -7,11 +7,12 @@ j stands for the level u = (j - middle)·step.
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from jlcli.core.blocks import Array, DType
+from jlcli.errors import JLError
 from jlcli.kernels import search
 from jlcli.kernels.rotation import TRAILER_BYTES, record_bytes
 from jlcli.transforms.base import Transform
@@ -24,6 +25,27 @@ STEPS = {1: 1.596, 2: 0.9957, 3: 0.586, 4: 0.3352, 5: 0.1881, 6: 0.1041, 7: 0.05
 ROTATIONS: dict[str, type[Transform]] = {"fjlt": Fjlt, "orthogonal": Orthogonal}
 
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+
+
+class Numbers(NamedTuple):
+    """What each record holds beside its codes, as float64."""
+
+    lengths: Array  # ‖y‖
+    scales: Array  # s
+
+
+def rotation_for(method: str, dim: int, seed: int) -> Transform:
+    if method == "auto":
+        method = "fjlt" if dim >= Fjlt.least_input_dim else "orthogonal"
+    family = ROTATIONS[method]
+    if dim < family.least_input_dim:
+        raise JLError(
+            f"{method} needs at least {family.least_input_dim} dimensions to pass for a random "
+            f"rotation, but the points have {dim}.\nUse --method orthogonal."
+        )
+    if dim > family.largest_input_dim:
+        raise JLError(f"{method} cannot rotate {dim:,} dimensions.\nUse jl project first.")
+    return family(dim, dim, seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +93,9 @@ class Codec:
             points = points.clip(-largest, largest)
         return points.astype(self.dtype, copy=False)
 
+    def numbers(self, records: Array) -> Numbers:
+        return stored_numbers(records)
+
     def rotate(self, vectors: Array) -> Array:
         """R v for each row v, in float64 and without centring."""
         return self._rotation(_FLOAT64).forward(vectors)
@@ -90,10 +115,9 @@ class Codec:
         return self._rotations[dtype]
 
 
-def stored_numbers(records: Array) -> tuple[Array, Array]:
-    """The length ‖y‖ and the scale s of each record, as float64."""
+def stored_numbers(records: Array) -> Numbers:
     trailers = np.ascontiguousarray(records)[:, -TRAILER_BYTES:].view("<f4")
-    return trailers[:, 0].astype(_FLOAT64), trailers[:, 1].astype(_FLOAT64)
+    return Numbers(trailers[:, 0].astype(_FLOAT64), trailers[:, 1].astype(_FLOAT64))
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,11 @@ import numpy as np
 from jlcli.codec.bound import ROUNDING
 from jlcli.codec.plain import Codec, stored_numbers
 from jlcli.core.blocks import Array, dense
-from jlcli.execution.runner import LocalRunner
-from jlcli.io import open_source
 from jlcli.io.source import rows_per
 from jlcli.kernels.distances import as_floats, row_lengths
 from jlcli.records.distortion import Distortion
 from jlcli.searching.reading import Rows
-from jlcli.searching.searches import Question, Search
+from jlcli.searching.searches import nearest_distances
 
 _STRIP_BYTES = 4 << 20
 
@@ -51,10 +49,7 @@ class RoundingAllowance:
 
     @cached_property
     def _nearest_distances(self) -> Array:
-        with open_source(self._distinct_points) as source:
-            question = Question(source, own_rows=True, metric="l2", k=1)
-            search = Search(question, source, LocalRunner([source], self._threads))
-            return np.concatenate([answer.distances[:, 0] for answer in search.answers()])
+        return nearest_distances(self._distinct_points, self._threads)
 
 
 def greatest_moves(codec: Codec, points: Array) -> Array:

@@ -1,9 +1,12 @@
-"""Choosing the fewest bits that reach a measured recall, or keep every pair within ε."""
+"""Choosing the least size that reaches a measured recall, or keeps every pair within ε."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from jlcli.codec.fitting import Spectrum, byte_range
+from jlcli.codec.kinds import AnyCodec
 from jlcli.codec.plain import STEPS, Codec
 from jlcli.compression.encoding import measure_recall, round_trip
 from jlcli.core.blocks import dense
@@ -26,13 +29,13 @@ _SUSPECT_ROWS = 200
 class Size:
     """The codec to write with, and whatever was found out while choosing it."""
 
-    codec: Codec
+    codec: AnyCodec
     trials: list[Trial] = field(default_factory=list)
     neighbors: Neighbors | None = None
     tally: Tally | None = None
 
 
-def size_for_recall(source: Source, codec: Codec, truth: Truth, goal: float, threads: int) -> Size:
+def bits_for_recall(source: Source, codec: Codec, truth: Truth, goal: float, threads: int) -> Size:
     trials = []
     for bits in STEPS:
         candidate = codec.with_bits(bits)
@@ -41,22 +44,46 @@ def size_for_recall(source: Source, codec: Codec, truth: Truth, goal: float, thr
         trials.append(Trial(bits=bits, bytes_per_row=candidate.record_bytes, recall=recall))
         if recall >= goal:
             return Size(candidate, trials, neighbors=neighbors)
-    raise JLError(
-        f"Even {MOST_BITS} bits reach a recall of only {recall:.4g} on {source.name}, short of "
-        f"{goal:g}. Near-duplicates and near-ties are closer than the codes can tell apart.\n"
-        "Lower --recall, or use --bits and then jl search --rerank, which finds the exact "
-        "neighbours."
+    raise _recall_out_of_reach(source.name, recall, goal, "--bits")
+
+
+def bytes_for_recall(
+    source: Source, spectrum: Spectrum, truth: Truth, goal: float, threads: int
+) -> Size:
+    """By bisection: the size that it finds reaches the goal, and one byte fewer does not."""
+    recalls: dict[int, float] = {}
+
+    def reaches_goal(size: int) -> bool:
+        recalls[size] = measure_recall(source, spectrum.codec(size), truth, threads)["recall"]
+        return recalls[size] >= goal
+
+    sizes = byte_range(source.cols, truth.metric)
+    place = bisect_left(sizes, True, key=reaches_goal)
+    if place == len(sizes):
+        raise _recall_out_of_reach(source.name, recalls[sizes[-1]], goal, "--bytes")
+    trials = [Trial(bytes_per_row=size, recall=recalls[size]) for size in sorted(recalls)]
+    return Size(spectrum.codec(sizes[place]), trials)
+
+
+def _recall_out_of_reach(name: str, recall: float, goal: float, flag: str) -> JLError:
+    return JLError(
+        f"Even {MOST_BITS} bits reach a recall of only {recall:.4g} on {name}, short of {goal:g}. "
+        "Near-duplicates and near-ties are closer than the codes can tell apart.\n"
+        f"Lower --recall, or use {flag} and then jl search --rerank, which measures the nearest "
+        "rows on the original."
     )
 
 
-def tally_pairs(name: str, codec: Codec, rows: Rows, pairs: int, eps: float, threads: int) -> Tally:
+def tally_pairs(
+    name: str, codec: AnyCodec, rows: Rows, pairs: int, eps: float, threads: int
+) -> Tally:
     """The distortion of so many pairs of these rows, as they will be read back."""
     original = dense(rows.values)
     points = Points.of(rows.numbers, original, round_trip(name, codec, original))
     return tally_some_pairs(points, pairs, eps, 16 * codec.dim, threads)
 
 
-def size_for_eps(name: str, codec: Codec, rows: Rows, eps: float, threads: int) -> Size:
+def bits_for_eps(name: str, codec: Codec, rows: Rows, eps: float, threads: int) -> Size:
     """A few suspects refute most sizes cheaply: the first rows, and those of earlier bad pairs."""
     # It loads all of the search, which no other way of choosing needs.
     from jlcli.compression.rounding import RoundingAllowance

@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.core.blocks import Array, DType, dense, typical_row
+from jlcli.core.blocks import Array, Block, DType, dense, typical_row
 from jlcli.core.parallel import ordered_map
 from jlcli.core.progress import stage
 from jlcli.errors import JLError
 from jlcli.io import Chunk, Source, require_finite
-from jlcli.io.formats.compressed.writer import LabelStore
+from jlcli.io.adapters.spool import LabelSpool
 from jlcli.io.names import BATCH_NAMES
 from jlcli.io.source import rows_per
-from jlcli.kernels import search
 from jlcli.kernels.bits import distinct_draws, stream_key
 from jlcli.kernels.distances import as_floats, row_lengths
 from jlcli.searching.reading import Rows, among, chunks_around
@@ -23,10 +22,11 @@ _CHUNK_BYTES = 16 << 20  # as float64
 _MOST_CHUNK_ROWS = 1 << 15  # since narrow rows may have long labels
 _MOST_ROWS_IN_FULL, _MOST_VALUES_IN_FULL = 1 << 16, 1 << 24  # past both, the mean is a sample's
 _RUNS, _RUN_ROWS = 128, 32
+_SUMMED_ROWS = 128  # at a time, which stay in the cache
 _TYPICAL_ROWS = 128
 _TYPICAL_BYTES = 16 << 20
 _DRAGGED = 3  # how many times as far as most rows the mean may lie from their middle
-_SMALLEST_SPREAD = 1e-30  # float32 lengths lose digits not far below this
+SMALLEST_SPREAD = 1e-30  # float32 lengths lose digits not far below this
 
 
 class Survey(NamedTuple):
@@ -65,7 +65,7 @@ def _rows_for_mean(source: Source) -> Array | None:
 
 
 def survey(
-    source: Source, wanted: Sequence[Array], labels: LabelStore | None, threads: int
+    source: Source, wanted: Sequence[Array], labels: LabelSpool | None, threads: int
 ) -> Survey:
     """Take the mean, the `wanted` rows and the labels. Those rows must be finite."""
     numbers, averaged = _merged(wanted), _rows_for_mean(source)
@@ -116,12 +116,16 @@ def _merged(parts: Sequence[Array]) -> Array:
 
 
 def _mean(values: Array) -> Array:
-    sums = np.empty(values.shape[1])
-    search.loops.offset_sums(values, sums)
+    """Summed as differences from the first row, so that a common offset costs no digits."""
+    sums = np.zeros(values.shape[1])
+    for start in range(0, len(values), _SUMMED_ROWS):
+        offsets = np.subtract(values[start : start + _SUMMED_ROWS], values[0], dtype=np.float64)
+        offsets[0] += sums
+        sums = offsets.sum(axis=0)
     return np.asarray(values[0] + sums / len(values))
 
 
-def store_names(source: Source, labels: LabelStore) -> None:
+def store_names(source: Source, labels: LabelSpool) -> None:
     """Copy the row names that a source keeps apart from its chunks."""
     if source.names.stored_rows and not source.names.labelled:
         names = source.names.stored_rows.stream()
@@ -134,13 +138,13 @@ class Centre(NamedTuple):
     avoids_outliers: bool
 
 
-def choose_centre(name: str, mean: Array, typical: Array, dtype: DType) -> Centre:
+def choose_centre(name: str, mean: Array, typical: Block, dtype: DType) -> Centre:
     """The mean, unless outliers have dragged it far from nine rows in ten.
 
     A row's error grows with its distance from the centre, so such a mean would spoil them all.
     """
     typical = dense(typical, np.float64)
-    if 0 < np.abs(typical - mean).max() < _SMALLEST_SPREAD:
+    if 0 < np.abs(typical - mean).max() < SMALLEST_SPREAD:
         raise too_short(name)
     middle = typical_row(typical, most=len(typical) + 1)
     distances = row_lengths(typical - middle)
@@ -152,7 +156,7 @@ def choose_centre(name: str, mean: Array, typical: Array, dtype: DType) -> Centr
 
 def too_short(name: str) -> JLError:
     return JLError(
-        f"The rows of {name} differ by less than {_SMALLEST_SPREAD:g}, too little for the "
+        f"The rows of {name} differ by less than {SMALLEST_SPREAD:g}, too little for the "
         "float32 lengths that are stored.\nRescale the data."
     )
 

@@ -4,6 +4,7 @@ import math
 
 from jlcli.records.compression import Compression
 from jlcli.reports.svg import Axis, figure
+from jlcli.reports.wording.numbers import counted
 
 
 def recall_plot(compression: Compression, neighbors: int) -> str:
@@ -17,11 +18,12 @@ def recall_plot(compression: Compression, neighbors: int) -> str:
     corners, marks = [], []
     for trial in trials:
         left, top = x.position(trial["bytes_per_row"]), y.position(trial["recall"])
-        radius = 7 if trial["bits"] == compression["bits"] else 4
-        label = "1 bit" if trial["bits"] == 1 else f"{trial['bits']} bits"
+        radius = 7 if trial["bytes_per_row"] == compression["bytes_per_row"] else 4
         corners.append(f"{left},{top}")
         marks.append(f'<circle class="good" cx="{left}" cy="{top}" r="{radius}"/>')
-        marks.append(f'<text x="{left + 4:.1f}" y="{top + 19:.1f}">{label}</text>')
+        if "bits" in trial:
+            label = counted(trial["bits"], "bit")
+            marks.append(f'<text x="{left + 4:.1f}" y="{top + 19:.1f}">{label}</text>')
     line = f'<polyline points="{" ".join(corners)}"/>'
     caption = "Measured recall at each size that was tried. The large dot is the one written."
     return figure(x, y, background="", marks=line + "".join(marks), caption=caption)

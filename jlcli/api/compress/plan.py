@@ -1,43 +1,31 @@
 """What `compress` is to do, settled before any row is read."""
 
-import os
-import re
-from collections.abc import Mapping
+import math
 from dataclasses import dataclass
-from typing import NamedTuple, Self
 
 import numpy as np
 
 from jlcli.api.common.run import Run
-from jlcli.codec.plain import ROTATIONS, STEPS
-from jlcli.core.arguments import fraction, real_number, whole_number
+from jlcli.api.compress.request import Request
+from jlcli.api.compress.saved import Saved, require_usable
+from jlcli.codec.fitting import LARGEST_DIM, byte_range
+from jlcli.codec.plain import Codec, rotation_for
+from jlcli.compression.fit_sample import rows_to_fit
+from jlcli.compression.survey import typical_rows
 from jlcli.core.blocks import Array
 from jlcli.core.limits import require_holdable, verifiable_rows
 from jlcli.distortion.all_pairs import pair_count, rows_for_pairs
 from jlcli.distortion.watch import usual_pairs
 from jlcli.errors import JLError
-from jlcli.io import (
-    Data,
-    OpenSettings,
-    Source,
-    column_digest,
-    match_saved_columns,
-    one_pass,
-    open_source,
-)
-from jlcli.io.extras import INDEX_BASE
+from jlcli.io import Data, Source, match_saved_columns, one_pass
 from jlcli.io.formats.compressed import FORMAT_NAME
 from jlcli.io.formats.compressed.stamps import stamps_to_record
 from jlcli.kernels.bits import distinct_draws, stream_key
 from jlcli.kernels.rotation import record_bytes
 from jlcli.records.distortion import Metric
-from jlcli.records.reader import ReportSource, read_report
-from jlcli.records.recipe import ColumnDigest
-from jlcli.searching.hits import checked_metric
 from jlcli.searching.recall import query_rows
-from jlcli.searching.scan import batch_size, codec_of
+from jlcli.searching.scan import batch_size
 from jlcli.transforms.base import Transform
-from jlcli.transforms.hadamard import Fjlt
 
 DEFAULT_BITS = 4
 RECALL_NEIGHBORS = 10
@@ -47,111 +35,8 @@ _FEW_QUERIES = 200  # for an input of more than _LARGE_VALUES, where they set th
 _LARGE_VALUES = 1 << 24
 # Codes are dense. Sparse rows past the first width must shrink, and past the second are refused.
 _WIDE_SPARSE, _WIDEST_SPARSE = 1024, 4096
-_COMPRESSED_NAME = re.compile(r"\.(npz|h5|hdf5)(:.*)?$", re.IGNORECASE)
-
-
-class Request(NamedTuple):
-    """The caller's choices. None stands for one that was left out."""
-
-    bits: int | None
-    recall: float | None
-    eps: float | None
-    metric: Metric
-    method: str
-    seed: int | None
-    queries: int | None
-    pairs: int | None
-
-    @classmethod
-    def checked(
-        cls,
-        bits: int | None,
-        recall: float | None,
-        eps: float | None,
-        metric: Metric,
-        method: str,
-        seed: int | None,
-        queries: int | None,
-        pairs: int | None,
-    ) -> Self:
-        if len([size for size in (bits, recall, eps) if size is not None]) > 1:
-            raise JLError("--bits, --recall and --eps each set the size.\nGive one of them.")
-        if bits is not None and real_number("--bits", bits) not in STEPS:
-            raise JLError(f"--bits must be a whole number from 1 to 8, not {bits}.\nTry --bits 4.")
-        if recall is not None and not 0 < (recall := real_number("--recall", recall)) <= 1:
-            raise JLError(f"--recall must be above 0 and at most 1, not {recall:g}.\nTry 0.95.")
-        if recall is not None and queries == 0:
-            raise JLError("--recall is measured on queries.\nLeave out --queries 0.")
-        if eps is not None and pairs is not None:
-            raise JLError("--eps checks every pair, so --pairs has no use.\nLeave out --pairs.")
-        if method not in ("auto", *ROTATIONS):
-            raise JLError(f"{method!r} is not a rotation.\nUse auto, {' or '.join(ROTATIONS)}.")
-        return cls(
-            bits=whole_number("--bits", bits),
-            recall=recall,
-            eps=None if eps is None else fraction("eps", eps),
-            metric=checked_metric(metric),
-            method=method,
-            seed=whole_number("--seed", seed, least=0),
-            queries=whole_number("--queries", queries, least=0),
-            pairs=whole_number("--pairs", pairs, least=0),
-        )
-
-
-class Saved(NamedTuple):
-    """An earlier compression, whose centre and rotation are used again."""
-
-    name: str
-    paths: tuple[str, ...]
-    transform: Transform
-    centre: Array
-    bits: int
-    columns: ColumnDigest | None
-    index_base: int | None  # of its input, if that was a libsvm file
-
-
-def settings_for(saved: Saved | None) -> OpenSettings:
-    """How to open points so that they are read as the saved compression's were."""
-    if saved is None:
-        return OpenSettings()
-    dim = saved.transform.input_dim
-    return OpenSettings(expected_cols=dim, expected_index_base=saved.index_base)
-
-
-def load_saved(given: ReportSource) -> Saved:
-    if isinstance(given, Mapping):
-        return _saved_in_report(given, "the saved compression", ())
-    name = os.fsdecode(given)
-    if name.endswith(".json") or not _COMPRESSED_NAME.search(name):
-        return _saved_in_report(name, name, (name,))
-    with open_source(name, settings=OpenSettings(as_codes=True)) as source:
-        if (codec := codec_of(source)) is None:
-            raise _not_a_compression(name)
-        columns = column_digest(source)
-        transform, centre, bits = codec.transform, codec.centre, codec.bits
-        return Saved(name, source.paths, transform, centre, bits, columns, INDEX_BASE.of(source))
-
-
-def _saved_in_report(given: ReportSource, name: str, paths: tuple[str, ...]) -> Saved:
-    report = read_report(given)
-    recipe, compression = report.recipe, report.compression
-    if recipe is None or compression is None:
-        raise _not_a_compression(name if paths else "The report")
-    dim = len(compression.centre)
-    is_rotation = recipe["method"] in ROTATIONS and recipe["input_dim"] == recipe["output_dim"]
-    if not is_rotation or recipe["input_dim"] != dim or compression.bits not in STEPS:
-        raise JLError("The report's compression is damaged.\nUse it as jl wrote it.")
-    transform = _rotation(recipe["method"], dim, recipe["seed"])
-    centre = np.array(compression.centre)
-    return Saved(
-        name, paths, transform, centre, compression.bits, report.columns, report.index_base
-    )
-
-
-def _not_a_compression(name: str) -> JLError:
-    return JLError(
-        f"{name} does not come from jl compress.\nGive its report, or the file it wrote."
-    )
+# Queries are left out of a fit. They take at most this share of the rows, usually and if asked.
+_USUALLY_HELD_OUT, _MOST_HELD_OUT = 1 / 5, 1 / 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,8 +47,11 @@ class Plan:
     rows: int
     value_bytes: int  # of the input, as an array of its own type
     saved: Saved | None
-    transform: Transform
-    bits: int  # unless the request's recall or eps decides
+    metric: Metric
+    seed: int
+    transform: Transform | None  # the plain codec's rotation; None for the fitted codec
+    bits: int  # of the plain codec, unless the request's recall or eps decides
+    fit_rows: Array  # that a new codec is made from
     query_rows: Array
     pairs: int
     pair_rows: Array
@@ -174,7 +62,7 @@ class Plan:
             return f"the fewest with a measured recall of {self.request.recall:g}"
         if self.request.eps:
             return f"the fewest that keep the checked pairs within eps {self.request.eps:g}"
-        if self.request.bits:
+        if self.request.bits or self.request.bytes:
             return "as given"
         return "as saved" if self.saved else "the default"
 
@@ -185,28 +73,37 @@ def make_plan(
     """Also makes the run's one source, which was opened from `points`, replayable."""
     (source,) = run.sources
     stamps = stamps_to_record(points, source)
+    metric = request.metric or (saved.metric if saved else None) or "l2"
+    fits_anew = request.asks_for_fit and saved is None
     if source.sparse and source.cols > _WIDEST_SPARSE:
         raise _too_sparse(source)
     if saved:
-        _require_fit(saved, request, source)
+        require_usable(saved, request, source)
         match_saved_columns(source, saved.columns, saved.name, by_position=by_position)
-        transform = saved.transform
-    else:
-        transform = _rotation(request.method, source.cols, request.seed or 0)
+    if fits_anew:
+        _require_fittable(source, request, metric)
     if source.format == FORMAT_NAME:
         run.warnings.append(
             f"{source.name} is compressed already. The errors add up, and the evidence here is "
             "only against its points, not the original ones."
         )
+    transform, bits = _rotation(source, request, saved), _bits(request, saved)
+    seed = transform.seed if transform else request.seed or 0
+
     (source,) = run.make_replayable()
     rows, value_bytes = source.rows or 0, _value_bytes(source)
-    bits = request.bits or (saved.bits if saved else DEFAULT_BITS)
-    grows = rows * record_bytes(source.cols, bits) >= value_bytes
+    grows = transform is not None and rows * record_bytes(source.cols, bits) >= value_bytes
     if source.sparse and source.cols > _WIDE_SPARSE and grows:
         raise _too_sparse(source)
     if rows < 2 and (request.recall or request.eps):
-        raise JLError(f"{source.name} has one row, so no neighbours or pairs.\nUse --bits.")
-    pairs, pair_rows = _pair_sample(source, request, transform.seed)
+        advice = "Use --bytes." if fits_anew else "Use --bits."
+        raise JLError(f"{source.name} has one row, so no neighbours or pairs.\n{advice}")
+    queries = query_rows(rows, _query_count(source, request, fits_anew), seed)
+    if saved:
+        fit_rows = np.zeros(0, np.int64)
+    else:
+        fit_rows = rows_to_fit(source, queries, seed) if fits_anew else typical_rows(source)
+    pairs, pair_rows = _pair_sample(source, request, seed)
     return Plan(
         request=request,
         source=source,
@@ -214,44 +111,44 @@ def make_plan(
         rows=rows,
         value_bytes=value_bytes,
         saved=saved,
+        metric=metric,
+        seed=seed,
         transform=transform,
         bits=bits,
-        query_rows=query_rows(rows, _query_count(source, request), transform.seed),
+        fit_rows=fit_rows,
+        query_rows=queries,
         pairs=pairs,
         pair_rows=pair_rows,
     )
 
 
-def _rotation(method: str, dim: int, seed: int) -> Transform:
-    if method == "auto":
-        method = "fjlt" if dim >= Fjlt.least_input_dim else "orthogonal"
-    family = ROTATIONS[method]
-    if dim < family.least_input_dim:
-        raise JLError(
-            f"{method} needs at least {family.least_input_dim} dimensions to pass for a random "
-            f"rotation, but the points have {dim}.\nUse --method orthogonal."
-        )
-    if dim > family.largest_input_dim:
-        raise JLError(f"{method} cannot rotate {dim:,} dimensions.\nUse jl project first.")
-    return family(dim, dim, seed)
+def _rotation(source: Source, request: Request, saved: Saved | None) -> Transform | None:
+    if saved:
+        return saved.codec.transform if isinstance(saved.codec, Codec) else None
+    if request.asks_for_fit:
+        return None
+    return rotation_for(request.method, source.cols, request.seed or 0)
 
 
-def _require_fit(saved: Saved, request: Request, source: Source) -> None:
-    transform = saved.transform
-    if request.seed not in (None, transform.seed):
+def _bits(request: Request, saved: Saved | None) -> int:
+    if request.bits:
+        return request.bits
+    return saved.codec.bits if saved and isinstance(saved.codec, Codec) else DEFAULT_BITS
+
+
+def _require_fittable(source: Source, request: Request, metric: Metric) -> None:
+    if request.bytes is None and request.recall is None:
+        raise JLError("--fit needs a goal.\nAdd --recall 0.95, or give the size with --bytes.")
+    if source.cols > LARGEST_DIM:
         raise JLError(
-            f"--seed is {request.seed}, but {saved.name} has {transform.seed}.\nLeave out --seed."
+            f"{source.name} has {source.cols:,} dimensions, and a codec can be fitted to at most "
+            f"{LARGEST_DIM:,}.\nUse --bits, or reduce it with jl lowrank --scores first."
         )
-    if request.method not in ("auto", transform.method):
+    least = byte_range(source.cols, metric).start
+    if request.bytes is not None and request.bytes < least:
         raise JLError(
-            f"--method is {request.method}, but {saved.name} has {transform.method}.\n"
-            "Leave out --method."
-        )
-    if source.cols != transform.input_dim:
-        raise JLError(
-            f"{source.name} has {source.cols:,} dimensions, but {saved.name} was made for "
-            f"{transform.input_dim:,}.\nGive points with the same columns, using --transpose or "
-            "--exclude as before."
+            f"--bytes is {request.bytes}, but a row's lengths alone take {least - 1}.\n"
+            f"Use --bytes {least} or more."
         )
 
 
@@ -273,16 +170,18 @@ def _value_bytes(source: Source) -> int:
     return nonzeros * (itemsize + 4) + 4 * (rows + 1)
 
 
-def _query_count(source: Source, request: Request) -> int:
+def _query_count(source: Source, request: Request, are_held_out: bool) -> int:
     rows = source.rows or 0
     if rows < 2:
         return 0
-    if request.queries is not None:
+    if request.queries is None:
+        is_large = rows * source.cols > _LARGE_VALUES
+        usual = _FEW_QUERIES if is_large and not request.recall else _USUAL_QUERIES
+        count, share = min(usual, batch_size(source, RECALL_NEIGHBORS)), _USUALLY_HELD_OUT
+    else:
         require_holdable("The queries", min(rows, request.queries), source.cols, "Lower --queries.")
-        return request.queries
-    is_large = rows * source.cols > _LARGE_VALUES
-    usual = _FEW_QUERIES if is_large and not request.recall else _USUAL_QUERIES
-    return min(usual, batch_size(source, RECALL_NEIGHBORS))
+        count, share = request.queries, _MOST_HELD_OUT
+    return min(count, math.ceil(share * rows)) if are_held_out else count
 
 
 def _pair_sample(source: Source, request: Request, seed: int) -> tuple[int, Array]:

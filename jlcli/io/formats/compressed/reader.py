@@ -7,17 +7,20 @@ from typing import Protocol, get_args
 
 import numpy as np
 
-from jlcli.codec.plain import ROTATIONS, Codec, stored_numbers
+from jlcli.codec.fitted import FittedCodec
+from jlcli.codec.kinds import AnyCodec, are_in_range
+from jlcli.codec.plain import ROTATIONS, Codec
 from jlcli.core.blocks import Array, DType
 from jlcli.io.checks import library_errors
-from jlcli.io.extras import CODEC, INDEX_BASE
+from jlcli.io.extras import CODEC, INDEX_BASE, METRIC, NORMALIZED, Extra
 from jlcli.io.formats.compressed import CODES, FORMAT_NAME, HEADER
-from jlcli.io.formats.compressed.header import damaged, parse_header
+from jlcli.io.formats.compressed.header import Header, PlainMembers, damaged, parse_header
 from jlcli.io.names import NameList, Names
 from jlcli.io.options import OpenSettings, ReadOptions
-from jlcli.io.source import Chunk, Derived, Option, Source, row_range, split
+from jlcli.io.source import Chunk, Option, Source, row_range, split
 
 _LARGEST_HEADER_BYTES = 1 << 28
+_RECORDED = Extra[Header]()
 
 
 class StoredArray(Protocol):
@@ -62,8 +65,7 @@ class _File:
             raise damaged(name, "its header or centre fails its checksum")
         if not np.isfinite(centre).all():
             raise damaged(name, "its centre is not finite")
-        transform = ROTATIONS[header.method](header.cols, header.cols, header.seed)
-        self.codec = Codec(transform, centre.astype(float), header.bits, np.dtype(header.dtype))
+        self.codec = self._codec(centre.astype(float))
         self._require(CODES, (header.rows, self.codec.record_bytes), "u1")
         if header.label_heading is not None:
             self._require("label_ends", (header.rows,), "<i8")
@@ -75,8 +77,7 @@ class _File:
         for block, checksum in self._checksums(first, last, column=0):
             if zlib.crc32(records[block].data) != checksum:
                 raise self._bad_block("codes", first, block)
-        lengths, scales = stored_numbers(records)
-        if not (np.isfinite(lengths + scales).all() and min(lengths.min(), scales.min()) >= 0):
+        if not are_in_range(self.codec, records):
             raise damaged(self.name, "a row's length or scale is negative or not finite")
         return records[start - first : stop - first]
 
@@ -97,6 +98,20 @@ class _File:
             return [text[low:high].decode(errors="surrogatepass") for low, high in wanted]
         except UnicodeDecodeError:
             raise damaged(self.name, "a label is not UTF-8") from None
+
+    def _codec(self, centre: Array) -> AnyCodec:
+        members, cols, dtype = self.header.codec, self.header.cols, np.dtype(self.header.dtype)
+        if isinstance(members, PlainMembers):
+            transform = ROTATIONS[members.method](cols, cols, members.seed)
+            return Codec(transform, centre, members.bits, dtype)
+        width = sum(segment.width for segment in members.segments)
+        self._require("axes", (width, cols), "i1")
+        axes = self._read("axes", 0, width)
+        if zlib.crc32(axes.data) != members.axes_checksum:
+            raise damaged(self.name, "its axes fail their checksum")
+        return FittedCodec(
+            centre, axes, members.segments, members.typical_length, members.typical_norm, dtype
+        )
 
     def _whole_blocks(self, start: int, stop: int) -> tuple[int, int]:
         size = self.header.block_rows
@@ -146,12 +161,17 @@ class _Rows(Source):
             dtype=np.dtype(np.uint8) if as_codes else codec.dtype,
             seekable=True,
             grain_rows=header.block_rows,
-            extras=CODEC.given(codec if as_codes else None) | INDEX_BASE.given(header.index_base),
+            extras={
+                **CODEC.given(codec if as_codes else None),
+                **INDEX_BASE.given(header.index_base),
+                **METRIC.given(header.metric),
+                **NORMALIZED.given(header.normalize),
+                **_RECORDED.given(header),
+            },
             names=_names(file, carry_labels=header.labels_carried and not as_codes),
-            details={"bits": str(header.bits), "rotation": f"{header.method}, seed {header.seed}"},
+            details=_details(header, codec),
         )
         self._file, self._close = file, close
-        self.original_stamps = header.original_stamps
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         start, stop = row_range(self.rows, start, stop)
@@ -169,11 +189,22 @@ class _Rows(Source):
         self._close()
 
 
-def recorded_stamps(source: Source) -> list[str] | None:
-    """The stamps of its original, if the source is one compressed file that has them."""
-    while isinstance(source, Derived):
-        source = source.inner
-    return source.original_stamps if isinstance(source, _Rows) else None
+def recorded_header(source: Source) -> Header | None:
+    """The header, if the source is a compressed file. Shards give that of the first."""
+    return _RECORDED.of(source)
+
+
+def _details(header: Header, codec: AnyCodec) -> dict[str, str]:
+    if isinstance(codec, Codec):
+        rotation = f"{codec.transform.method}, seed {codec.transform.seed}"
+        details = {"bits": str(codec.bits), "rotation": rotation}
+    else:
+        details = {"codec": f"fitted, {codec.record_bytes:,} bytes a row on {codec.width:,} axes"}
+    if header.metric:
+        details["metric"] = header.metric
+    if header.normalize:
+        details["normalize"] = header.normalize
+    return details
 
 
 def _names(file: _File, carry_labels: bool) -> Names:

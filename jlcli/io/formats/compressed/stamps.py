@@ -1,13 +1,14 @@
 """Stamps, by which a compressed file recognises the files that it was made from.
 
-As for rsync, a file with the same size and modification time counts as unchanged. Any other
-original may still be the right one, but then only reading all of it can tell.
+As for rsync, a file with the same size and modification time counts as unchanged. So an edit
+goes unnoticed if it restores the time, or is made through a memory map that was already open. Any
+other original may still be the right one, but then only reading all of it can tell.
 """
 
 import os
 import zlib
 
-from jlcli.io.formats.compressed.reader import recorded_stamps
+from jlcli.io.formats.compressed.reader import recorded_header
 from jlcli.io.opening import open_source
 from jlcli.io.options import OpenSettings
 from jlcli.io.source import Source
@@ -45,10 +46,10 @@ def has_recorded_stamps(base: Data, original: Data, original_source: Source) -> 
         if not os.path.isfile(path):  # a pipe cannot be opened again
             return False
         with open_source(Place(path, found.key), settings=OpenSettings(as_codes=True)) as shard:
-            shard_stamps = recorded_stamps(shard)
-        if shard_stamps is None:
+            header = recorded_header(shard)
+        if header is None or header.original_stamps is None:
             return False
-        recorded += shard_stamps
+        recorded += header.original_stamps
     return recorded == stamps
 
 

@@ -2,77 +2,46 @@
 
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from jlcli.codec.fitted import FittedCodec
+from jlcli.codec.kinds import AnyCodec
 from jlcli.codec.plain import Codec
 from jlcli.core.blocks import Array
 from jlcli.errors import JLError
-from jlcli.io.bytes.scratch import RandomAccess, raw_bytes
-from jlcli.io.extras import INDEX_BASE
+from jlcli.io.adapters.spool import EncodedLabels, LabelSpool
+from jlcli.io.extras import INDEX_BASE, NORMALIZED
 from jlcli.io.formats.compressed import CODES, HEADER
-from jlcli.io.formats.compressed.header import Header
+from jlcli.io.formats.compressed.header import FittedMembers, Header, PlainMembers
 from jlcli.io.output.writer import NamedArrays, StreamedArray
 from jlcli.io.source import Source, rows_per
+from jlcli.records.distortion import Metric
 
 _BLOCK_BYTES = 64 << 10  # of records that share a checksum; reading one row reads them all
-_COPY_BYTES = 4 << 20
+_COPIED_LABELS = 1 << 15
+_ROOM_FOR_CANDIDATES = 16  # bytes of the header
 _BYTE, _END, _CHECKSUM = np.dtype("u1"), np.dtype("<i8"), np.dtype("<u4")
 
 
-class LabelStore:
-    """Row names in temporary files: all their UTF-8 bytes, and where each name ends."""
-
-    def __init__(self) -> None:
-        self.text, self.ends = RandomAccess.temporary(), RandomAccess.temporary()
-        self.text_bytes = self.count = 0
-
-    def add(self, labels: Sequence[str]) -> None:
-        encoded = [label.encode(errors="surrogatepass") for label in labels]
-        ends = self.text_bytes + np.cumsum(list(map(len, encoded)))
-        self.ends.append(raw_bytes(ends.astype(_END)))
-        self.text.append(b"".join(encoded))
-        self.text_bytes, self.count = int(ends[-1]), self.count + len(labels)
-
-    def checksums(self, block_rows: int) -> list[int]:
-        """Of each block's ends, followed by its text."""
-        sums, text_start = [], 0
-        for raw_ends in _pieces(self.ends, block_rows * _END.itemsize):
-            text_stop = int(raw_ends.view(_END)[-1])
-            text = np.empty(text_stop - text_start, _BYTE)
-            self.text.read_into(text.data, text_start)
-            sums.append(zlib.crc32(text.data, zlib.crc32(raw_ends.data)))
-            text_start = text_stop
-        return sums
-
-    def close(self) -> None:
-        self.text.close()
-        self.ends.close()
-
-
-def _pieces(file: RandomAccess, size: int) -> Iterator[Array]:
-    total = file.size()
-    for offset in range(0, total, size):
-        piece = np.empty(min(size, total - offset), _BYTE)
-        file.read_into(piece.data, offset)
-        yield piece
-
-
 class CompressedArrays:
-    """`records` is read once, when the arrays are written. Each array must be written in turn."""
+    """`records` is read once, when the arrays are written. Each array must be written in turn.
+
+    `candidates` is called after the last record, since they are measured on the way.
+    """
 
     def __init__(
         self,
-        codec: Codec,
+        codec: AnyCodec,
         header: Header,
         records: Iterable[Array],
-        labels: LabelStore | None,
+        labels: LabelSpool | None,
+        candidates: Callable[[], int | None],
     ) -> None:
-        self._records, self._labels = records, labels
-        self._record_bytes = codec.record_bytes
-        self._header = header
-        self._header_bytes = np.frombuffer(self._header.to_bytes(), _BYTE)
+        self._codec, self._header = codec, header
+        self._records, self._labels, self._candidates = records, labels, candidates
         self._centre = codec.centre.astype("<f8")
         blocks = -(-header.rows // header.block_rows)
         self._checksums = np.zeros((1 + blocks, 2), _CHECKSUM)
@@ -83,19 +52,36 @@ class CompressedArrays:
         return sum(math.prod(array.shape) * array.dtype.itemsize for array in self.named().values())
 
     def named(self) -> NamedArrays:
-        rows = self._header.rows
-        arrays: dict[str, Array | StreamedArray] = {
-            HEADER: self._header_bytes,
-            "centre": self._centre,
-            CODES: StreamedArray((rows, self._record_bytes), _BYTE, self._summed_records()),
-            "checksums": StreamedArray(self._checksums.shape, _CHECKSUM, self._all_checksums()),
-        }
+        codec, size = self._codec, len(self._header.to_bytes())
+        codes = StreamedArray(
+            (self._header.rows, codec.record_bytes), _BYTE, self._summed_records()
+        )
+        arrays: dict[str, Array | StreamedArray]
+        if isinstance(codec, Codec):
+            arrays = {HEADER: self._header_array(size), "centre": self._centre, CODES: codes}
+        else:
+            header = self._header_array(size + _ROOM_FOR_CANDIDATES)
+            arrays = {
+                CODES: codes,
+                HEADER: header,
+                "centre": self._centre,
+                "axes": codec.rough_axes,
+            }
+        arrays["checksums"] = StreamedArray(self._checksums.shape, _CHECKSUM, self._all_checksums())
         if labels := self._labels:
-            ends = (piece.view(_END) for piece in _pieces(labels.ends, _COPY_BYTES))
-            text = _pieces(labels.text, _COPY_BYTES)
+            ends = (block.ends.astype(_END) for block in _label_blocks(labels, _COPIED_LABELS))
+            text = (block.text for block in _label_blocks(labels, _COPIED_LABELS))
             arrays["label_ends"] = StreamedArray((labels.count,), _END, ends)
             arrays["label_text"] = StreamedArray((labels.text_bytes,), _BYTE, text)
         return arrays
+
+    def _header_array(self, size: int) -> StreamedArray:
+        def pieces() -> Iterator[Array]:
+            text = replace(self._header, candidates=self._candidates()).to_bytes().ljust(size)
+            self._checksums[0] = zlib.crc32(text), zlib.crc32(self._centre.data)
+            yield np.frombuffer(text, _BYTE)
+
+        return StreamedArray((size,), _BYTE, pieces())
 
     def _summed_records(self) -> Iterator[Array]:
         block_rows, row = self._header.block_rows, 0
@@ -114,26 +100,50 @@ class CompressedArrays:
             raise _changed()
 
     def _all_checksums(self) -> Iterator[Array]:
-        self._checksums[0] = zlib.crc32(self._header_bytes.data), zlib.crc32(self._centre.data)
         if self._labels:
-            self._checksums[1:, 1] = self._labels.checksums(self._header.block_rows)
+            self._checksums[1:, 1] = [
+                zlib.crc32(block.text.data, zlib.crc32(block.ends.astype(_END).data))
+                for block in _label_blocks(self._labels, self._header.block_rows)
+            ]
         yield self._checksums
+
+
+def _label_blocks(labels: LabelSpool, rows: int) -> Iterator[EncodedLabels]:
+    return (labels.encoded(start, start + rows) for start in range(0, labels.count, rows))
 
 
 def _changed() -> JLError:
     return JLError("The input changed while it was read.\nRun again when it is whole.")
 
 
-def header_of(codec: Codec, source: Source, stamps: list[str] | None) -> Header:
+def plain_members(codec: Codec) -> PlainMembers:
+    return PlainMembers(method=codec.transform.method, seed=codec.transform.seed, bits=codec.bits)
+
+
+def fitted_members(codec: FittedCodec, usual_cosine: float) -> FittedMembers:
+    return FittedMembers(
+        segments=codec.segments,
+        typical_length=codec.typical_length,
+        typical_norm=codec.typical_norm,
+        axes_checksum=zlib.crc32(codec.rough_axes.data),
+        usual_cosine=usual_cosine,
+    )
+
+
+def header_of(
+    codec: AnyCodec,
+    members: PlainMembers | FittedMembers,
+    source: Source,
+    metric: Metric,
+    stamps: list[str] | None,
+) -> Header:
     """For the rows of a source that knows its length."""
     names = source.names
     heading = names.label_heading
     if heading is None and names.stored_rows:
         heading = names.stored_rows.heading
     return Header(
-        method=codec.transform.method,
-        seed=codec.transform.seed,
-        bits=codec.bits,
+        codec=members,
         rows=source.rows or 0,
         cols=codec.dim,
         dtype=codec.dtype.name,
@@ -144,4 +154,6 @@ def header_of(codec: Codec, source: Source, stamps: list[str] | None) -> Header:
         column_names_carried=names.columns_carried,
         index_base=INDEX_BASE.of(source),
         original_stamps=stamps,
+        metric=metric,
+        normalize=NORMALIZED.of(source),
     )

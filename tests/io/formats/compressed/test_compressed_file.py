@@ -117,8 +117,8 @@ def edited_header(arrays, **changes):
 
 
 def test_an_unknown_version_is_refused(folder, tmp_path):
-    np.savez(tmp_path / "new.npz", **edited_header(dict(np.load(folder / "c.npz")), version=2))
-    with pytest.raises(JLError, match=r"version 2.*\nUpgrade"):
+    np.savez(tmp_path / "new.npz", **edited_header(dict(np.load(folder / "c.npz")), version=3))
+    with pytest.raises(JLError, match=r"version 3.*\nUpgrade"):
         read(tmp_path / "new.npz")
 
 
