@@ -11,6 +11,12 @@ from hypothesis import given, settings, strategies
 import jlcli
 from jlcli.solvers.low_rank import centred
 
+ROUTES = [
+    *[("gram", {})] * 2,
+    *(("block-krylov", {"oversample": extra}) for extra in (3, 20)),
+    *(("subspace-iteration", {"iterations": count}) for count in (0, 4, 12)),
+]
+
 
 @dataclass(frozen=True)
 class Reference:
@@ -80,18 +86,17 @@ def check_convergence(report, parts, reference):
     case=awkward(rows=(10, 200), cols=(10, 150)),
     rank=strategies.integers(1, 10),
     center=strategies.booleans(),
-    iterations=strategies.sampled_from([None, None, 0, 4, 12]),
+    route=strategies.sampled_from(ROUTES),
     chunk_bytes=strategies.sampled_from([20_000, centred.CHUNK_BYTES]),
 )
-def test_the_report_is_true(case, rank, center, iterations, chunk_bytes):
+def test_the_report_is_true(case, rank, center, route, chunk_bytes):
+    method, options = route
     with patch.object(centred, "CHUNK_BYTES", chunk_bytes):
-        result = jlcli.lowrank(
-            case.stored, rank=rank, center=center, iterations=iterations, threads=1
-        )
+        result = jlcli.lowrank(case.stored, rank=rank, center=center, threads=1, **options)
     parts, summary = result.values, result.report["lowrank"]
     reference = Reference.of(case.exact, center, parts["S"].dtype)
     assert (summary["rank"], summary["centered"]) == (rank, center)
-    assert summary["method"] == ("gram" if iterations is None else "subspace-iteration")
+    assert summary["method"] == method
     if center:
         unit = np.finfo(parts["mean"].dtype).eps
         slack = 100 * unit * np.abs(case.exact).mean(axis=0)
