@@ -11,7 +11,6 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 from typing import BinaryIO
 
 import numpy as np
@@ -161,8 +160,9 @@ class _Version5:
             expected += ["row indices", "column starts"]
         if flags & _COMPLEX_FLAG:
             expected += ["imaginary parts"]
-        for _ in islice(self._parts(element), len(expected)):
-            pass
+        parts = self._parts(element)
+        for _ in expected:
+            next(parts)  # which checks it
         return io.BytesIO(self._header + element)
 
     def _flags(self, element: bytes) -> int:

@@ -37,17 +37,15 @@ def find_difference(first: NameList, second: NameList) -> Difference | None:
         return None
     if _may_be_spelled_otherwise(first) or _may_be_spelled_otherwise(second):
         first, second = _respelled(first), _respelled(second)
-    position = 0
-    for ours, theirs in zip(_batches(first), _batches(second), strict=False):
-        if ours != theirs:
-            for offset, (our_name, their_name) in enumerate(zip(ours, theirs, strict=False)):
-                if our_name != their_name:
-                    relation = _relation(first, second)
-                    if relation is None:
-                        return None
-                    return Difference(position + offset, our_name, their_name, relation)
-        position += len(ours)
-    return None
+    mismatch = _first_mismatch(first, second)
+    if mismatch is None or (relation := _relation(first, second)) is None:
+        return None
+    return Difference(*mismatch, relation)
+
+
+def _first_mismatch(first: NameList, second: NameList) -> tuple[int, str, str] | None:
+    pairs = enumerate(zip(first.stream(), second.stream(), strict=False))
+    return next(((place, ours, theirs) for place, (ours, theirs) in pairs if ours != theirs), None)
 
 
 def _may_be_spelled_otherwise(names: NameList) -> bool:
@@ -77,15 +75,17 @@ def _relation(first: NameList, second: NameList) -> Relation | None:
     ours, theirs = _Summary(first), _Summary(second)
     if ours.total == theirs.total:  # the very same names, however few of them have moved
         return "reordered"
-    one_counts = only_numbers(first) or only_numbers(second)
+    one_is_a_count = only_numbers(first) or only_numbers(second)
     places = _shared_places(ours, theirs)
-    if 2 * len(places) < max(len(ours.hashes), len(theirs.hashes)):
-        return None if one_counts else "unrelated"
-    if (np.diff(places) > 0).all():
-        return None if one_counts else "overlapping"
+    few_are_shared = 2 * len(places) < max(len(ours.hashes), len(theirs.hashes))
+    if few_are_shared:
+        return None if one_is_a_count else "unrelated"
+    shared_keep_their_order = (np.diff(places) > 0).all()
+    if shared_keep_their_order:
+        return None if one_is_a_count else "overlapping"
     # A count shares numbers with any sample of row numbers, and categories share their few names,
     # whatever the rows are. Only names that identify rows show that rows have moved.
-    if one_counts or ours.mostly_repeats or theirs.mostly_repeats:
+    if one_is_a_count or ours.mostly_repeats or theirs.mostly_repeats:
         return "overlapping"
     return "reordered"
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jlcli.core.blocks import Array
@@ -13,43 +15,59 @@ _LONGEST_PACKED_RUN = 0x7F
 _MOST_BITS = 25  # so that a value lies within 4 bytes, wherever in a byte it starts
 
 
+class _Run(NamedTuple):
+    is_packed: bool
+    length: int  # in values
+    stored: bytes  # the packed values, or the one that is repeated
+    end: int  # in the data
+
+
 def decode(data: bytes, bits: int, count: int, most_runs: int) -> Array:
     """So many values of so many bits. Raises ValueError or IndexError."""
     if bits > _MOST_BITS:
         raise ValueError("the values are too wide")
-    lengths: list[int] = []
-    repeated: list[int] = []  # the value of each run, or -1 for one that is packed
-    packed: list[bytes] = []
-    position = found = 0
-    while found < count:
-        header, start = read_varint(data, position)
-        run, is_packed = divmod(header, 2)
-        size = run * bits if is_packed else -(-bits // 8)
-        stored = data[start : start + size]
-        if len(stored) < size or run == 0 or len(lengths) == most_runs:
-            raise ValueError("a run is cut short or empty, or there are too many")
-        runs = 1
-        if header == _LONGEST_PACKED_RUN and start == position + 1:
-            runs, stored = _longest_packed_runs(data, position, 1 + size)
-        if is_packed:
-            packed.append(stored)
-        repeated.append(-1 if is_packed else int.from_bytes(stored, "little"))
-        lengths.append(min(runs * run * _GROUP if is_packed else run, count - found))
-        position, found = position + runs * (start + size - position), found + lengths[-1]
-    if len(packed) == len(lengths):
-        return _unpack(b"".join(packed), bits, count)
-    values = np.repeat(np.array(repeated, np.int64), lengths)
+    runs = _runs(data, bits, count, most_runs)
+    packed = b"".join(run.stored for run in runs if run.is_packed)
+    if all(run.is_packed for run in runs):
+        return _unpack(packed, bits, count)
+    repeated = [-1 if run.is_packed else int.from_bytes(run.stored, "little") for run in runs]
+    values = np.repeat(np.array(repeated, np.int64), [run.length for run in runs])
     is_placeholder = values < 0
-    values[is_placeholder] = _unpack(b"".join(packed), bits, int(is_placeholder.sum()))
+    values[is_placeholder] = _unpack(packed, bits, int(is_placeholder.sum()))
     return values
 
 
-def _longest_packed_runs(data: bytes, position: int, run_bytes: int) -> tuple[int, bytes]:
-    """How many such runs follow one another from here, and their values without the headers."""
+def _runs(data: bytes, bits: int, count: int, most_runs: int) -> list[_Run]:
+    """Those that hold so many values. The last is cut to fit."""
+    runs: list[_Run] = []
+    position, missing = 0, count
+    while missing:
+        if len(runs) == most_runs:
+            raise ValueError("there are too many runs")
+        run = _run_at(data, position, bits)
+        runs.append(run if run.length <= missing else run._replace(length=missing))
+        position, missing = run.end, missing - runs[-1].length
+    return runs
+
+
+def _run_at(data: bytes, position: int, bits: int) -> _Run:
+    header, start = read_varint(data, position)
+    is_packed, number = header % 2 == 1, header // 2  # of groups, or of repeats
+    end = start + (number * bits if is_packed else -(-bits // 8))
+    if number == 0 or end > len(data):
+        raise ValueError("a run is empty or cut short")
+    if data[position] == _LONGEST_PACKED_RUN:
+        return _longest_packed_runs(data, position, run_bytes=end - position)
+    return _Run(is_packed, number * _GROUP if is_packed else number, data[start:end], end)
+
+
+def _longest_packed_runs(data: bytes, position: int, run_bytes: int) -> _Run:
+    """All such runs that follow one another from here, as one."""
     headers = data[position : len(data) - run_bytes + 1 : run_bytes]
     count = len(headers) - len(headers.lstrip(bytes([_LONGEST_PACKED_RUN])))
     runs = np.frombuffer(data, np.uint8, count * run_bytes, position).reshape(count, run_bytes)
-    return count, runs[:, 1:].tobytes()
+    length = count * (_LONGEST_PACKED_RUN // 2) * _GROUP
+    return _Run(True, length, runs[:, 1:].tobytes(), position + count * run_bytes)
 
 
 def _unpack(data: bytes, bits: int, count: int) -> Array:
