@@ -97,6 +97,7 @@ def _anndata_key(root: Group) -> str:
         return "X"
     shapes = list_shapes(root)
     matrices = [key for key, shape in shapes.items() if len(shape) > 1]
+    matrices = [key for key in matrices if not key.startswith("varm/")]  # an embedding's loadings
     if len(matrices) == 1 and _is_of_cells(matrices[0]):
         _notice(root, f"{root.name} has no X; reading its only matrix, {printable(matrices[0])}.")
         return matrices[0]

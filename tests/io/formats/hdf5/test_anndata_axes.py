@@ -96,11 +96,12 @@ def test_axes_that_outlive_their_embedding_get_a_note():
     assert "still describe" in embed(MATRIX, "a.h5ad:X_pca", facts=None)[1]
 
 
-def test_an_embedding_of_another_format_starts_a_file_without_x():
+def test_an_embedding_of_another_format_starts_a_file_without_x(read):
     result, said = embed(table(*"vwx").set_axis([*"ABCDEFG"]), "o.h5ad:X_pca")
     assert result.X is None and "without X" in said
     assert (list(result.obs_names), list(result.var_names)) == ([*"ABCDEFG"], [*"vwx"])
     assert_array_equal(result.obsm["X_pca"], MATRIX[:, :2])
     assert_array_equal(result.varm["PCs"][:, 0], [1, 2, 3])
+    assert_array_equal(read("o.h5ad").values, MATRIX[:, :2])
     with pytest.raises(JLError, match="needs an AnnData file"):
         embed(MATRIX, "p.h5ad:layers/new")
