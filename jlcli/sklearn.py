@@ -17,6 +17,7 @@ from jlcli.io import (
     Names,
     Outputs,
     Path,
+    ReadOptions,
     Source,
     column_digest,
     match_saved_columns,
@@ -81,6 +82,10 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         "auto", or one of the methods of `jlcli.project`.
     random_state
         Chooses the map. An integer gives the same map as that `--seed` of `jl project`.
+    normalize
+        "unit" or "log-counts", to scale each row first, as `jlcli.ReadOptions` does.
+    unit_length
+        Scale each output row to length 1. `inverse_transform` undoes neither scaling.
 
     Attributes
     ----------
@@ -98,6 +103,10 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
     (200, 463)
     """
 
+    # For pickles from before these parameters.
+    normalize: Normalization | None = None
+    unit_length = False
+
     def __init__(
         self,
         n_components: int | str = "auto",
@@ -106,12 +115,16 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         delta: float = DEFAULT_DELTA,
         method: str = "auto",
         random_state: int | np.random.RandomState | None = None,
+        normalize: Normalization | None = None,
+        unit_length: bool = False,
     ) -> None:
         self.n_components = n_components
         self.eps = eps
         self.delta = delta
         self.method = method
         self.random_state = random_state
+        self.normalize = normalize
+        self.unit_length = unit_length
 
     def fit(self, X: Data, y: object = None) -> Self:
         """Choose the map for points of the shape of X. `y` is ignored."""
@@ -167,8 +180,7 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         """A fitted transformer with the map that `jl project` or `jl tune` saved.
 
         `report` is a report or its path. If the map was made for named columns, `transform`
-        refuses a DataFrame that has them in another order. It also follows the report's
-        `--normalize` and `--unit-length`, which `inverse_transform` does not undo.
+        refuses a DataFrame that has them in another order.
         """
         saved = read_report(report)
         transform, goal = saved_transform(saved), saved_goal(saved)
@@ -178,13 +190,10 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
             delta=goal.delta,
             method=transform.method,
             random_state=transform.seed,
+            normalize=saved.normalize,
+            unit_length=saved.unit_length,
         )
-        fitted._adopt(transform, saved_guarantee(saved, transform, goal), saved.columns)
-        if saved.normalize:
-            fitted.report_["normalize"] = saved.normalize
-        if saved.unit_length:
-            fitted.report_["unit_length"] = fitted.report_["guarantee"]["before_scaling"] = True
-        return fitted
+        return fitted._adopt(transform, saved_guarantee(saved, transform, goal), saved.columns)
 
     def save_report(self, path: Path) -> None:
         """Write the map for `jl project --transform`."""
@@ -213,6 +222,10 @@ class JLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         )
         if columns:
             self.report_["columns"] = columns
+        if kind := ReadOptions(normalize=self.normalize).normalize:
+            self.report_["normalize"] = kind
+        if self.unit_length:
+            self.report_["unit_length"] = guarantee["before_scaling"] = True
         self.n_features_in_, self.n_components_ = transform.input_dim, transform.output_dim
         self._prepared: dict[str, Operator] = {}
         return self

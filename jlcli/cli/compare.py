@@ -8,6 +8,7 @@ from jlcli.cli import options
 from jlcli.cli.reading import read_options
 from jlcli.cli.render import remark_lines, show_json, table_lines, wrapped
 from jlcli.cli.terminal import Line, is_verbose, say
+from jlcli.errors import JLError
 from jlcli.records.compare import Trial
 from jlcli.records.report import Report
 from jlcli.reports.wording import compare as wording
@@ -56,27 +57,28 @@ def command(quiet: bool, as_json: bool, **arguments: Any) -> None:
       jl compare points.npy --html compare.html
       jl compare points.npy --method fjlt --method sparse -k 256 --eps 0.2
     """
+    if arguments["html"] == "-":
+        raise JLError("Standard output takes the results.\nGive --html a file.")
     report = jlcli.compare(**arguments)
-    if not quiet:
-        say(remark_lines(report))
     if as_json:
         show_json(report)
     else:
         is_named = bool(arguments["method"] or arguments["k"])
-        say(_lines(report, shows_all=is_named or is_verbose()), data=True)
+        say(_result_lines(report, shows_all=is_named or is_verbose()), data=True)
+    if not quiet:
+        say(remark_lines(report))
+    if not as_json:
+        for advice in report["compare"]["advice"]:
+            say([advice["why"], (f"  {advice['command']}", "bold")], data=True)
 
 
-def _lines(report: Report, shows_all: bool) -> Iterator[Line]:
-    compared = report["compare"]
-    results = compared["results"]
-    shown = results if shows_all else wording.main_results(compared)
-    more = f" ({len(shown)} of {len(results)} results; -v has all)" if shown != results else ""
+def _result_lines(report: Report, shows_all: bool) -> Iterator[Line]:
+    results = report["compare"]["results"]
+    shown = results if shows_all else wording.main_results(report["compare"])
+    more = f"; -v shows all {len(results)} results" if shown != results else ""
     yield wording.headline(report) + more, "bold"
     yield from _table(shown)
     yield from wrapped("", wording.key(report), 0)
-    for advice in compared["advice"]:
-        yield advice["why"]
-        yield f"  {advice['command']}", "bold"
 
 
 def _table(trials: list[Trial]) -> Iterator[str]:
@@ -85,7 +87,8 @@ def _table(trials: list[Trial]) -> Iterator[str]:
     blanks = [""] * (len(wording.HEADINGS) - 2)
     figures = [row if len(row) == len(wording.HEADINGS) else [*row[:2], *blanks] for row in rows]
     heading, *lines = table_lines([wording.HEADINGS, *figures], "<>>>>>>>")
-    indent = heading.index(" k ") + 4
+    (opening, *_) = table_lines([row[:2] for row in [wording.HEADINGS, *rows]], "<>")
+    indent = len(opening) + 2
     yield heading
     for trial, line in zip(trials, lines, strict=True):
         yield from wrapped(line[:indent], trial["reason"], indent) if "reason" in trial else [line]

@@ -29,4 +29,5 @@ def command(quiet: bool, **arguments: Any) -> None:
         written = report["output"]
         size = f"{written['rows']:,} × {written['cols']:,} {written['dtype']}"
         place = "standard output" if written["name"] == "-" else written["name"]
-        say([(f"Wrote {size} to {place} as {written['format']}", "bold"), *remark_lines(report)])
+        say([(f"Wrote {size} to {place} as {written['format']}", "bold")])
+    say(remark_lines(report, quiet))

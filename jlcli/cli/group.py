@@ -117,12 +117,12 @@ def _pattern_hint(message: str, arguments: list[str]) -> list[str]:
         return []
     extra = [word for word in arguments if word in message and os.path.isfile(word)]
     if not extra:
-        return []
+        return ["An output is named with -o, and an option's value follows its flag."]
     folder, extension = os.path.dirname(extra[0]), os.path.splitext(extra[0])[1]
     example = os.path.join(folder, f"*{extension}")
     return [
         f"To read several files as one input, quote their pattern, as in '{example}'.",
-        "To name an output, put -o before it.",
+        "An output is named with -o.",
     ]
 
 

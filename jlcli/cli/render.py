@@ -12,7 +12,7 @@ from jlcli.records.info import InfoReport
 from jlcli.records.report import Report
 from jlcli.records.text import to_json
 from jlcli.reports.wording import wording_of
-from jlcli.reports.wording.common import Fact
+from jlcli.reports.wording.common import CUT_SHORT, Fact
 from jlcli.reports.wording.distortion import detail_facts, has_eps
 
 _WIDTH = 79
@@ -22,6 +22,7 @@ INDENT = 15  # where the text of a fact begins
 def show_summary(report: Report, quiet: bool, table: Iterable[Line] | None = None) -> None:
     """Write the summary to standard error. A command's own `table` replaces the histogram."""
     if quiet:
+        say(remark_lines(report, quiet))
         return
     if table is None:
         body = report_lines(report, is_unicode(sys.stderr))
@@ -72,10 +73,11 @@ def fact_lines(facts: Iterable[Fact]) -> Iterator[Line]:
         yield from wrapped(f"  {label:<{INDENT - 3}} ", text, INDENT)
 
 
-def remark_lines(report: Report | InfoReport) -> Iterator[Line]:
+def remark_lines(report: Report | InfoReport, quiet: bool = False) -> Iterator[Line]:
     for notice in report["notices"]:
-        yield from wrapped("Note: ", notice, 2)
-    if report["command"] == "info":
+        if not quiet or notice.startswith(CUT_SHORT):
+            yield from wrapped("Note: ", notice, 2)
+    if quiet or report["command"] == "info":
         return
     for warning in report["warnings"]:
         yield from ((line, "yellow") for line in wrapped("Warning: ", warning, 2))

@@ -50,7 +50,7 @@ def _distortion_plot(trials: list[Trial], colours: dict[str, str]) -> str:
     measured = _series(trials, colours, x, y, lambda trial: (trial["k"], trial["worst"]))
     caption = (
         "The largest relative change of a squared distance in the sample (solid), and the ε that "
-        "each method's law promises for it (dashed). Some methods share a law, and no law "
+        "each method's law promises for it (dashed, hollow). Some methods share a law, and no law "
         "promises an ε of 1 or more."
     )
     if highest > y.high:

@@ -33,7 +33,8 @@ svg .band { fill: var(--band); } svg .good { fill: var(--good); } svg .bad { fil
 svg circle { opacity: .5; } svg polyline { fill: none; stroke: var(--good); stroke-width: 2; }
 svg .series circle { fill: currentColor; opacity: 1; }
 svg .series polyline { stroke: currentColor; }
-svg .law polyline { stroke-dasharray: 5 4; stroke-width: 1.2; } svg .law circle { r: 1.5px; }
+svg .law polyline { stroke-dasharray: 5 4; stroke-width: 1.2; }
+svg .law circle { fill: none; stroke: currentColor; }
 .legend { grid-column: 1 / -1; margin: 0; } .legend span { margin-right: 1em; white-space: nowrap; }
 .results { overflow-x: auto; } .results th { width: auto; }
 .results th, .results td { text-align: right; white-space: nowrap; }

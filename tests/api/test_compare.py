@@ -97,7 +97,7 @@ def test_what_cannot_run_gets_a_reason():
     assert all("only 200 dimensions" in trial["reason"] for trial in found if trial["k"] == 300)
     assert "too few rows" in of_method(found, "pca")[0]["reason"]
     wide = sparse.random_array((30, 1_000_000), density=1e-5, rng=0)
-    assert "--method gaussian tries it" in of_method(results(wide, k=300), "gaussian")[0]["reason"]
+    assert "--method tries it" in of_method(results(wide, k=300), "gaussian")[0]["reason"]
 
 
 def test_identical_rows_have_no_distortion(tmp_path):
@@ -113,6 +113,8 @@ def test_identical_rows_have_no_distortion(tmp_path):
         (POINTS, {"neighbors": 90}, "only 89 others"),
         (POINTS, {"rows": 1}, "rows"),
         (POINTS, {"k": [4, 0]}, "k"),
+        (POINTS, {"k": [None]}, "k"),
+        (POINTS, {"k": "16"}, "'16'"),
         (POINTS, {"method": "pca"}, "no method"),
         (np.vstack([POINTS, np.full(200, np.nan)]), {"rows": 5}, "NaN at row 90"),
         (np.zeros((10_001, 2)), {"rows": 20_000}, "at most 10,000"),
@@ -152,3 +154,23 @@ def test_a_pipe_gives_the_same_figures(jl):
     (piped, *_) = json.loads(done.stdout)["compare"]["results"]
     (wanted, *_) = results(POINTS.astype(float), rows=40, k=16, method="fjlt")
     assert piped | {"seconds": 0} == pytest.approx(wanted | {"seconds": 0})
+
+
+def test_few_rows_do_not_flatter_in_silence():
+    assert "Raise --rows" in jlcli.compare(POINTS, rows=11, k=8, method="fjlt")["warnings"][0]
+    assert not jlcli.compare(POINTS, k=8, method="fjlt")["warnings"]
+    assert len(jlcli.compare(normal(0, 23, 64))["compare"]["advice"]) == 1
+
+
+def test_unit_rows_by_dot_product_are_advised_unit_length():
+    reading = ReadOptions(normalize="unit")
+    report = jlcli.compare(POINTS, k=8, method="fjlt", metric="dot", reading=reading)
+    assert report["compare"]["advice"][-1]["command"].endswith("-k 8 --unit-length")
+
+
+def test_wide_rows_get_the_plain_codec():
+    found = of_method(
+        results(normal(0, 90, 1700).astype("f4"), k=[8, 256], method="fjlt"), "compress"
+    )
+    assert [trial["flags"] for trial in found] == ["--bits 1", "--bits 4"]
+    assert found[0]["recall"] < found[1]["recall"]

@@ -51,11 +51,11 @@ def test_the_summary_starts_with_plain_distances():
 def test_a_large_result_shows_its_corner_unless_a_format_is_named(tmp_path):
     values = np.arange(10_000, 13_000).reshape(100, 30)
     np.save(tmp_path / "x.npy", values)
-    _, corner = on_a_terminal(tmp_path, "convert", "x.npy")
+    _, corner = on_a_terminal(tmp_path, "convert", "x.npy", "--quiet")
     assert [word for word in corner.split() if word.startswith("10")][:5] == [
-        ",".join(map(str, row)) for row in values[:5, :4]
+        ",".join(map(str, row)) for row in values[:5, :3]
     ]
-    assert "first 5 x 4 of the 100 x 30 values" in corner
+    assert "first 5 x 3 of the 100 x 30 values" in corner
     _, whole = on_a_terminal(tmp_path, "convert", "x.npy", "--to", "csv")
     assert all(",".join(map(str, row)) in whole for row in values)
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from jlcli.core.blocks import dense
 from jlcli.io import Chunk, Layout, Writer
+from jlcli.reports.wording.common import CUT_SHORT
 
 _READABLE_VALUES = 1000
-_CORNER_ROWS, _CORNER_COLUMNS = 5, 4
+_CORNER_ROWS, _CORNER_COLUMNS = 5, 3  # at up to 23 characters a value
 
 
 class Preview:
@@ -40,7 +41,7 @@ class Preview:
         if shown == (self._rows, self._layout.cols):
             return []
         return [
-            f"Only the first {shown[0]:,} x {shown[1]:,} of the {self._rows:,} x "
+            f"{CUT_SHORT} {shown[0]:,} x {shown[1]:,} of the {self._rows:,} x "
             f"{self._layout.cols:,} values are shown. Use -o FILE to save them all, or --to csv "
             "to print them."
         ]

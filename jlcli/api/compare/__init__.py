@@ -1,9 +1,12 @@
 """Try the methods on a sample of the user's own rows."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from jlcli.api.common.conventions import note_raw_counts
-from jlcli.api.common.neighbors import checked_neighbors, require_others
+from jlcli.api.common.neighbors import require_others
 from jlcli.api.common.run import Run
 from jlcli.api.compare.advice import advise, input_words
 from jlcli.api.compare.judge import Judge, Task
@@ -18,9 +21,11 @@ from jlcli.io.adapters.normalize import have_unit_length
 from jlcli.records.compare import Compared, Trial
 from jlcli.records.distortion import Metric
 from jlcli.records.report import Findings, Report
+from jlcli.searching.hits import checked_metric
 from jlcli.transforms import family_named
 
 _NEIGHBORS = 10
+_ROWS_PER_NEIGHBOR = 50  # in a sample whose recall means something
 
 
 def compare(
@@ -78,12 +83,12 @@ def compare(
     (0.2, 0.3)
     """
     choice = Choice(
-        methods=_methods(method),
-        sizes=_sizes(k),
+        methods=[name if name == "auto" else family_named(name).method for name in _listed(method)],
+        sizes=sorted({whole_number("-k", size or 0) for size in _listed(k)}),
         eps=None if eps is None else fraction("eps", eps),
         seed=whole_number("--seed", seed, least=0) or 0,
     )
-    count = checked_neighbors(_NEIGHBORS if neighbors is None else neighbors, metric) or _NEIGHBORS
+    neighbors, metric = whole_number("--neighbors", neighbors), checked_metric(metric)
     with Run("compare", threads) as run:
         source = run.open(points, reading)
         delivery = run.deliver_to(None, html=html)
@@ -91,8 +96,7 @@ def compare(
         choice = choice._replace(sizes=choice.sizes or ladder(source))
 
         sample = take_sample(source, whole_number("--rows", rows, least=2), choice.seed)
-        if neighbors is None:
-            count = min(count, len(sample.rows) - 1)
+        count = neighbors or min(_NEIGHBORS, len(sample.rows) // 2)
         require_others(count, len(sample.rows))
         judge = Judge(sample.rows, count, metric, choice.seed)
         references = reference_tasks(sample, choice.sizes, judge)
@@ -104,6 +108,7 @@ def compare(
         if references.held_out:
             compared["held_out"] = references.held_out
         compared["advice"] = advise(compared, sample, input_words(points, reading), choice.seed)
+        run.warnings += _small_sample_warnings(sample, count)
         run.notices += _notices(compared, sample, choice)
         return delivery.finish(sample.seen, Findings(compare=compared))
 
@@ -123,6 +128,16 @@ def _results(tasks: list[Task], threads: int) -> list[Trial]:
     return [trial for trials in results for trial in trials]
 
 
+def _small_sample_warnings(sample: Sample, neighbors: int) -> list[str]:
+    rows = len(sample.rows)
+    if rows == sample.seen or rows >= _ROWS_PER_NEIGHBOR * neighbors:
+        return []
+    return [
+        f"Among only {rows:,} rows, the {neighbors:,} nearest are far easier to keep than among "
+        f"all {sample.seen:,}. Raise --rows before you trust the recall."
+    ]
+
+
 def _notices(compared: Compared, sample: Sample, choice: Choice) -> list[str]:
     notices = []
     ran = [trial for trial in compared["results"] if "reason" not in trial]
@@ -133,21 +148,14 @@ def _notices(compared: Compared, sample: Sample, choice: Choice) -> list[str]:
         )
     if compared["metric"] == "dot" and have_unit_length(sample.rows):
         notices.append(
-            "These rows have length 1, so jl project --unit-length keeps more neighbours by dot "
-            "product: as many as --metric cosine shows here."
+            "These rows have length 1, so a projection with --unit-length keeps more neighbours "
+            "than the table shows: as many as with --metric cosine."
         )
     return notices
 
 
-def _methods(given: str | Sequence[str] | None) -> list[str]:
+def _listed(given: object) -> list[Any]:
+    """A repeatable flag's values, given as one, several or None."""
     if given is None:
         return []
-    names = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    return [name if name == "auto" else family_named(str(name)).method for name in names]
-
-
-def _sizes(given: int | Iterable[int] | None) -> list[int]:
-    if given is None:
-        return []
-    sizes = given if isinstance(given, Iterable) else [given]
-    return sorted({whole_number("-k", size) for size in sizes})
+    return list(np.array(given, object).flat)

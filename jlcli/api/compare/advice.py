@@ -1,17 +1,18 @@
 """From the figures to a command. Times play no part, so the same run gives the same advice."""
 
+import math
 import shlex
 from dataclasses import fields
 
 from jlcli.api.compare.maps import default_method
 from jlcli.api.compare.sample import Sample
 from jlcli.io import Data, ReadOptions, is_standard_input
+from jlcli.io.adapters.normalize import have_unit_length
 from jlcli.io.spec import spec_of
 from jlcli.records.compare import COMPRESS, PCA, REFERENCES, Advice, Compared, Trial
 
 _ENOUGH_RECALL = 0.9
-# The default method stands unless another's typical distortion is lower by more than a seed's luck.
-_CLEARLY_LOWER = 0.8
+_NEARLY_AS_FEW = 1.1  # the default method is much the quickest, and is worth so many dimensions
 # A reference must lose fewer neighbours by this factor, since its sample may be the smaller.
 _CLEARLY_FEWER = 0.75
 _COMMANDS = {
@@ -23,6 +24,8 @@ _COMMANDS = {
 def input_words(points: Data, reading: ReadOptions | None) -> str:
     """The input and its options for reading, as a shell takes them."""
     name = spec_of(points) or "IN"
+    if name.startswith("/dev/fd/"):  # a shell's <(...), which is gone by then
+        name = "IN"
     words = [f"./{name}" if name.startswith("-") and not is_standard_input(name) else name]
     reading = reading or ReadOptions()
     for field in fields(reading):
@@ -44,56 +47,59 @@ def advise(compared: Compared, sample: Sample, words: str, seed: int) -> list[Ad
     maps = [trial for trial in ran if trial["method"] not in REFERENCES]
     if not maps:
         return []
-    projection, why = _projection(maps, sample)
-    chosen = {why: projection}
+    projection, why = _by_eps(maps, sample) or _by_recall(maps, sample)
+    chosen = [(projection, why)]
     if reference := _better_reference(ran, projection):
-        chosen = {
-            "For the nearest neighbours, this keeps more in no more bytes:": reference,
-            **chosen,
-        }
+        chosen.insert(
+            0, (reference, "For the nearest neighbours, this keeps more in no more bytes:")
+        )
     return [
         Advice(
             result=results.index(trial),
             why=why,
-            command=_command(trial, compared, words) + (f" --seed {seed}" if seed else ""),
+            command=_command(trial, words, _further_flags(trial, compared, sample, seed)),
         )
-        for why, trial in chosen.items()
+        for trial, why in chosen
     ]
 
 
-def _projection(maps: list[Trial], sample: Sample) -> tuple[Trial, str]:
-    if for_eps := [trial for trial in maps if "for_eps" in trial]:
-        eps = for_eps[0]["for_eps"]
-        default = default_method(sample, eps, None)
-        least = min(for_eps, key=lambda trial: (trial["k"], trial["method"] != default))
-        return (
-            least,
-            f"The fewest dimensions that promise eps {eps:g} for all {sample.seen:,} rows:",
-        )
-    sizes = sorted({trial["k"] or 0 for trial in maps})
-    best = [_best([trial for trial in maps if trial["k"] == k], sample) for k in sizes]
-    for trial in best:
-        if _recall(trial) >= _ENOUGH_RECALL:
-            return (
-                trial,
-                f"To project, the least k tried that keeps {_ENOUGH_RECALL:.0%} of the neighbours:",
-            )
-    return best[
-        -1
-    ], f"To project, the largest k tried, since none keeps {_ENOUGH_RECALL:.0%} of the neighbours:"
+def _by_eps(maps: list[Trial], sample: Sample) -> tuple[Trial, str] | None:
+    for_eps = [trial for trial in maps if "for_eps" in trial]
+    if not for_eps:
+        return None
+    eps = for_eps[0]["for_eps"]
+    default = default_method(sample, eps, None)
+    least = min(for_eps, key=_bytes)
+    nearly = [trial for trial in for_eps if _bytes(trial) <= _NEARLY_AS_FEW * _bytes(least)]
+    chosen = next((trial for trial in nearly if trial["method"] == default), least)
+    return chosen, f"To promise eps {eps:g} for all {sample.seen:,} rows:"
+
+
+def _by_recall(maps: list[Trial], sample: Sample) -> tuple[Trial, str]:
+    enough = f"{_ENOUGH_RECALL:.0%} of the neighbours"
+    for k in sorted({trial["k"] or 0 for trial in maps}):
+        best = _best([trial for trial in maps if trial["k"] == k], sample)
+        if _recall(best) >= _ENOUGH_RECALL:
+            return best, f"To project, the least k tried that keeps {enough}:"
+    return best, f"To project, the largest k tried, which still keeps under {enough}:"
 
 
 def _best(at_one_size: list[Trial], sample: Sample) -> Trial:
-    """A method that promises nothing may do well on a sample, and fail on the other rows."""
+    """The default method, unless it broke its promise. One that wins on a sample had luck.
+
+    Among the others, one that promises nothing may fail on the other rows, so it comes last.
+    """
     default = default_method(sample, None, at_one_size[0]["k"])
-    trusted = [
-        trial for trial in at_one_size if trial["promised_eps"] or trial["method"] == default
-    ]
-    lowest = min(trusted or at_one_size, key=_typical)
-    for trial in trusted:
-        if trial["method"] == default and _typical(lowest) >= _CLEARLY_LOWER * _typical(trial):
+    for trial in at_one_size:
+        if trial["method"] == default and not _broke_its_promise(trial):
             return trial
-    return lowest
+    return min(
+        at_one_size, key=lambda trial: (trial["promised_eps"] is None, trial["worst"] or 0.0)
+    )
+
+
+def _broke_its_promise(trial: Trial) -> bool:
+    return (trial["worst"] or 0.0) > (trial["promised_eps"] or math.inf)
 
 
 def _better_reference(ran: list[Trial], projection: Trial) -> Trial | None:
@@ -110,20 +116,24 @@ def _better_reference(ran: list[Trial], projection: Trial) -> Trial | None:
     return max(better, key=_recall, default=None)
 
 
-def _command(trial: Trial, compared: Compared, words: str) -> str:
+def _command(trial: Trial, words: str, further_flags: list[str]) -> str:
     opening = _COMMANDS.get(trial["method"], "jl project {} -o reduced.npy").format(words)
-    command = f"{opening} {trial['flags']}"
-    if trial["method"] == COMPRESS and compared["metric"] != "l2":
-        command += f" --metric {compared['metric']}"
-    return command
+    return " ".join([opening, trial["flags"], *further_flags])
+
+
+def _further_flags(trial: Trial, compared: Compared, sample: Sample, seed: int) -> list[str]:
+    flags, metric = [], compared["metric"]
+    if trial["method"] == COMPRESS and metric != "l2":
+        flags.append(f"--metric {metric}")
+    if trial["method"] not in REFERENCES and metric == "dot" and have_unit_length(sample.rows):
+        flags.append("--unit-length")
+    if seed:
+        flags.append(f"--seed {seed}")
+    return flags
 
 
 def _recall(trial: Trial) -> float:
     return trial["recall"] or 0.0
-
-
-def _typical(trial: Trial) -> float:
-    return trial["typical"] or 0.0
 
 
 def _bytes(trial: Trial) -> int:

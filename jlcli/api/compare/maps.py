@@ -12,6 +12,9 @@ from jlcli.io import Source
 from jlcli.records.compare import Trial
 from jlcli.transforms import METHODS
 from jlcli.transforms.base import Transform, apply_in_blocks
+from jlcli.transforms.dense import IndependentEntries
+from jlcli.transforms.hadamard import Fjlt, Srht
+from jlcli.transforms.orthogonal import Orthogonal
 from jlcli.transforms.planning import automatic_family, plan_projection, restated
 
 # Trials on wide rows are dear, so those get a shorter ladder.
@@ -22,7 +25,6 @@ _WIDE_RUNGS, _HIGHEST_WIDE_RUNG = 3, 512
 # entries than this, or a rotation of a sample that has more when it is filled out.
 _MOST_DENSE_ENTRIES = 1 << 24
 _MOST_ROTATED_ENTRIES = 1 << 28
-_ROTATIONS = ("fjlt", "srht")
 
 
 class Choice(NamedTuple):
@@ -56,7 +58,10 @@ def default_method(sample: Sample, eps: float | None, k: int | None) -> str:
 
 def map_tasks(sample: Sample, choice: Choice, judge: Judge) -> list[Task]:
     tasks: list[Task] = []
-    for k in [*choice.sizes, None] if choice.eps else choice.sizes:
+    sizes: list[int | None] = [*choice.sizes]
+    if choice.eps:
+        sizes.append(None)  # each method's own
+    for k in sizes:
         automatic = default_method(sample, choice.eps, k)
         named = [automatic if method == "auto" else method for method in choice.methods]
         for method in dict.fromkeys(named or METHODS):
@@ -77,7 +82,7 @@ def _try_map(
         transform = _planned(sample, choice, method, k)
         trial["k"] = transform.output_dim
         if not choice.methods and _is_slow(transform, len(sample.rows)):
-            return [failed(trial, f"slow at this width; --method {method} tries it")]
+            return [failed(trial, "slow at this width; --method tries it")]
         operator = transform.operator(sample.rows.dtype)
     except JLError as error:
         return [failed(trial, error)]
@@ -94,13 +99,13 @@ def _try_map(
 def _planned(sample: Sample, choice: Choice, method: str, k: int | None) -> Transform:
     source, goal = sample.source, whole_goal(sample, choice.eps)
     if k is None and (needed := METHODS[method].needed_dim(source.cols, goal) or 0) >= source.cols:
-        raise JLError(f"needs {needed:,} dimensions, which is no reduction")
+        raise JLError(f"needs {needed:,} dimensions")
     name, seed = "the input", choice.seed
     return plan_projection(name, source.cols, source.sparse, method, goal, k, seed).transform
 
 
 def _is_slow(transform: Transform, rows: int) -> bool:
-    if transform.method in _ROTATIONS:
+    if isinstance(transform, Fjlt | Srht):
         return rows * transform.input_dim > _MOST_ROTATED_ENTRIES
-    is_dense = transform.batch > 1
+    is_dense = isinstance(transform, IndependentEntries | Orthogonal)
     return is_dense and transform.input_dim * transform.output_dim > _MOST_DENSE_ENTRIES

@@ -11,13 +11,21 @@ from jlcli.api.compare.sample import Sample
 from jlcli.api.lowrank import lowrank
 from jlcli.codec.fitted import FittedCodec
 from jlcli.codec.fitting import Spectrum, byte_range
+from jlcli.codec.plain import STEPS, Codec
+from jlcli.compression.references import plain_codec
 from jlcli.core.blocks import Array, Block, dense, operand, stack
 from jlcli.errors import JLError
 from jlcli.kernels.bits import distinct_draws, stream_key
+from jlcli.kernels.distances import row_lengths
 from jlcli.records.compare import COMPRESS, PCA, REFERENCES, HeldOut, Trial
 from jlcli.solvers.low_rank.factor_file.reader import load_factors
 
-_MOST_FITTED_COLUMNS = 1600  # finding the axes of more takes seconds
+_ROWS_PER_NEIGHBOR = 4  # among fewer judged rows, even chance finds many of the neighbours
+_LONGEST_FITTED_ROW = 1e30  # the codec works in float32
+_MOST_FITTED_COLUMNS = 1600  # the axes of more take seconds, so those get the plain codec
+_MOST_DECODED_VALUES = 1 << 23
+
+_CodecsByFlags = dict[str, Codec | FittedCodec]
 
 
 class References(NamedTuple):
@@ -30,7 +38,7 @@ def reference_tasks(sample: Sample, sizes: list[int], judge: Judge) -> Reference
     fitted = sample.spare
     if len(fitted) < len(sample.rows) // 2:
         count = len(sample.rows)
-        if count // 2 <= judge.neighbors:
+        if count // 2 < _ROWS_PER_NEIGHBOR * judge.neighbors:
             return References([_too_few_rows], None)
         shuffled = distinct_draws(stream_key(judge.seed, "held out"), count, count)
         fitted = stack([fitted, sample.rows[shuffled[count // 2 :]]])
@@ -52,7 +60,7 @@ def _try_pca(fitted: Block, sizes: list[int], judge: Judge) -> list[Trial]:
     """The axes are found once, for the largest size that the rows allow."""
     most = min(len(fitted) - 1, fitted.shape[1])
     beyond = [
-        failed(untried(PCA, k), f"the rows it is fitted to give only {most:,} axes")
+        failed(untried(PCA, k), f"too few rows for more than {most:,} axes")
         for k in sizes
         if k > most
     ]
@@ -77,25 +85,42 @@ def _try_pca(fitted: Block, sizes: list[int], judge: Judge) -> list[Trial]:
 
 
 def _try_compress(fitted: Block, budgets: list[int], judge: Judge) -> list[Trial]:
-    """The fitted codec, whose axes are found once. Past 8 bits an axis, more bytes buy nothing."""
-    cols = fitted.shape[1]
-    if cols > _MOST_FITTED_COLUMNS:
-        return [
-            failed(
-                untried(COMPRESS, None), "slow at this width; jl compress measures its own recall"
-            )
-        ]
-    spectrum = Spectrum.of(dense(fitted), judge.metric, judge.seed)
-    least = byte_range(cols, judge.metric).start
-    codecs = [spectrum.codec(max(least, budget)) for budget in budgets]
+    if len(judge.rows) * fitted.shape[1] > _MOST_DECODED_VALUES:
+        return [failed(untried(COMPRESS, None), "slow at this width; jl compress measures it")]
+    if row_lengths(fitted).max() > _LONGEST_FITTED_ROW:
+        return [failed(untried(COMPRESS, None), "the values are too large")]
+    try:
+        is_narrow = fitted.shape[1] <= _MOST_FITTED_COLUMNS
+        codecs = (_fitted_codecs if is_narrow else _plain_codecs)(dense(fitted), budgets, judge)
+    except JLError as error:
+        return [failed(untried(COMPRESS, None), error)]
     trials = []
-    for size, codec in {codec.record_bytes: codec for codec in codecs}.items():
+    for flags, codec in codecs.items():
         trial = untried(COMPRESS, None)
         records, trial["seconds"] = judge.timed(partial(_encoded, codec))
-        trial["bytes_per_row"], trial["flags"] = size, f"--bytes {size}"
+        trial["bytes_per_row"], trial["flags"] = codec.record_bytes, flags
         trials.append(judge.measured(trial, codec.decode(records), exact_queries=True))
     return trials
 
 
-def _encoded(codec: FittedCodec, rows: Block) -> Array:
+def _fitted_codecs(rows: Array, budgets: list[int], judge: Judge) -> _CodecsByFlags:
+    """The axes are found once. Past 8 bits an axis more bytes buy nothing, so some may coincide."""
+    spectrum = Spectrum.of(rows, judge.metric, judge.seed)
+    least = byte_range(rows.shape[1], judge.metric).start
+    codecs = [spectrum.codec(max(least, budget)) for budget in budgets]
+    return {f"--bytes {codec.record_bytes}": codec for codec in codecs}
+
+
+def _plain_codecs(rows: Array, budgets: list[int], judge: Judge) -> _CodecsByFlags:
+    """For each budget, the most bits that fit it, or else the fewest that there are."""
+    fewest = plain_codec(rows, min(STEPS), judge.seed)
+    by_bits = [fewest.with_bits(bits) for bits in sorted(STEPS, reverse=True)]
+    codecs = [
+        next((codec for codec in by_bits if codec.record_bytes <= budget), fewest)
+        for budget in budgets
+    ]
+    return {f"--bits {codec.bits}": codec for codec in codecs}
+
+
+def _encoded(codec: Codec | FittedCodec, rows: Block) -> Array:
     return codec.encode(dense(rows)).records

@@ -12,7 +12,7 @@ from jlcli.api.common.result import Result
 from jlcli.api.common.run import Run
 from jlcli.api.project.assessment import assess
 from jlcli.api.project.plan import ProjectionPlan, Request, plan_for
-from jlcli.api.project.recall import Recall
+from jlcli.api.project.recall import KeptOutput
 from jlcli.api.project.sizes import Written
 from jlcli.core.arguments import fraction, whole_number
 from jlcli.core.blocks import Array
@@ -159,13 +159,13 @@ def project(
 
         plan = plan_for(source, request, saved)
         deliver = _deliverer(delivery, plan, on_cluster=scheduler is not None)
-        recall = run.enter_context(closing(Recall(plan, deliver))) if request.neighbors else None
-        projected = _execute(run, plan, recall.deliver if recall else deliver, scheduler)
+        kept = run.enter_context(closing(KeptOutput(plan, deliver))) if request.neighbors else None
+        projected = _execute(run, plan, kept.deliver if kept else deliver, scheduler)
         delivery.describe(projected.sample.seen, plan.point_map.output_dim, plan.stored)
         written = Written(delivery.outputs.format, delivery.outputs.finish_output())
         findings = assess(run, plan, projected, written, with_scatter=bool(html))
-        if recall:
-            findings["neighbors"] = recall.measure(run)
+        if kept:
+            findings["neighbors"] = kept.recall(run)
         record = delivery.finish(projected.sample.seen, findings)
     return Result(delivery.collected, record)
 

@@ -6,13 +6,15 @@ from jlcli.api.common.neighbors import require_others
 from jlcli.api.common.run import Run
 from jlcli.api.project.plan import ProjectionPlan
 from jlcli.io import Chunk, Source
+from jlcli.io.adapters.normalize import have_unit_length
 from jlcli.io.adapters.spool import Spool
 from jlcli.records.distortion import Neighbors
 
 _GOOD_RECALL = 0.9
+_PEEKED_ROWS = 100
 
 
-class Recall(Source):
+class KeptOutput(Source):
     """Keeps the output's rows on their way, since a pipe cannot be read back."""
 
     def __init__(self, plan: ProjectionPlan, deliver: Callable[[Chunk], None]) -> None:
@@ -32,7 +34,7 @@ class Recall(Source):
     def close(self) -> None:
         self._spool.close()
 
-    def measure(self, run: Run) -> Neighbors:
+    def recall(self, run: Run) -> Neighbors:
         from jlcli.distortion.comparison import Comparison
         from jlcli.distortion.neighbors import neighbor_recall
 
@@ -49,5 +51,7 @@ class Recall(Source):
 
 def _advice(plan: ProjectionPlan) -> str:
     if plan.request.metric == "dot" and not plan.unit_length:
-        return "If the rows had length 1, --unit-length keeps more of them."
+        first_rows = next(plan.source.chunks(_PEEKED_ROWS)).values
+        if have_unit_length(first_rows):
+            return "The input's rows have length 1, so --unit-length keeps more of them."
     return "jl compare shows what another k, PCA or jl compress would keep."

@@ -52,6 +52,7 @@ class _Normalized(Derived):
         extras = inner.extras | NORMALIZED.given(kind)
         super().__init__(inner, dtype=_float_type(inner.dtype), extras=extras)
         self._kind = kind
+        self.details["normalize"] = f"{kind}, from {inner.dtype}"
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         for chunk in self.inner.chunks(size, start, stop):

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 from jlcli.records.report import InputRecord, OutputRecord, Report
 
+# How a notice opens that says that a terminal got only part of the result. It is never left out.
+CUT_SHORT = "Only the first"
+
 
 class Fact(NamedTuple):
     label: str  # empty to continue the fact above

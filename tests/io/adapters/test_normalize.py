@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import normal
 from scipy import sparse
+from sklearn.base import clone
 
 import jlcli
 from jlcli import JLError, ReadOptions
@@ -80,6 +81,7 @@ def test_later_points_follow_a_saved_map(tmp_path):
     JLProjection.from_report(made.report).save_report(tmp_path / "map.json")
     estimator = JLProjection.from_report(tmp_path / "map.json")
     assert_allclose(estimator.transform(COUNTS), made.values, atol=1e-4)
+    assert_allclose(clone(estimator).fit_transform(COUNTS), made.values, atol=1e-4)
 
 
 @pytest.mark.parametrize("saved", [None, "log-counts"])
