@@ -19,12 +19,18 @@ from jlcli.cli.render import show_summary
     metavar="K",
     help="Rows to find for each query.  [default: 10]",
 )
-@options.metric("What nearest means.")
+@options.metric("What nearest means; a fitted BASE has its own default.", unset=True)
 @click.option(
     "--rerank",
     type=options.PATH,
     metavar="ORIGINAL",
-    help="Get the exact neighbours of a compressed BASE, reading little of its original.",
+    help="Rank the candidates of a compressed BASE by the rows that it was made from.",
+)
+@click.option(
+    "--candidates",
+    type=int,
+    metavar="N",
+    help="Re-rank the N best estimates of each query.  [default: chosen by the codec]",
 )
 @options.delta(unset=True)
 @click.option(

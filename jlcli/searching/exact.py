@@ -46,10 +46,15 @@ def stays_sparse(source: Source) -> bool:
     return source.nonzeros < _DENSE_ENOUGH * source.rows * source.cols
 
 
+def in_storage(block: Block, is_sparse: bool) -> Block:
+    """As floats, and sparse or dense as asked."""
+    block = as_floats(block)
+    return vectors.as_sparse(block) if is_sparse else dense(block)
+
+
 def like_rows_of(source: Source, block: Block) -> Block:
     """Queries as floats, and in the storage in which the source's rows will be multiplied."""
-    block = as_floats(block)
-    return vectors.as_sparse(block) if stays_sparse(source) else dense(block)
+    return in_storage(block, stays_sparse(source))
 
 
 @dataclass(frozen=True)
@@ -133,8 +138,7 @@ class ExactScorer:
         return ExactTile(self, points, rows.values, self._row_terms(rows))
 
     def _like_queries(self, block: Block) -> Block:
-        points = as_floats(block)
-        return vectors.as_sparse(points) if isinstance(self.points, Csr) else dense(points)
+        return in_storage(block, isinstance(self.points, Csr))
 
     def _row_terms(self, rows: _Products) -> RowTerms:
         # Each term of a sum in float32 adds at most one rounding, and making the factors a few.

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jlcli.codec.fitted import FittedCodec
-from jlcli.core.blocks import Array, dense
+from jlcli.core.blocks import Array, Block, dense
 from jlcli.kernels import search
 from jlcli.kernels.distances import LONGEST, row_lengths
 from jlcli.kernels.search import LEAD_ZERO, PANEL, QUAD, LeadQueries, LeadRows
@@ -67,11 +67,6 @@ class FittedScoring:
         self._lead = min(codec.width, int(steps) * _LEAD_STEP)
         self._lead_bytes = -(-self._lead // QUAD) * QUAD
 
-    @staticmethod
-    def serves(codec: FittedCodec, metric: Metric) -> bool:
-        """The records of directions must be decoded for a metric in which lengths count."""
-        return metric == "cosine" or not codec.by_direction
-
     def prepared(self, rows: Rows) -> PreparedRows:
         if isinstance(rows, PreparedRows):
             return rows
@@ -112,8 +107,8 @@ class FittedScoring:
         norms[norms == 0] = 1
         return offsets / norms, scales / norms
 
-    def ranker(self, queries: Array) -> "FittedRanker":
-        constant, factor, vectors = self._split(queries)
+    def ranker(self, queries: Block) -> "FittedRanker":
+        constant, factor, vectors = self._split(dense(queries, np.float64))
         rotated = self.codec.rotate(vectors)
         lengths = row_lengths(rotated)
         directions = dense(divided(rotated, lengths))
@@ -164,5 +159,5 @@ class FittedRanker:
         scores, places = heaps.copy(), np.full(heaps.shape, -1)
         flags = None if allowed is None else allowed.view(np.uint8)
         search.loops.rank_by_leads(leads, trellis, flags, self.queries, scores, places)
-        is_new = places >= 0
-        return Hits(np.nonzero(is_new)[0], places[is_new], scores[is_new])
+        new = np.flatnonzero(places >= 0)
+        return Hits(new // heaps.shape[1], places.ravel()[new], scores.ravel()[new])

@@ -41,6 +41,10 @@ class Rows:
     def __getitem__(self, some: slice | Array) -> "Rows":
         return Rows(self.numbers[some], self.values[some])
 
+    def marked_by(self, mask: Array | None) -> Array | None:
+        """The part of a mask over the source's rows that covers these, which are consecutive."""
+        return None if mask is None else mask[self.numbers[0] : self.numbers[-1] + 1]
+
     def require_finite(self, name: str) -> None:
         """Refuse NaN and infinity, naming the first one's place."""
         if np.isfinite(stored_values(self.values)).all():

@@ -1,26 +1,25 @@
-"""How many of the true neighbours another form of the rows still finds."""
+"""How many of the true neighbours another form of the rows still finds.
+
+A neighbour that is found is right if it is truly no farther than the last true one. So a tie is no
+miss, whichever way it is broken.
+"""
 
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from jlcli.codec.bound import largest_cosine
-from jlcli.codec.plain import Codec
-from jlcli.core.blocks import Array, Block, dense
+from jlcli.core.blocks import Array, Block
 from jlcli.io import Source
 from jlcli.kernels.bits import distinct_draws, stream_key
 from jlcli.records.distortion import Metric, Neighbors
-from jlcli.searching.estimates import CodeTile, code_scorer
 from jlcli.searching.exact import ExactScorer, like_rows_of
 from jlcli.searching.hits import Hits, Ranking
 from jlcli.searching.reading import Rows
-from jlcli.searching.scan import checked_tile
-from jlcli.searching.screening import Pairs, Scorer, Tile, best_hits, screen
+from jlcli.searching.scoring import TileRanker
+from jlcli.searching.screening import Pairs, Scorer
 
 _TIE = 2e-9  # scores this close, relatively, count as equal
-_CHANCE_OF_A_MISS = 1e-9  # that the bound rules out any true neighbour
-_SPARSE_SHARE = 0.03  # of a block's pairs; measuring more one by one is slower than multiplying
 
 
 def query_rows(rows: int, queries: int, seed: int) -> Array:
@@ -29,12 +28,31 @@ def query_rows(rows: int, queries: int, seed: int) -> Array:
 
 
 class Truth:
-    """Sampled rows as queries, each against all the other rows. The first pass works it out."""
+    """Sampled rows as queries, each against all the other rows.
+
+    The first pass works out the `nearest`, for later meters of the same kind.
+    """
 
     def __init__(self, source: Source, queries: Rows, metric: Metric, k: int) -> None:
         self.name, self.queries, self.metric, self.k = source.name, queries, metric, k
         self.scorer = ExactScorer(like_rows_of(source, queries.values), metric)
-        self.limits: Array | None = None  # the score of each query's last true neighbour
+        self.ranker = TileRanker(source.name, self.scorer)
+        self.nearest: Hits | None = None
+
+    def scores(self, original: Rows, hits: Hits) -> Array:
+        """The true scores of hits within a block."""
+        return self.scorer.scores(original.values, Pairs(hits.rows, hits.queries))
+
+    def record(self, recall: float) -> Neighbors:
+        neighbors = Neighbors(k=self.k, queries=len(self.queries), recall=recall)
+        if self.metric != "l2":
+            neighbors["metric"] = self.metric
+        return neighbors
+
+
+def reaches(scores: Array, limits: Array) -> Array:
+    """Whether each true score is as good as that of the last true neighbour."""
+    return np.asarray(scores <= limits + _TIE * np.abs(limits))
 
 
 class Observed(NamedTuple):
@@ -43,63 +61,33 @@ class Observed(NamedTuple):
 
 
 class RecallMeter:
-    """One pass over the original rows and another form of them, which `scorer` takes.
-
-    A neighbour that is found is right if it is truly no farther than the last true one. So a tie
-    is no miss, whichever way it is broken.
-    """
+    """One pass over the original rows and their images, which `scorer` takes."""
 
     def __init__(self, truth: Truth, name: str, scorer: Scorer) -> None:
-        self.truth, self._name, self._scorer = truth, name, scorer
+        self._truth, self._ranker = truth, TileRanker(name, scorer)
         self._true = Ranking(len(truth.queries), truth.k + 1)
         self._found = Ranking(len(truth.queries), truth.k + 1)
 
-    def observe(self, original: Rows, other: Block) -> Observed:
+    def observe(self, original: Rows, images: Block) -> Observed:
         """Search one block in both forms. Threads may do so at once; pass the result to `add`."""
-        tile = checked_tile(self._scorer, Rows(original.numbers, other), self._name)
-        found = best_hits(self._scorer, tile, self._found.heaps)
-        true_scores = self._true_scores(original, Pairs(found.rows, found.queries))
-        found = replace(found, measured=true_scores)
-        true = self._true_hits(original, tile) if self.truth.limits is None else Hits.none()
+        truth, true = self._truth, Hits.none()
+        found = self._ranker.best_hits(Rows(original.numbers, images), self._found.heaps)
+        found = replace(found, measured=truth.scores(original, found))
+        if truth.nearest is None:
+            true = truth.ranker.best_hits(original, self._true.heaps)
         return Observed(true.renumbered(original.numbers), found.renumbered(original.numbers))
-
-    def _true_hits(self, original: Rows, other: Tile) -> Hits:
-        tile = checked_tile(self.truth.scorer, original, self.truth.name)
-        return best_hits(self.truth.scorer, tile, self._true.heaps)
-
-    def _true_scores(self, original: Rows, pairs: Pairs) -> Array:
-        return self.truth.scorer.scores(original.values, pairs)
 
     def add(self, observed: Observed) -> None:
         self._true.add(observed.true)
         self._found.add(observed.found)
 
     def finish(self) -> Neighbors:
-        truth = self.truth
-        if truth.limits is None:
-            truth.limits = self._others(self._true).scores.reshape(-1, truth.k)[:, -1:]
+        truth = self._truth
+        if truth.nearest is None:
+            truth.nearest = self._others(self._true)
+        limits = truth.nearest.scores.reshape(-1, truth.k)[:, -1:]
         true_scores = np.asarray(self._others(self._found).measured).reshape(-1, truth.k)
-        recall = float((true_scores <= truth.limits + _TIE * np.abs(truth.limits)).mean())
-        neighbors = Neighbors(k=truth.k, queries=len(truth.queries), recall=recall)
-        if truth.metric != "l2":
-            neighbors["metric"] = truth.metric
-        return neighbors
+        return truth.record(float(reaches(true_scores, limits).mean()))
 
     def _others(self, ranking: Ranking) -> Hits:
-        return ranking.best().without(self.truth.queries.numbers).best(self.truth.k)
-
-
-class CodeRecallMeter(RecallMeter):
-    """For records. As in re-ranking, the error bound spares most rows their exact product."""
-
-    def __init__(self, truth: Truth, codec: Codec, rows: int) -> None:
-        queries = dense(truth.queries.values, np.float64)
-        super().__init__(truth, truth.name, code_scorer(queries, truth.metric, codec))
-        self._t = largest_cosine(codec.dim, _CHANCE_OF_A_MISS, rows * (len(queries) + 1))
-
-    def _true_hits(self, original: Rows, other: Tile) -> Hits:
-        terms = cast(CodeTile, other).true_terms(self._t)
-        pairs = screen(other.products, terms, self._scorer.terms, self._true.heaps)
-        if len(pairs.rows) > _SPARSE_SHARE * other.products.size:
-            return super()._true_hits(original, other)
-        return Hits(pairs.queries, pairs.rows, self._true_scores(original, pairs))
+        return ranking.best().without(self._truth.queries.numbers).best(self._truth.k)

@@ -12,7 +12,6 @@ import numpy as np
 from jlcli.codec.plain import Codec
 from jlcli.core.blocks import Array
 from jlcli.core.parallel import ordered_map
-from jlcli.execution.runner import Step
 from jlcli.records.distortion import Metric
 from jlcli.searching.estimates import CodeScorer, CodeTile, code_scorer
 from jlcli.searching.hits import Hits, Ranking
@@ -109,8 +108,9 @@ class RuleOut:
     codec: Codec
     rows: int
     t: float
+    allowed: Array | None = None
 
-    def __call__(self, steps: Iterable[Step], threads: int) -> Shortlist:
+    def __call__(self, blocks: Iterable[Rows], threads: int) -> Shortlist:
         scorer = code_scorer(self.queries, self.metric, self.codec)
         shortlist = Shortlist(len(self.queries), self.count, self.rows)
 
@@ -119,11 +119,10 @@ class RuleOut:
         def work(numbered: tuple[int, Rows]) -> _Found:
             block, rows = numbered
             if is_hopeless and block % _BLOCKS_PER_TRY:
-                everything = Candidates(rows.numbers, np.full(len(self.queries), len(rows)))
-                return _Found(Hits.none(), Hits.none(), everything)
+                return _Found(Hits.none(), Hits.none(), self._everything(rows))
             return self._examine(scorer, rows, shortlist)
 
-        for found in ordered_map(work, enumerate(_starting_small(steps, self.count)), threads):
+        for found in ordered_map(work, enumerate(_starting_small(blocks, self.count)), threads):
             if found.share_accepted is not None:
                 is_hopeless = found.share_accepted > _HOPELESS_SHARE
             shortlist.uppers.add(found.uppers)
@@ -132,9 +131,15 @@ class RuleOut:
                 shortlist.accept(found.accepted)
         return shortlist
 
+    def _everything(self, rows: Rows) -> Candidates:
+        allowed = rows.marked_by(self.allowed)
+        numbers = rows.numbers if allowed is None else rows.numbers[allowed]
+        return Candidates(numbers, np.full(len(self.queries), len(numbers)))
+
     def _examine(self, scorer: CodeScorer, rows: Rows, shortlist: Shortlist) -> _Found:
         tile, heaps = scorer.tile(rows.values), shortlist.uppers.heaps
-        pairs = screen(tile.products, tile.true_terms(self.t), scorer.terms, heaps)
+        allowed = rows.marked_by(self.allowed)
+        pairs = screen(tile.products, tile.true_terms(self.t), scorer.terms, heaps, allowed)
         if not shortlist.overflowed or len(pairs.rows) <= _CROWDED * len(rows):
             uppers, lowers = self._narrowed(tile, pairs, heaps)
             numbers = rows.numbers
@@ -143,7 +148,7 @@ class RuleOut:
         # estimates go on, to tighten the limits.
         per_query = np.bincount(pairs.queries, minlength=len(heaps))
         accepted = Candidates(rows.numbers[np.flatnonzero(np.bincount(pairs.rows))], per_query)
-        best = screen(tile.products, tile.terms, scorer.terms, heaps)
+        best = screen(tile.products, tile.terms, scorer.terms, heaps, allowed)
         uppers, _ = self._narrowed(tile, best, heaps)
         share = len(accepted.rows) / len(rows)
         return _Found(uppers.renumbered(rows.numbers), Hits.none(), accepted, share)
@@ -159,11 +164,10 @@ class RuleOut:
         return Hits.joined(uppers), Hits.joined(lowers)
 
 
-def _starting_small(steps: Iterable[Step], count: int) -> Iterator[Rows]:
+def _starting_small(blocks: Iterable[Rows], count: int) -> Iterator[Rows]:
     """Blocks that grow to full size, since nearly every pair passes until there are limits."""
     seen = 0
-    for (chunk,) in steps:
-        rest = Rows.of(chunk)
+    for rest in blocks:
         while len(rest):
             size = max(_FIRST_ROWS, count, seen // 2)
             block, rest = rest[:size], rest[size:]

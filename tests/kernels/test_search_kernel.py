@@ -1,11 +1,19 @@
 """The loops of a neighbour search against their twins, on every C path."""
 
+import itertools
+import math
+
 import numpy as np
 import pytest
-from paths import assert_matches_twin, assert_refused, each_c_path
+from neighbors import embeddings
+from paths import assert_matches_twin, assert_refused, each_c_path, each_path
+from reference import normal
 
+from jlcli.codec.fitting import Spectrum
 from jlcli.kernels import search
+from jlcli.kernels.raw import raw
 from jlcli.kernels.search import reference as search_reference
+from jlcli.searching.vectors import as_sparse
 
 
 def random_bytes(*shape):
@@ -13,14 +21,73 @@ def random_bytes(*shape):
 
 
 @each_c_path
-def test_offset_sums():
-    for dtype in (np.float32, np.float64):
-        for shape in ((1, 1), (7, 33), (40, 768)):
-            rows = (random_bytes(*shape) + 1e6).astype(dtype)
-            assert_matches_twin(
-                search.loops, search_reference, "offset_sums", (rows,), [np.ones(shape[1])]
-            )
-    assert_refused(search.loops, "offset_sums", (np.zeros((2, 3)), np.zeros(2)))
+def test_shifted_products():
+    for dtype, cols, to_unit in itertools.product("fd", (1, 19, 150), (False, True)):
+        rows, centre = normal(0, 9, cols).astype(dtype), normal(1, cols)
+        arguments = rows, to_unit, centre, normal(2, 3, cols).astype("f")
+        outputs = [np.ones(shape, "f") for shape in (rows.shape, 9, (9, 3))]
+        assert_matches_twin(search.loops, search_reference, "shifted_products", arguments, outputs)
+
+
+@each_path
+def test_pair_sums_are_rounded_once():
+    first, second = np.repeat(np.arange(6), 2), np.tile(np.arange(2), 6)
+    for dtype, cols in itertools.product("fd", (1, 19, 150)):
+        left, right = (normal(seed, 6, cols).clip(min=-0.5) + 0.5 for seed in (0, 1))
+        left, right = (left * normal(2, cols) ** 5).astype(dtype), right.astype(dtype)
+        a, b = left[first].astype(float), right[second].astype(float)
+        for of_products, terms in ((True, a * b), (False, np.square(a - b))):
+            for form in (np.asarray, as_sparse):
+                sides, out = (raw(form(left)), raw(form(right))), np.empty(12)
+                search.loops.pair_sums(*sides, first, second, of_products, out)
+                assert out.tolist() == [math.fsum(line) for line in terms]
+
+
+def fitted_rows(count, dim, size):
+    points = embeddings(0, 200, dim)
+    codec = Spectrum.of(points).codec(size)
+    return codec, codec.encode(points[:count]).records
+
+
+@each_c_path
+def test_make_leads():
+    for count, dim, size, lead in [(1, 9, 9, 9), (70, 100, 90, 32), (32, 40, 20, 1)]:
+        codec, records = fitted_rows(count, dim, size)
+        factors = 14 / codec.deviations[:lead]
+        arguments = records, codec.trellis, factors, normal(0, codec.width).astype("f")
+        panels = np.zeros((-(-count // 32), 32 * 4 * -(-len(factors) // 4)), np.uint8)
+        outputs = [panels, np.ones((3, count))]
+        assert_matches_twin(search.loops, search_reference, "make_leads", arguments, outputs)
+
+
+@each_c_path
+def test_rank_by_leads():
+    random = np.random.default_rng(0)
+    for count, queries, allowed in [
+        (1, 1, None),
+        (70, 19, None),
+        (150, 3, np.arange(150) % 50 < 9),
+    ]:
+        codec, records = fitted_rows(count, 100, 60)
+        panels = random_bytes(-(-count // 32), 32 * 36) // 2
+        rows = search.LeadRows(records, panels, random.random((3, 32 * len(panels))))
+        leads = random_bytes(queries, 36).view(np.int8).clip(-127, 127)
+        panels[0], leads[0] = 127, -127
+        terms = random.random((queries, 6)) * [1, 1, 5, 1e-5, 0, 0.1]
+        terms[:, 4] = random.integers(-1000, 1000, queries)
+        asked = search.LeadQueries(leads, normal(0, queries, codec.width).astype("f"), terms)
+        flags = None if allowed is None else allowed.view(np.uint8)
+        results = []
+        for loops in (search.loops, search_reference):
+            scores, hits = np.tile([np.inf, 9, 0.1, -9], (queries, 1)), np.full((queries, 4), -1)
+            loops.rank_by_leads(rows, codec.trellis, flags, asked, scores, hits)
+            results.append((np.sort(hits), np.sort(scores)))
+        np.testing.assert_array_equal(results[0][0], results[1][0])
+        np.testing.assert_allclose(results[0][1], results[1][1], atol=1e-12)
+        short = rows._replace(terms=rows.terms[:, :-1].copy())
+        assert_refused(
+            search.loops, "rank_by_leads", (short, codec.trellis, flags, asked, scores, hits)
+        )
 
 
 @each_c_path

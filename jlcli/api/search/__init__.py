@@ -7,22 +7,30 @@ import numpy as np
 from jlcli.api.common.delivery import Delivery
 from jlcli.api.common.result import Result
 from jlcli.api.common.run import Run
-from jlcli.api.search.plan import Inputs, Plan, make_plan, open_inputs
-from jlcli.bounds.goal import DEFAULT_DELTA
-from jlcli.core.arguments import fraction, whole_number
+from jlcli.api.search.findings import note_estimates, note_reranking, rerank_record, search_record
+from jlcli.api.search.inputs import (
+    choose_metric,
+    made_replayable,
+    open_base,
+    open_original,
+    open_queries,
+)
+from jlcli.api.search.plan import RerankRequest, plan_reranking, prepare_original
+from jlcli.core.arguments import whole_number
 from jlcli.core.blocks import Array
 from jlcli.errors import JLError
-from jlcli.io import Data, Layout, Path, ReadOptions
+from jlcli.io import Data, Layout, Path, ReadOptions, Source
 from jlcli.records.distortion import Metric
 from jlcli.records.report import Findings
-from jlcli.records.search import Rerank, SearchRecord
 from jlcli.searching import output as hit_output
-from jlcli.searching.hits import checked_metric
-from jlcli.searching.searches import Answer, RerankedSearch, Search
+from jlcli.searching.scan import StreamedBase, batch_size
+from jlcli.searching.scoring import codec_of
+from jlcli.searching.searches import Answer, Question, Search
 
 DEFAULT_NEIGHBORS = 10
 
-_MANY_CANDIDATES = 0.1  # as a share of the rows
+# On a terminal, a table with more hits than the first number is cut to the second.
+_READABLE_HITS, _SHOWN_HITS = 250, 10
 
 
 def search(
@@ -31,8 +39,9 @@ def search(
     output: Path | None = None,
     *,
     neighbors: int = DEFAULT_NEIGHBORS,
-    metric: Metric = "l2",
+    metric: Metric | None = None,
     rerank: Data | None = None,
+    candidates: int | None = None,
     delta: float | None = None,
     trust_original: bool = False,
     to: str | None = None,
@@ -45,7 +54,8 @@ def search(
     """Find the rows of `base` that are nearest to each query, by a scan of all rows.
 
     The result is exact, and ties go to the lower row. If `base` was written by `compress`, the
-    distances are estimated from its codes, unless `rerank` gives the original.
+    distances are estimated from its codes, unless `rerank` gives the original. To answer queries
+    one after another, use `Searcher`.
 
     Parameters
     ----------
@@ -61,11 +71,16 @@ def search(
         How many rows to find for each query.
     metric
         "l2" for Euclidean distance, "cosine" for 1 - cos, or "dot" for the largest dot products.
+        The default is "l2", or for a file in the fitted codec the one that it was made for.
     rerank
-        The points that `base` was compressed from. The rows that the error bound cannot rule out
-        are measured on them, which gives the exact neighbours with probability 1 - delta.
+        The points that `base` was compressed from, on which the candidates are measured. With the
+        plain codec those are the rows that its error bound cannot rule out, which gives the exact
+        neighbours with probability 1 - delta. With the fitted codec they are as many of the best
+        estimates as held 99.9% of the neighbours when `compress` measured it.
+    candidates
+        Let `rerank` measure so many of the best estimates for each query, with either codec.
     delta
-        The chance that `rerank` misses any neighbour of any query; by default 0.01.
+        The chance that the bound misses any neighbour of any query; by default 0.01.
     trust_original
         Check only the rows of `rerank` that are measured, and a few more. Otherwise every row is
         checked, unless it is a file with the size and modification time that `base` records.
@@ -95,33 +110,53 @@ def search(
     >>> found["neighbors"].tolist(), found["distances"].tolist()
     ([[2, 0]], [[2.0, 3.0]])
     """
-    k, metric = whole_number("--neighbors", neighbors), checked_metric(metric)
-    if delta is not None and rerank is None:
-        raise JLError(
-            "--delta is the chance that --rerank misses.\nAdd --rerank, with the original points."
-        )
+    k = whole_number("--neighbors", neighbors)
+    request = RerankRequest.checked(rerank is not None, candidates, delta)
     if trust_original and rerank is None:
         raise JLError(
             "--trust-original is about the file of --rerank.\nAdd that, with the original points."
         )
-    delta = fraction("delta", DEFAULT_DELTA if delta is None else delta)
     with Run("search", threads) as run:
-        inputs = open_inputs(run, base, queries, rerank, reading or ReadOptions(), trust_original)
+        opened = open_base(run, base, reading, must_be_codes=rerank is not None)
+        metric = choose_metric(run, metric, opened.source)
+        asked = None if queries is None else open_queries(run, queries, opened)
+        given = None if rerank is None else open_original(run, rerank, base, opened, trust_original)
         delivery = run.deliver_to(output, to=to, report=report, html=html)
         form = hit_output.form_of(delivery.outputs)
 
-        plan = make_plan(run, inputs, k, metric, delta, needs_names=form == "table")
-        scan = plan.start(run, scheduler)
-        values = _deliver(delivery, form, plan, scan.answers())
-        findings = Findings(search=_assess(run, plan, scan))
-        return Result(values, delivery.finish(_as_points(run, plan.inputs, scan), findings))
+        asked = asked and made_replayable(run, asked)
+        source = opened.source
+        if _is_read_again(source, asked, k, needs_names=form == "table"):
+            source = made_replayable(run, source)
+        original = given and prepare_original(run, given, source, own_rows=asked is None)
+        # Decoded rows depend on the rotation, so the bound holds only for the original ones.
+        own = original.source if original else source
+        question = Question(asked or own, asked is None, metric, k)
+        question.require_answerable(source)
+        scanned = StreamedBase(source, metric, run.runner(scheduler, sources=[source]))
+        reranking = original and plan_reranking(request, question, scanned, original)
+        scan = reranking.search if reranking else Search(question, scanned)
+        values = _deliver(run, delivery, form, scan)
+
+        record = search_record(question, opened)
+        if reranking and given:
+            record["mode"], record["rerank"] = "reranked", rerank_record(reranking, given)
+            note_reranking(run, reranking)
+        elif opened.is_lossy:
+            note_estimates(run, question)
+        return Result(values, delivery.finish(_as_points(run, scan), Findings(search=record)))
+
+
+def _is_read_again(base: Source, queries: Source | None, k: int, needs_names: bool) -> bool:
+    takes_one_pass = queries is not None and (queries.rows or 0) <= batch_size(base, k)
+    return not takes_one_pass or (needs_names and base.names.labelled)
 
 
 def _deliver(
-    delivery: Delivery, form: hit_output.Form, plan: Plan, answers: Iterator[Answer]
+    run: Run, delivery: Delivery, form: hit_output.Form, scan: Search
 ) -> dict[str, Array] | None:
     """Write the answers to the output, or else return them."""
-    question, outputs = plan.question, delivery.outputs
+    question, outputs, answers = scan.question, delivery.outputs, scan.answers()
     shape = question.queries.rows or 0, question.k
     described = delivery.describe(*shape, np.dtype(np.int64))
     if form == "memory":
@@ -134,45 +169,28 @@ def _deliver(
     else:
         from jlcli.searching.hit_table import write_table
 
-        described["arrays"] = write_table(outputs, answers, question.queries, plan.inputs.base)
+        hits = shape[0] * shape[1]
+        if outputs.goes_to_terminal and delivery.destinations.to is None and hits > _READABLE_HITS:
+            answers = _first_hits(answers)
+            run.notices.append(
+                f"Only the first of the {hits:,} hits are shown. Use -o FILE to save them all, or "
+                "--to csv to print them."
+            )
+        described["arrays"] = write_table(outputs, answers, question.queries, scan.base.source)
     return None
 
 
-def _assess(run: Run, plan: Plan, scan: Search) -> SearchRecord:
-    question = plan.question
-    record = SearchRecord(
-        k=question.k,
-        queries=question.queries.rows or 0,
-        own_rows=question.own_rows,
-        metric=question.metric,
-        mode="estimated" if plan.inputs.is_lossy else "exact",
-    )
-    if codec := plan.inputs.codec:
-        record["bits"] = codec.bits
-        if question.metric == "dot" and not plan.bound:
-            run.notices.append(
-                "If the rows all have one length, --metric cosine ranks them the same way, and "
-                "its estimates miss fewer neighbours."
-            )
-    if plan.bound and isinstance(scan, RerankedSearch):
-        record["mode"] = "reranked"
-        record["rerank"] = Rerank(
-            delta=plan.bound.delta,
-            basis=plan.bound.basis,
-            median_candidates=scan.median_candidates,
-            rows_read=scan.rows_read,
-            share_read=scan.rows_read / (scan.batches * scan.base_rows),
-            rows_checked=scan.how.original.rows_checked,
-        )
-        if plan.inputs.unchecked_rows and scan.how.original.rows_checked < scan.base_rows:
-            record["rerank"]["unchecked_rows"] = plan.inputs.unchecked_rows
-        if scan.median_candidates > max(_MANY_CANDIDATES * scan.base_rows, 10 * question.k):
-            run.notices.append("The bound ruled out few rows. More bits would rule out far more.")
-    return record
+def _first_hits(answers: Iterator[Answer]) -> Iterator[Answer]:
+    """A few lines of the table. The rest are still worked out, since the report covers them."""
+    first = next(answers)
+    shown = np.s_[: max(1, _SHOWN_HITS // first.neighbors.shape[1]), :_SHOWN_HITS]
+    yield Answer(0, first.neighbors[shown], first.distances[shown])
+    for _ in answers:
+        pass
 
 
-def _as_points(run: Run, inputs: Inputs, scan: Search) -> list[int]:
+def _as_points(run: Run, scan: Search) -> list[int]:
     """Let the report describe a compressed base by its points. Returns each input's rows."""
-    if codec := inputs.codec:
-        run.sources[0] = inputs.base.changed(cols=codec.dim, dtype=codec.dtype)
+    if codec := codec_of(scan.base.source):
+        run.sources[0] = scan.base.source.changed(cols=codec.dim, dtype=codec.dtype)
     return [source.rows or scan.base_rows for source in run.sources]

@@ -17,11 +17,6 @@ _STRIP_ENTRIES = 1 << 17
 _SAFE_SQUARE = 1e200
 
 
-def offset_sums(rows: Array, out: Array) -> None:
-    """The sum of the rows, each less the first, in float64."""
-    out[:] = np.subtract(rows, rows[:1], dtype=np.float64).sum(axis=0)
-
-
 def shifted_products(
     rows: Array,
     to_unit: bool,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from jlcli.records.report import Report
 from jlcli.records.search import Rerank, SearchRecord
-from jlcli.reports.wording.common import Fact, file_facts
+from jlcli.reports.wording.common import Fact, file_facts, scaling_facts
 from jlcli.reports.wording.guarantee import BASES, chance_of_success
 from jlcli.reports.wording.numbers import counted, percent
 
@@ -33,6 +33,7 @@ def facts(report: Report) -> Iterator[Fact]:
     else:
         yield Fact("Accuracy", _accuracy(search))
     yield Fact("Metric", _DISTANCES[search["metric"]])
+    yield from scaling_facts(report)
     labels = ["Base", "Original"] if search["own_rows"] else ["Base", "Queries", "Original"]
     yield from file_facts(report, labels)
 
@@ -40,27 +41,46 @@ def facts(report: Report) -> Iterator[Fact]:
 def _accuracy(search: SearchRecord) -> str:
     if search["mode"] == "exact":
         return "Exact: every row was compared with every query."
-    codes = f"codes of {counted(search['bits'], 'bit')}" if "bits" in search else "decoded points"
+    codes = "fitted codes" if "codec" in search else "decoded points"
+    if "bits" in search:
+        codes = f"codes of {counted(search['bits'], 'bit')}"
     return (
-        f"Estimated from {codes}, so some true neighbours may be missing. --rerank ORIGINAL finds "
-        "the exact ones."
+        f"Estimated from {codes}, so some true neighbours may be missing. --rerank ORIGINAL "
+        "finds them."
     )
 
 
 def _rerank_facts(rerank: Rerank) -> Iterator[Fact]:
+    yield _claim(rerank)
+    median = "" if rerank["delta"] is None else " (median)"
+    yield Fact(
+        "Re-ranked",
+        f"{rerank['median_candidates']:,.0f} candidates a query{median}, reading "
+        f"{percent(rerank['share_read'])} of the original",
+    )
+    yield Fact("Checked", _checked(rerank), is_detail=rerank.get("unchecked_rows") != "trusted")
+
+
+def _claim(rerank: Rerank) -> Fact:
+    if rerank["basis"] == "measured":
+        return Fact(
+            "Accuracy",
+            "Measured: so many candidates held 99.9% of the 10 nearest for the queries that jl "
+            "compress sampled. The distances are exact.",
+        )
+    if rerank["delta"] is None:
+        return Fact(
+            "Accuracy",
+            "The distances are exact, but how many neighbours so many --candidates miss has not "
+            "been measured.",
+        )
     claim = "These are the exact neighbours."
     if rerank["delta"]:
         claim = (
             f"With probability {chance_of_success(rerank['delta'])}, these are the exact "
             "neighbours of all the queries, if they do not depend on the rotation."
         )
-    yield Fact("Guarantee", f"{claim} {BASES[rerank['basis']]}")
-    yield Fact(
-        "Re-ranked",
-        f"{percent(rerank['share_read'])} of the original's rows; "
-        f"{rerank['median_candidates']:,.0f} candidates a query (median)",
-    )
-    yield Fact("Checked", _checked(rerank))
+    return Fact("Guarantee", f"{claim} {BASES[rerank['basis']]}")
 
 
 def _checked(rerank: Rerank) -> str:
@@ -69,4 +89,4 @@ def _checked(rerank: Rerank) -> str:
     some = f"{counted(rerank['rows_checked'], 'row')} of the original match their codes"
     if rerank["unchecked_rows"] == "stamped":
         return f"{some}, and it has the size and modification time that it had when compressed"
-    return f"{some}; the guarantee takes the rest on trust"
+    return f"{some}; the rest are taken on trust"

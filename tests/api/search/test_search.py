@@ -80,6 +80,28 @@ def test_ties_go_to_the_lower_row(threads, small_tiles):
     assert values["distances"][0, [0, 2, 4, 5]].tolist() == [0, 0, 1, 1]
 
 
+@each_path
+def test_rows_that_differ_only_in_the_order_of_their_values_tie():
+    assert found([[0.8, 0.2], [0.2, 0.8]], [0, 0], neighbors=2).tolist() == [[0, 1]]
+    assert found([[0.2, 0.8], [0.8, 0.2]], [0, 0], neighbors=2).tolist() == [[0, 1]]
+    random = np.random.default_rng(0)
+    for cols, filled in ((3, 3), (101, 101), (2000, 40)):
+        row = np.pad(random.normal(size=filled), (0, cols - filled))
+        base = random.permuted(np.tile(row, (40, 1)), axis=1)
+        base = sparse.csr_array(base) if filled < cols else base
+        for metric in ("l2", "dot"):
+            assert found(base, np.full(cols, 0.3), metric=metric).tolist() == [list(range(10))]
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_few_queries_among_rows_of_all_lengths(metric):
+    base = normal(0, 90, 70) * np.resize([1, 1, 1e-20, 0, 1e20, 1, 1], (90, 1))
+    table = scores(base, queries := normal(1, 3, 70), metric)
+    for stored in (base, base.astype(np.float32)):
+        chosen = np.take_along_axis(table, found(stored, queries, metric=metric), axis=1)
+        np.testing.assert_allclose(chosen, np.sort(table)[:, :10], rtol=1e-9)
+
+
 @pytest.mark.parametrize("metric", METRICS)
 def test_wide_sparse_rows_stay_sparse(metric):
     narrow = sparse.random_array((150, 600), density=0.02, rng=0).tocsr()

@@ -1,7 +1,6 @@
 /* Compiled once for each CPU path and element type. */
 #include "row_values.h"
 
-#include "columns.h"
 #include "exact.h"
 
 #if REAL_BYTES == 4 /* this has no version for double */

@@ -9,16 +9,6 @@
 #include "integer_products.h"
 #include "kernel.h"
 
-static PyObject *offset_sums(PyObject *self, PyObject *args) {
-    PyObject *rows, *out;
-    if (!PyArg_ParseTuple(args, "OO", &rows, &out)) return NULL;
-    Arguments arguments = {0};
-    const Block x = take_dense(&arguments, rows);
-    double *sums = take_shaped(&arguments, out, DOUBLES, WRITE, 1, x.cols);
-    RUN(LOOP(offset_sums)(x, sums));
-    return finish(&arguments, 0);
-}
-
 static PyObject *shifted_products(PyObject *self, PyObject *args) {
     PyObject *rows, *centre, *directions, *values, *squares, *products;
     Shift shift;
@@ -190,7 +180,7 @@ static PyObject *rank_by_leads(PyObject *self, PyObject *args) {
     return finish(&arguments, status);
 }
 
-DEFINE_MODULE(search, BINDING(offset_sums), BINDING(shifted_products), BINDING(pair_sums),
+DEFINE_MODULE(search, BINDING(shifted_products), BINDING(pair_sums),
               BINDING(unpack), BINDING(has_integer_products),
               BINDING(integer_products), BINDING(pair_products), BINDING(screen),
               BINDING(make_leads), BINDING(rank_by_leads))
