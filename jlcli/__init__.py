@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from jlcli.api.project import project
     from jlcli.api.regress import regress
     from jlcli.api.search import search
+    from jlcli.api.search.searcher import Searcher
     from jlcli.api.sketch import sketch
     from jlcli.api.tune import tune
     from jlcli.io import ReadOptions
@@ -32,6 +33,7 @@ __all__ = [
     "JLError",
     "ReadOptions",
     "Result",
+    "Searcher",
     "check",
     "compare",
     "compress",
@@ -47,7 +49,12 @@ __all__ = [
     "tune",
 ]
 
-_ELSEWHERE = {"ReadOptions": "io", "Result": "api.common.result", "target_dim": "api.dim"}
+_ELSEWHERE = {
+    "ReadOptions": "io",
+    "Result": "api.common.result",
+    "Searcher": "api.search.searcher",
+    "target_dim": "api.dim",
+}
 
 
 def __getattr__(name: str) -> Any:
