@@ -26,20 +26,24 @@ class AxesKeys(NamedTuple):
     def beside(cls, embedding_key: str) -> AxesKeys:
         """As scanpy's `pca` names them: by default, and with `key_added`."""
         name = embedding_key.removeprefix("obsm/")
-        if name == "X_pca":
-            return cls("varm/PCs", "uns/pca")
-        return cls(f"varm/{name}", f"uns/{name}")
+        return _PCA_KEYS if name == "X_pca" else cls(f"varm/{name}", f"uns/{name}")
+
+
+_PCA_KEYS = AxesKeys("varm/PCs", "uns/pca")
 
 
 def holds_other_data(root: Group, keys: AxesKeys, axes: Axes) -> bool:
     """Whether these keys hold anything but earlier axes, as uns/spatial holds images."""
-    if any(name in root and not root.own_group(name) for name in ("varm", "uns")):
+    lie_elsewhere = any(name in root and not root.own_group(name) for name in ("varm", "uns"))
+    if lie_elsewhere:
         return True
+    if keys == _PCA_KEYS:  # they describe the X_pca that is replaced, whoever wrote them
+        return False
     loadings, facts = root.get(keys.loadings), root.get(keys.facts)
     if facts is None:
-        return loadings is not None and keys.loadings != "varm/PCs"
+        return loadings is not None
     are_earlier_facts = isinstance(facts, Group) and set(facts) <= set(axes.facts)
-    return not are_earlier_facts or not isinstance(loadings, Dataset | None)
+    return not (are_earlier_facts and isinstance(loadings, Dataset | None))
 
 
 def loadings_by_gene(root: Group, origin: Source, loadings: Array) -> Array | None:

@@ -81,8 +81,11 @@ def test_loadings_go_to_their_own_genes(genes, points, options, wanted):
 
 
 def test_earlier_axes_are_replaced_and_other_data_is_not():
-    cells(uns={"spatial": {"image": MATRIX}, "pca": {"params": {"old": 1}}}, varm={"b": MATRIX.T})
+    cells(uns={"spatial": {"image": MATRIX}, "pca": {"stdev": [1, 2]}}, varm={"b": MATRIX.T})
     assert embed(MATRIX, "a.h5ad:X_pca")[0].uns["pca"]["params"] == FACTS["params"]
+    for variance in (1.0, 2.0):
+        result, _ = embed(MATRIX, "a.h5ad:mine", {"variance": variance})
+        assert result.uns["mine"] == {"variance": variance}
     for key in ("spatial", "b"):
         result, said = embed(MATRIX, f"a.h5ad:{key}")
         assert "not saved" in said and key in result.obsm
