@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, Csr, SciPyMatrix, as_dtype, minus_row, operand
+from jlcli.core.blocks import Array, Block, Csr, SciPyMatrix, as_dtype, minus_row, operand, stack
 from jlcli.core.parallel import ordered_map
 from jlcli.io.source import rows_per
 from jlcli.solvers.low_rank import centred
@@ -66,7 +66,8 @@ def _graded_singular_pairs(graded: Array) -> tuple[Array, Array]:
 def axes_from_rows(matrix: centred.Centred) -> Array:
     """Mᵀ times the leading eigenvectors of MMᵀ, for rows that are few enough to hold."""
     whole = matrix.source.chunks(matrix.moments.rows)
-    (rows,) = matrix.map_pass(lambda chunk: chunk.values, whole)
+    blocks = list(matrix.map_pass(lambda chunk: chunk.values, whole))
+    rows = blocks.pop() if len(blocks) == 1 else stack(blocks)  # spares a copy
     gram = np.zeros((len(rows), len(rows)))
     for share in _map_columns(matrix, rows, lambda part: part @ part.T):
         gram += share if isinstance(share, np.ndarray) else share.toarray()

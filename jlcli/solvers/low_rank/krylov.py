@@ -38,8 +38,8 @@ def converged_basis(matrix: Centred, start: Array, *, rough: bool) -> Array:
 
 
 def has_passes_left(matrix: Centred) -> bool:
-    """For one more step, and then those that give the factors and measure their error."""
-    return matrix.passes + 3 <= MOST_PASSES
+    """For one more step, and then the three that may give, judge and measure the factors."""
+    return matrix.passes + 4 <= MOST_PASSES
 
 
 class _KrylovSpace:
