@@ -1,8 +1,8 @@
-"""What `regress` found."""
+"""What `regress` found, and what `predict` did with it."""
 
 from typing import Literal, TypedDict
 
-# direct: factored in one pass. precise: refined over several. sketch: only the sketch was solved.
+# direct: exact. precise: exact, and then refined. sketch: only the sketch was solved.
 FitMode = Literal["direct", "precise", "sketch"]
 
 
@@ -15,8 +15,24 @@ class TargetFit(TypedDict):
     estimated_ratio_to_best: float | None
     at_rounding_level: bool  # whether the residual is too small to tell from rounding
     coefficients: list[float] | None
-    standard_errors: list[float] | None  # due to the noise in the data
+    standard_errors: list[float | None] | None  # due to the noise; None for a dependent column
     sketch_errors: list[float] | None  # due to the sketch
+
+
+class CategoryRecord(TypedDict):
+    column: int
+    name: str  # or, without a header, its number in the file
+    levels: list[str]  # in sorted order
+    reference: str | None  # the level that has no term
+
+
+class TableRecord(TypedDict):
+    """The columns of the first input, as it was read. The numbers count among them, from 0."""
+
+    names: list[str] | None
+    target: int | None
+    weights: int | None
+    categories: list[CategoryRecord]
 
 
 class FitRecord(TypedDict):
@@ -32,3 +48,11 @@ class FitRecord(TypedDict):
     ridge: float
     terms: list[str] | None
     targets: list[TargetFit]
+    table: TableRecord
+
+
+class PredictionRecord(TypedDict):
+    fit: str | None  # the report's path, or None if it was given as a dict
+    targets: list[str]
+    features: int  # how many of the input's columns were used
+    matched_by: Literal["name", "position"]

@@ -86,8 +86,10 @@ def test_regress(table, mode, intercept, ridge, seed):
         return
     assert ratio in (None, 1)
     assert true_ratio == pytest.approx(1, abs=1e-3 if rounding > 1e-7 * residual else 1e-10)
-    if ridge > 0 or exact.rank < len(x):
+    if ridge > 0:
         assert found["standard_errors"] is None
+    elif exact.rank < len(x):
+        assert found["standard_errors"] is None or None in found["standard_errors"]
     else:
         tolerance = 1e-9 + 1e-14 * condition_number(np.column_stack([design, b]))
         np.testing.assert_allclose(found["standard_errors"], exact.standard_errors, rtol=tolerance)

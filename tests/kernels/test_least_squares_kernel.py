@@ -56,21 +56,20 @@ def test_joined_rows_and_their_sketch_and_gram_matrix(dtype, rows, cols, beside)
 @each_dtype
 @each_c_path
 def test_split_product(dtype, rows, cols, count):
-    # Quarters, which these rounders split into a whole number and the rest, all without rounding.
+    # Quarters, which these offsets split into a whole number and the rest, all without rounding.
     shapes = (rows, cols), (cols,), (2 * count, cols), (2 * count, rows), (2 * count, cols)
     x, shift, vectors, *sums = (
         (4 * normal(seed, *shape)).round().astype(dtype) / 4 for seed, shape in enumerate(shapes)
     )
-    rounders = (np.full(size, 1.5 / np.finfo(dtype).eps, dtype) for size in (cols, count))
-    assert_twins_agree("split_product", (x, shift, *rounders, vectors), sums)
+    offsets = (np.full(size, 1.5 / np.finfo(dtype).eps, dtype) for size in (cols, count))
+    assert_twins_agree("split_product", (x, shift, *offsets, vectors), sums)
 
 
 @each_dtype
 @each_c_path
-def test_split_sparse_gram(dtype):
+def test_add_sparse_gram(dtype):
     rows = Csr.from_scipy(sparse.csr_array(normal(0, 40, 9).clip(0).astype(dtype)))
-    rounders = np.full(9, 1.5 / np.finfo(dtype).eps, dtype)
-    assert_twins_agree("split_sparse_gram", (raw(rows), rounders), [np.ones((9, 18), dtype)])
+    assert_twins_agree("add_sparse_gram", (raw(rows),), [np.ones((9, 9), dtype)])
 
 
 ROWS, EDGES = np.ones((2, 4)), np.array([0, 2, 4], np.int32)
@@ -81,7 +80,8 @@ ROWS, EDGES = np.ones((2, 4)), np.array([0, 2, 4], np.int32)
     [
         ("fused_product", (ROWS, np.ones(4), ROWS, np.ones((2, 1)), ROWS.copy())),
         ("split_product", (ROWS, *np.ones((2, 4)), np.ones(1), ROWS, np.ones((1, 2)), ROWS.copy())),
-        ("split_sparse_gram", (ROWS, np.ones(4), np.ones((4, 8)))),
+        ("add_sparse_gram", (ROWS, np.ones((4, 4)))),
+        ("add_sparse_gram", (raw(Csr.from_scipy(sparse.csr_array(ROWS))), np.ones((4, 3)))),
         ("joined_rows", (ROWS, ROWS, np.ones(8), np.ones((2, 8)))),
         ("joined_rows", (ROWS, ROWS, np.ones(9), np.ones((2, 9)))),
         ("joined_sketch", (ROWS, ROWS[:1], np.ones(16), 0, EDGES, 0, np.ones((4, 16)))),

@@ -1,28 +1,25 @@
 """Least squares: exact, sketched, or refined to full precision."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from jlcli.api.common.delivery import Delivery
-from jlcli.api.common.pairing import compare_row_names
 from jlcli.api.common.result import Result
 from jlcli.api.common.run import Run
 from jlcli.api.regress.findings import findings, notices, warnings
 from jlcli.api.regress.plan import Plan, Request, checked_request, plan_regression
+from jlcli.api.regress.table import Roles, arranged, checked_roles, match_rows, open_inputs
 from jlcli.bounds.goal import DEFAULT_DELTA
 from jlcli.core.blocks import Array
 from jlcli.errors import JLError
-from jlcli.execution.runner import known_rows
-from jlcli.io import Data, Layout, OpenSettings, Path, ReadOptions, find_column, report_beside
-from jlcli.io.adapters.complete_rows import complete_in_all
-from jlcli.io.adapters.label_target import LabelsAsLastColumn, keeps_target_as_labels
+from jlcli.execution.runner import Runner, known_rows
+from jlcli.io import Data, Layout, Path, ReadOptions, report_beside
 from jlcli.records.reader import read_report
-from jlcli.solvers.least_squares import choose
+from jlcli.solvers.least_squares.choose import solve
 from jlcli.solvers.least_squares.fit import Fit
-from jlcli.transforms.base import Sketching
-from jlcli.transforms.hashed import Sparse
-
-# A stream is held until it outgrows its sketch. Past this many values it is spooled and counted.
-_MOST_BUFFERED = 2**25
 
 
 def regress(
@@ -31,8 +28,11 @@ def regress(
     output: Path | None = None,
     *,
     target: str | int | None = None,
+    categorical: str | int | Sequence[str | int] = (),
+    weights: str | int | None = None,
     intercept: bool = False,
     ridge: float = 0.0,
+    errors: bool = False,
     precise: bool = False,
     eps: float | None = None,
     delta: float = DEFAULT_DELTA,
@@ -47,8 +47,8 @@ def regress(
 ) -> Result[Array]:
     """Find the x that minimises ‖Ax - b‖² + ridge·‖x‖², reading A a block of rows at a time.
 
-    Up to 128 coefficients, the solution is exact and takes one pass. With more, or if `eps`, `k`
-    or `method` is given, a sketch of the rows is solved instead. With probability 1 - delta, then
+    The solution is exact, and comes with its standard errors. If `eps`, `k` or `method` is given,
+    a sketch of the rows is solved instead. With probability 1 - delta, then
 
         ‖Ax - b‖ ≤ (1 + eps) · the best residual.
 
@@ -65,13 +65,21 @@ def regress(
     target
         In place of `b`: the name or number of the column of `a` to fit. For a libsvm file,
         "label" is its first field.
+    categorical
+        A column of `a`, or several, whose values are levels. Each level gets a term
+        `COLUMN[LEVEL]`, but the first in sorted order. Without an intercept, the first such column
+        keeps all its levels.
+    weights
+        The column of `a` that weights each row's squared residual.
     intercept
         Also fit a constant. It comes first, and is not penalised.
     ridge
         The weight of the penalty on ‖x‖².
+    errors
+        Add a column of standard errors for each target, after the coefficients.
     precise
-        Iterate over further passes until the solution is at least as accurate as QR's, however
-        many columns there are.
+        Refine the exact solution over further passes, which gains digits if columns are nearly
+        dependent. It overrides `eps`, `k` and `method`.
     eps
         Solve a sketch whose residual may be 1 + eps times the best. A sketch's default is 0.1.
     delta
@@ -88,7 +96,8 @@ def regress(
     report
         Where to write the report: a path, True for beside `output`, or False for nowhere.
     reading
-        How to read the inputs. Transposing, excluding and labels apply to `a` only.
+        How to read the inputs. Transposing, excluding, labels and normalizing apply to `a` only.
+        To be normalized, `a` must hold nothing but numeric features.
     threads
         How many threads to use; by default one for each CPU.
     scheduler
@@ -98,7 +107,8 @@ def regress(
     -------
     Result
         Its `values` have a row for each coefficient and a column for each target, and are 1-D for
-        one target. Its `report["fit"]` holds the residuals and each coefficient's error.
+        one column. Its `report["fit"]` holds the residuals and each coefficient's error, and
+        `predict` takes the report.
 
     Examples
     --------
@@ -109,16 +119,7 @@ def regress(
     >>> round(result.report["fit"]["targets"][0]["standard_errors"][1], 3)
     0.011
     """
-    if b is None and target is None:
-        raise JLError(
-            "Nothing says what to fit.\n"
-            "Give --target with a column's name or number, or a second input."
-        )
-    if b is not None and target is not None:
-        raise JLError(
-            "The values to fit must come from exactly one place.\n"
-            "Give either a second input, or --target with a column's name or number."
-        )
+    roles = checked_roles(target, weights, categorical, has_second_input=b is not None)
     request = checked_request(
         intercept=intercept,
         ridge=ridge,
@@ -130,90 +131,89 @@ def regress(
         seed=seed,
     )
     reading = reading or ReadOptions()
-    if reading.drop_incomplete and scheduler is not None:
+    if errors:
+        _require_standard_errors(request)
+    if scheduler is not None:
+        _require_fit_for_workers(roles, reading)
+    with Run("regress", threads) as run:
+        open_inputs(run, a, b, roles, reading)
+        delivery = run.deliver_to(output, to=to, report=report)
+        if b is not None:
+            match_rows(run, reading, on_cluster=scheduler is not None)
+        plan = plan_regression(arranged(run, roles, request.intercept), request)
+
+        fit = solve(
+            plan.problem,
+            partial(_runner, run, plan, scheduler),
+            plan.transform(known_rows(run.sources)),
+            exact=request.exact,
+            precise=request.precise,
+        )
+        values = _with_errors(fit) if errors else fit.coefficients
+        _write(delivery, plan, values)
+
+        run.notices += notices(plan, fit)
+        run.warnings += warnings(plan, fit)
+        _remark_on_sketched_input(run, a, plan, fit)
+        record = delivery.finish(fit.tally.rows, findings(plan, fit))
+    return Result(values[:, 0] if values.shape[1] == 1 else values, record)
+
+
+def _require_standard_errors(request: Request) -> None:
+    if request.ridge > 0:
+        raise JLError(
+            "Standard errors do not apply to a fit with a ridge.\nLeave out --errors or --ridge."
+        )
+    if not request.exact:
+        raise JLError(
+            "A sketch has no standard errors; its own errors are in the report.\n"
+            "Leave out --errors, or else --eps, -k and --method."
+        )
+
+
+def _require_fit_for_workers(roles: Roles, reading: ReadOptions) -> None:
+    if reading.drop_incomplete:
         raise JLError(
             "Workers cannot find their own rows while incomplete ones are being skipped.\n"
             "Leave out --scheduler, or first write the complete rows of a table with jl convert."
         )
-    with Run("regress", threads) as run:
-        if b is None:
-            run.open(a, reading, OpenSettings(target=target))
-        else:
-            _open_both(run, a, b, reading)
-        delivery = run.deliver_to(output, to=to, report=report)
-        if b is not None:
-            _match_rows(run, reading, on_cluster=scheduler is not None)
-        plan = _plan(run, target, request)
-
-        fit, transform = _solve(run, plan, scheduler)
-        _write(delivery, plan, fit, named=run.sources[0].names.header is not None)
-
-        run.notices += notices(plan, fit, transform)
-        run.warnings += warnings(plan, fit)
-        _remark_on_sketched_input(run, a, plan, fit)
-        record = delivery.finish(fit.rows, findings(plan, fit, transform))
-    values = fit.coefficients[:, 0] if plan.problem.targets == 1 else fit.coefficients
-    return Result(values, record)
+    if roles.categorical:
+        raise JLError(
+            "Workers cannot share the levels of --categorical.\n"
+            "Leave out --scheduler: the rows are streamed, so one machine takes any number."
+        )
 
 
-def _open_both(run: Run, a: Data, b: Data, reading: ReadOptions) -> None:
-    # Incomplete rows stay for now, since they must leave both inputs together.
-    settings = OpenSettings(missing_as_nan=reading.drop_incomplete)
-    of_a = replace(reading, drop_incomplete=False)
-    of_b = replace(of_a, transpose=False, exclude=(), labels=None, label_column=None)
-    run.open(a, of_a, settings)
-    run.open(b, of_b, settings)
+def _runner(run: Run, plan: Plan, scheduler: str | None, rereadable: bool) -> Runner:
+    if plan.table.record["categories"]:  # those rows are in a spool already
+        return run.runner(sources=plan.table.sources)
+    if rereadable:
+        run.make_replayable(many_passes=plan.request.precise)
+    return run.runner(scheduler)
 
 
-def _match_rows(run: Run, reading: ReadOptions, on_cluster: bool) -> None:
-    compare_row_names(run, by_position=reading.by_position, on_cluster=on_cluster)
-    if reading.drop_incomplete:
-        known_rows(run.make_replayable())  # unequal lengths are refused before any row goes
-        run.sources = complete_in_all(run.sources)
+def _with_errors(fit: Fit) -> Array:
+    if fit.standard_errors is None:
+        raise JLError(
+            f"There are no standard errors for {len(fit.coefficients):,} coefficients from only "
+            f"{fit.tally.rows:,} rows.\nLeave out --errors."
+        )
+    return np.hstack([fit.coefficients, fit.standard_errors])
 
 
-def _plan(run: Run, target: str | int | None, request: Request) -> Plan:
-    table = run.sources[0]
-    if target is None:
-        return plan_regression(run.sources, None, None, request)
-    if keeps_target_as_labels(table, target):
-        run.sources = [LabelsAsLastColumn(table)]
-        return plan_regression(run.sources, table.cols, str(target), request)
-    return plan_regression(run.sources, find_column(table, target), None, request)
-
-
-def _solve(run: Run, plan: Plan, scheduler: str | None) -> tuple[Fit, Sketching | None]:
-    """The fit, and the sketch if one was used."""
-    problem, request = plan.problem, plan.request
-    if request.precise:
-        run.make_replayable(many_passes=not plan.exact)
-    elif known_rows(run.sources) is None and plan.k * problem.cols > _MOST_BUFFERED:
-        run.make_replayable()
-    transform = plan.transform(known_rows(run.sources))
-    runner = run.runner(scheduler)
-
-    if plan.exact and isinstance(transform, Sparse):
-        fit = choose.solve_exactly(runner, problem, transform, request.precise)
-    elif not request.precise:
-        fit = choose.solve_sketch(runner, problem, transform)
-    elif request.chose_sketch:
-        fit = choose.solve_precisely(runner, problem, transform)
-    else:
-        fit = choose.solve_from_leading_rows(runner, problem, transform, run.threads)
-    # A stream may turn out to be no longer than its sketch.
-    return fit, plan.transform(fit.rows) if transform else None
-
-
-def _write(delivery: Delivery, plan: Plan, fit: Fit, named: bool) -> None:
+def _write(delivery: Delivery, plan: Plan, values: Array) -> None:
     """The terms and targets are written only if the input has names of its own."""
-    rows, cols = fit.coefficients.shape
-    layout = Layout(rows, cols, fit.coefficients.dtype, vector=cols == 1)
-    if not named:
-        delivery.write(layout, fit.coefficients)
+    rows, cols = values.shape
+    layout = Layout(rows, cols, values.dtype, vector=cols == 1)
+    if not plan.table.is_named:
+        delivery.write(layout, values)
         return
-    column_names = ["coefficient"] if cols == 1 else plan.target_names
-    layout = replace(layout, column_names=column_names, label_name="term")
-    delivery.write(layout, fit.coefficients, plan.terms)
+    targets = plan.table.target_names
+    names = [*targets, *(f"{target}_std_error" for target in targets)]
+    if len(targets) == 1:
+        names = ["coefficient", "std_error"]
+    layout = replace(layout, column_names=names[:cols], label_name="term")
+    delivery.write(layout, values, plan.terms)
 
 
 def _remark_on_sketched_input(run: Run, a: Data, plan: Plan, fit: Fit) -> None:

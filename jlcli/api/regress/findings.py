@@ -7,16 +7,19 @@ import numpy as np
 
 from jlcli.api.regress.plan import Plan
 from jlcli.core.blocks import Array
+from jlcli.io.checks import printable
+from jlcli.io.extras import INDEX_BASE
 from jlcli.records.fit import FitRecord, TargetFit
 from jlcli.records.report import Findings
 from jlcli.solvers.least_squares.fit import Fit
-from jlcli.transforms.base import Sketching
 
 _MOST_LISTED = 10_000  # coefficients
+_MOST_NAMED = 6  # columns in a warning
 
 
-def findings(plan: Plan, fit: Fit, transform: Sketching | None) -> Findings:
-    """`transform` is the sketch, if one was used."""
+def findings(plan: Plan, fit: Fit) -> Findings:
+    """An exact fit's report also has the planned sketch, since programs read those members."""
+    transform = plan.transform(fit.tally.rows)
     found = Findings()
     if transform is not None:
         found["transform"] = transform.recipe()
@@ -24,20 +27,21 @@ def findings(plan: Plan, fit: Fit, transform: Sketching | None) -> Findings:
         found["guarantee"] = plan.guarantee.copy()
         if fit.truncated_rank is not None and not fit.sketch_lost_rank:
             found["guarantee"]["rank"] = fit.truncated_rank
+    if (index_base := INDEX_BASE.of(plan.table.sources[0])) is not None:
+        found["index_base"] = index_base
     found["fit"] = _fit_record(plan, fit)
     return found
 
 
-def notices(plan: Plan, fit: Fit, transform: Sketching | None) -> Iterator[str]:
-    if transform is None:
+def notices(plan: Plan, fit: Fit) -> Iterator[str]:
+    request, rows = plan.request, fit.tally.rows
+    if request.chose_sketch and request.precise:
+        yield "--precise gives the exact solution, whatever --eps, -k or --method say."
+    elif request.chose_sketch and plan.transform(rows) is None:
         yield (
-            f"A sketch of {plan.k:,} rows would be no smaller than these {fit.rows:,}, so the "
+            f"A sketch of {plan.k:,} rows would be no smaller than these {rows:,}, so the "
             "problem was solved directly."
         )
-    has_errors = plan.problem.ridge == 0 and fit.rank == plan.problem.unknowns < fit.rows
-    if fit.mode == "precise" and has_errors and fit.standard_errors is None:
-        reason = "they would cost far more than the fit, or its sketch is too poor a guide"
-        yield f"There are no standard errors: {reason}."
 
 
 def warnings(plan: Plan, fit: Fit) -> Iterator[str]:
@@ -50,22 +54,52 @@ def warnings(plan: Plan, fit: Fit) -> Iterator[str]:
         return
     if rank_warning := _rank_warning(plan, fit):
         yield rank_warning
-    if fit.mode != "sketch":
-        return
+    if fit.nearly_dependent.any():
+        yield (
+            f"Nearly dependent: {_named(plan, fit.nearly_dependent)}. The other columns give each "
+            "to six digits or more. If the values were ever rounded that far, as float32 does, "
+            "these coefficients are noise: --exclude one of them. A few rows that dwarf the rest "
+            "have the same effect, but do no harm."
+        )
+    if constant_warning := _constant_warning(plan, fit):
+        yield constant_warning
+    if fit.mode == "sketch":
+        yield from _sketch_warnings(plan, fit)
 
+
+def _named(plan: Plan, mask: Array) -> str:
+    terms = plan.terms
+    chosen = np.flatnonzero(mask)
+    text = ", ".join(f"'{printable(terms[at])}'" for at in chosen[:_MOST_NAMED])
+    return text if len(chosen) <= _MOST_NAMED else f"{text} and {len(chosen) - _MOST_NAMED:,} more"
+
+
+def _constant_warning(plan: Plan, fit: Fit) -> str | None:
+    constants = fit.tally.constants
+    if plan.problem.intercept or not constants.any() or fit.tally.rows == 1:
+        return None
+    first = int(np.flatnonzero(constants)[0])
+    return (
+        f"Column '{printable(plan.terms[first])}' is {constants[first]:g} in every row, so it acts "
+        "as an intercept. But R^2 is then uncentred, and overstates the fit. --exclude that "
+        "column, and add --intercept."
+    )
+
+
+def _sketch_warnings(plan: Plan, fit: Fit) -> Iterator[str]:
     eps, excess = plan.guarantee["eps"], float(fit.excess.max())
     if fit.measured and eps is not None and excess > 1 + eps:
         amount = f"an estimated {excess:.3g}" if math.isfinite(excess) else "more than 10"
         yield (
             f"The residual is {amount} times the best, which exceeds eps. "
-            "Try another --seed, or use --precise."
+            "Try another --seed, or add --precise for the exact fit."
         )
     # The share of each target's variance that the best fit explains, and this one does not.
     lost = (1 - fit.r_squared) * (1 - fit.excess**-2)
     if ((lost > 0) & (lost > fit.r_squared / 4)).any():
         yield (
             "The columns explain so little that the sketch's own error rivals it, so these "
-            "coefficients are largely noise. Use --precise."
+            "coefficients are largely noise. Add --precise for the exact fit."
         )
 
 
@@ -74,19 +108,20 @@ def _rank_warning(plan: Plan, fit: Fit) -> str | None:
     if fit.truncated_rank is None and (problem.ridge > 0 or fit.rank == problem.unknowns):
         return None
     evidence = "" if fit.measured else ", as far as its sketch shows"
-    text = (
+    sentences = [
         f"{problem.names[0]} is rank-deficient{evidence}: rank {fit.rank:,} for "
-        f"{problem.unknowns:,} coefficients. Many solutions fit equally well, and this is one "
-        "with small coefficients. "
-    )
+        f"{problem.unknowns:,} coefficients."
+    ]
+    if fit.dependent.any() and fit.tally.rows >= problem.unknowns:
+        sentences.append(f"Zero or dependent: {_named(plan, fit.dependent)}.")
+    sentences.append("Many solutions fit equally well, and this is one with small coefficients.")
     if fit.truncated_rank is not None:
-        text += (
-            f'"Best" means the best at rank {fit.truncated_rank:,}: directions below 1e-13 of the '
-            "largest were dropped, and if they are real, as when a few rows dwarf the others, "
-            "a better fit exists. "
+        sentences.append(
+            f"It is the best at rank {fit.truncated_rank:,}; if the cause is a few rows that dwarf "
+            "the others, a better fit exists."
         )
     remedy = "raise --ridge" if problem.ridge > 0 else "add --ridge"
-    return f"{text}--exclude a dependent column, or {remedy}."
+    return " ".join([*sentences, f"--exclude a dependent column, or {remedy}."])
 
 
 def _fit_record(plan: Plan, fit: Fit) -> FitRecord:
@@ -97,6 +132,12 @@ def _fit_record(plan: Plan, fit: Fit) -> FitRecord:
             return None
         return [float(value) for value in values[:, index]]
 
+    def listed_errors(index: int) -> list[float | None] | None:
+        if fit.standard_errors is None or not is_listed:
+            return None
+        errors = [_finite_or_none(value) for value in fit.standard_errors[:, index]]
+        return None if errors.count(None) == len(errors) else errors
+
     targets = [
         TargetFit(
             name=name,
@@ -105,13 +146,14 @@ def _fit_record(plan: Plan, fit: Fit) -> FitRecord:
             estimated_ratio_to_best=_ratio_to_best(fit, index),
             at_rounding_level=bool(fit.at_rounding_level[index]),
             coefficients=listed(fit.coefficients, index),
-            standard_errors=listed(fit.standard_errors, index),
+            standard_errors=listed_errors(index),
             sketch_errors=listed(fit.sketch_errors, index),
         )
-        for index, name in enumerate(plan.target_names)
+        for index, name in enumerate(plan.table.target_names)
     ]
+    is_short = plan.transform(fit.tally.rows) is None
     return FitRecord(
-        mode=fit.mode,
+        mode="direct" if is_short else fit.mode,
         residual_norm=math.hypot(*fit.residual_norms),
         r_squared=targets[0]["r_squared"] if len(targets) == 1 else None,
         estimated=not fit.measured,
@@ -123,6 +165,7 @@ def _fit_record(plan: Plan, fit: Fit) -> FitRecord:
         ridge=plan.problem.ridge,
         terms=plan.terms if is_listed else None,
         targets=targets,
+        table=plan.table.record,
     )
 
 

@@ -1,23 +1,20 @@
-"""What `regress` is to solve, and in which way."""
+"""What `regress` is to solve, and the sketch that goes with that."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
+from jlcli.api.regress.table import Table
 from jlcli.bounds.fits import FitLaw
 from jlcli.bounds.goal import DEFAULT_EPS
 from jlcli.core.arguments import fraction, real_number, whole_number
 from jlcli.core.limits import require_holdable
 from jlcli.errors import JLError
-from jlcli.io import Source
 from jlcli.records.guarantee import Basis, Guarantee
 from jlcli.solvers.least_squares.problem import Problem
 from jlcli.transforms import sketch_family_named
 from jlcli.transforms.base import Sketching
 
-# Up to here the exact solution costs about what the sketch does. The number of rows has no say,
-# since a pipe does not know it, and must get the same answer as the file.
-MOST_EXACT_UNKNOWNS = 128
-_PRECISE_ROWS_PER_UNKNOWN = 16  # each iteration then cuts the error to a quarter
+_PRECISE_ROWS_PER_UNKNOWN = 16  # a preconditioner of this height is all but sure to serve
 _FEWEST_PRECISE_ROWS = 1000
 
 
@@ -34,6 +31,10 @@ class Request:
     family: type[Sketching]
     seed: int
     chose_sketch: bool  # whether eps, k or the method was given
+
+    @property
+    def exact(self) -> bool:
+        return self.precise or not self.chose_sketch
 
 
 def checked_request(
@@ -64,15 +65,15 @@ def checked_request(
 class Plan:
     request: Request
     problem: Problem
-    terms: list[str]  # a name for each coefficient
-    target_names: list[str]
+    table: Table
     k: int
     guarantee: Guarantee  # of the sketch's own solution, for all the targets together
 
     @property
-    def exact(self) -> bool:
-        """Whether to factor the whole problem in one pass."""
-        return not self.request.chose_sketch and self.problem.unknowns <= MOST_EXACT_UNKNOWNS
+    def terms(self) -> list[str]:
+        """A name for each coefficient."""
+        features = self.table.feature_names
+        return ["(intercept)", *features] if self.request.intercept else features
 
     def transform(self, rows: int | None) -> Sketching | None:
         """The sketch, or None if it would be no shorter than the problem."""
@@ -81,39 +82,26 @@ class Plan:
         return self.request.family.for_fit(self.k, self.request.seed, self.problem.unknowns)
 
 
-def plan_regression(
-    sources: list[Source], target_column: int | None, target_name: str | None, request: Request
-) -> Plan:
-    """`target_name` replaces the name of the target's column."""
-    table = sources[0]
-    height = min(table.rows or table.cols, table.cols)
-    require_holdable("The problem's factor", height, table.cols, "Use jl project on the columns.")
-    terms = _column_names(table, "x")
-    if target_column is None:
-        target_names = _column_names(sources[1], "y")
-    else:
-        column_name = terms.pop(target_column)
-        target_names = [target_name or column_name]
-    if request.intercept:
-        terms.insert(0, "(intercept)")
-    if not terms:
-        raise JLError(f"{table.name} has no column but the target.\nAdd columns, or --intercept.")
+def plan_regression(table: Table, request: Request) -> Plan:
+    source = table.sources[0]
+    height = min(source.rows or source.cols, source.cols)
+    advice = "Use fewer levels or columns; jl project reduces the columns."
+    require_holdable("The problem's factor", height, source.cols, advice)
+    if not table.feature_names and not request.intercept:
+        raise JLError(f"{source.name} has no column but the target.\nAdd columns, or --intercept.")
 
     problem = Problem(
-        names=tuple(source.name for source in sources),
-        cols=table.cols,
-        targets=len(target_names),
-        target_column=target_column,
+        names=tuple(each.name for each in table.sources),
+        cols=source.cols,
+        targets=len(table.target_names),
+        target_column=table.target_column,
+        weight_column=table.weight_column,
         intercept=request.intercept,
         ridge=request.ridge,
     )
     k, eps = _sketch_size(problem, request)
     guarantee = Guarantee(kind="residual", eps=eps, delta=request.delta, basis=_basis(request, eps))
-    return Plan(request, problem, terms, target_names, k, guarantee)
-
-
-def _column_names(source: Source, prefix: str) -> list[str]:
-    return list(source.names.header or (f"{prefix}{index}" for index in range(source.cols)))
+    return Plan(request, problem, table, k, guarantee)
 
 
 def _sketch_size(problem: Problem, request: Request) -> tuple[int, float | None]:

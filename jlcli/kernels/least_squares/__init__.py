@@ -23,6 +23,6 @@ def fused_product(rows: Array, shift: Array, vectors: Array, inner: Array, outer
 
 
 def split_product(rows: Array, shift: Array, columns: Array, results: Array, *parts: Array) -> None:
-    """`fused_product` with every factor split in two, by the rounders of columns and results."""
+    """`fused_product` with every factor split in two, by the offsets of columns and results."""
     fastest = loops if len(results) <= _MOST_FUSED_TARGETS else reference
     fastest.split_product(rows, shift, columns, results, *parts)

@@ -1,10 +1,8 @@
 """The loops of least squares in NumPy."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from jlcli.core.blocks import Array, Csr, SciPyMatrix
+from jlcli.core.blocks import Array, SciPyMatrix, operand
 from jlcli.kernels.hashing.reference import hash_rows
 from jlcli.kernels.raw import RawBlock, from_raw
 
@@ -18,18 +16,18 @@ def fused_product(rows: Array, shift: Array, vectors: Array, inner: Array, outer
     outer += inner @ rows
 
 
-def split(values: Array, rounders: Array) -> tuple[Array, Array]:
-    """The leading part that adding a large rounder leaves of each value, and the rest."""
-    leading = values + rounders
-    leading -= rounders
+def split(values: Array, offsets: Array) -> tuple[Array, Array]:
+    """The leading part that adding a large offset leaves of each value, and the rest."""
+    leading = values + offsets
+    leading -= offsets
     return leading, values - leading
 
 
 def split_product(
     rows: Array,
     shift: Array,
-    column_rounders: Array,
-    result_rounders: Array,
+    column_offsets: Array,
+    result_offsets: Array,
     vectors: Array,
     inner: Array,
     outer: Array,
@@ -40,38 +38,32 @@ def split_product(
     step = max(16, _SPLIT_ENTRIES // rows.shape[1])
     for start in range(0, len(rows), step):
         some = slice(start, start + step)
-        high, low = split(rows[some] - shift, column_rounders)
-        product_of_parts(high, low, result_rounders, vectors, inner[:, some], outer)
+        high, low = split(rows[some] - shift, column_offsets)
+        product_of_parts(high, low, result_offsets, vectors, inner[:, some], outer)
 
 
 def product_of_parts(
     high: Array | SciPyMatrix,
     low: Array | SciPyMatrix,
-    result_rounders: Array,
+    result_offsets: Array,
     vectors: Array,
     inner: Array,
     outer: Array,
 ) -> None:
     """`split_product` for rows that are already split."""
-    count = len(result_rounders)
+    count = len(result_offsets)
     vectors_high, vectors_low = vectors[:count], vectors[count:]
     rest = vectors_low @ high.T + (vectors_high + vectors_low) @ low.T
     results = inner[:count] + vectors_high @ high.T + rest
-    inner[:count], inner[count:] = split(results, result_rounders[:, None])
+    inner[:count], inner[count:] = split(results, result_offsets[:, None])
     outer[:count] += inner[:count] @ high
     outer[count:] += inner[count:] @ high + results @ low
 
 
-def split_sparse_gram(rows: RawBlock, rounders: Array, out: Array) -> None:
-    """Add to the upper triangle of the rows' Gram matrix. Each entry of it takes two columns of
-    `out`: the product of the leading parts, and the rest.
-    """
-    block = from_raw(rows)
-    assert isinstance(block, Csr)
-    parts = split(block.data, rounders[block.indices])
-    high, low = (replace(block, data=part).to_scipy() for part in parts)
-    out[:, 0::2] += np.triu((high.T @ high).toarray())
-    out[:, 1::2] += np.triu((low.T @ high + block.to_scipy().T @ low).toarray())
+def add_sparse_gram(rows: RawBlock, out: Array) -> None:
+    """Add the upper triangle of the rows' Gram matrix."""
+    matrix: SciPyMatrix = operand(from_raw(rows))
+    out += np.triu((matrix.T @ matrix).toarray())
 
 
 def joined_rows(table: Array, beside: Array, shift: Array, out: Array) -> None:

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 
-from jlcli.records.fit import FitRecord, TargetFit
+from jlcli.records.fit import FitRecord, TableRecord, TargetFit
 from jlcli.records.report import Report
-from jlcli.reports.wording.common import Fact, file_facts, map_facts
+from jlcli.reports.wording.common import Fact, details, file_facts, map_facts, scaling_facts
 from jlcli.reports.wording.guarantee import guarantee_facts
 from jlcli.reports.wording.numbers import counted, percent
 
 _MOST_TARGETS = 10
+_MOST_TARGETS_IN_BRIEF = 2
+_MOST_CATEGORIES = 3
 
 
 def headline(report: Report) -> str:
@@ -34,29 +36,39 @@ def facts(report: Report) -> Iterator[Fact]:
     fit = report["fit"]
     for number, target in enumerate(fit["targets"][:_MOST_TARGETS]):
         name = f"{target['name']}: " if len(fit["targets"]) > 1 else ""
-        yield Fact("Fit" if number == 0 else "", name + _goodness(fit, target))
+        is_detail = number >= _MOST_TARGETS_IN_BRIEF
+        yield Fact("Fit" if number == 0 else "", name + _goodness(fit, target), is_detail)
+    yield from _column_facts(fit["table"])
+    yield from scaling_facts(report)
     yield from file_facts(report)
-    yield Fact("Solved", _how(fit))
+    yield Fact("Solved", _how(fit), is_detail=fit["mode"] != "sketch")
     if fit["mode"] == "sketch":
-        yield from map_facts(report)
+        yield from details(map_facts(report))
         yield from guarantee_facts(report)
         if fit["ridge"] > 0:
             yield Fact("", "With a ridge, that is the root of the whole loss, penalty included.")
         if (rank := report["guarantee"].get("rank")) is not None:
             yield Fact("", f"The best is that at rank {rank:,}.")
-    yield Fact("Rank", f"{fit['rank']:,}")
-    if fit["mode"] != "sketch" and (obstacle := _standard_errors_obstacle(report)):
+    elif obstacle := _standard_errors_obstacle(report):
         yield Fact("Std errors", f"none, since they do not apply with {obstacle}")
+    yield Fact("Rank", f"{fit['rank']:,}", is_detail=True)
+
+
+def _column_facts(table: TableRecord) -> Iterator[Fact]:
+    for number, category in enumerate(table["categories"]):
+        text = f"{category['name']}: {counted(len(category['levels']), 'level')}"
+        if category["reference"] is not None:
+            text += f", measured from '{category['reference']}'"
+        yield Fact("Categories" if number == 0 else "", text, number >= _MOST_CATEGORIES)
+    if (column := table["weights"]) is not None:
+        yield Fact("Weights", table["names"][column] if table["names"] else f"x{column}")
 
 
 def _standard_errors_obstacle(report: Report) -> str | None:
-    fit, coefficients = report["fit"], report["output"]["rows"]
-    if fit["ridge"] > 0:
+    if report["fit"]["ridge"] > 0:
         return "a ridge"
-    if report["inputs"][0]["rows"] <= coefficients:
+    if report["inputs"][0]["rows"] <= report["output"]["rows"]:
         return "no more rows than coefficients"
-    if fit["rank"] < coefficients:
-        return "dependent columns"
     return None
 
 
@@ -79,11 +91,11 @@ def _goodness(fit: FitRecord, target: TargetFit) -> str:
 def _how(fit: FitRecord) -> str:
     match fit["mode"]:
         case "direct":
-            return "exactly, by QR"
+            return "exactly"
         case "precise":
-            return f"to full precision, in {counted(fit['iterations'], 'iteration')}"
+            return f"to full precision, with {counted(fit['iterations'], 'correction')}"
         case "sketch":
             return (
                 "on a sketch. eps bounds the residual, not the coefficients: each is typically "
-                "off by its sketch error. --precise gives the exact ones."
+                "off by its sketch error."
             )

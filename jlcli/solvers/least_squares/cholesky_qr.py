@@ -1,23 +1,23 @@
-"""The R factor of one block of rows, by randomised Cholesky QR.
+"""The R factor of one block of dense rows, by randomised Cholesky QR.
 
 The Gram matrix of a block costs a fraction of its Householder QR, but squares its condition number.
 So the block's sketch first gives a basis in which its columns are nearly orthonormal, and a
-solution that leaves only a residual. The Gram matrix of those loses nothing. The sketch decides
-only the speed: a block for which it proves a poor one gets Householder QR.
+solution that leaves only a residual. The Gram matrix of those loses nothing.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.core.blocks import Array
-from jlcli.solvers.least_squares.joined import JoinedBlock, JoinedLayout
-from jlcli.solvers.linalg import column_lengths, triangular_factor, unit_scales
+from jlcli.core.blocks import Array, dense
+from jlcli.kernels import least_squares
+from jlcli.solvers.least_squares.householder import has_heavy_rows
+from jlcli.solvers.least_squares.rows import Rows, sample_of
+from jlcli.solvers.linalg import column_lengths, quick_triangular_factor, unit_scales
+from jlcli.transforms.hashed import Sparse
 
 _FEW_TARGETS = 16
 _ROWS_AT_A_TIME = 1024  # for many targets, so that the products stay in cache
-# The eigenvalues of a Gram matrix are accurate enough down to this share of the largest.
-_LEAST_EIGENVALUE = 1e-6
 # Smaller singular values are raised to this, since dividing by them would only enlarge noise.
 _LEAST_SINGULAR_VALUE = 1e-14
 _NOISE_EIGENVALUE = 1e-12  # of the preconditioned Gram matrix, whose others are near 1
@@ -36,35 +36,60 @@ class _Preconditioner:
     solution: Array  # the sketch's y, for min ‖Yy - b·target_scales‖
 
 
-def block_factor(layout: JoinedLayout, block: JoinedBlock, sketch: Array) -> Array:
-    """A short matrix that gives each target the same least-squares problem as the block does."""
-    unknowns = layout.problem.unknowns
-    sketched_design = sketch[:, layout.design_columns]
-    is_zero = ~sketched_design.any(axis=0)
-    lost_a_column = is_zero.any() and block.values()[:, layout.design_columns[is_zero]].any()
-    if len(block) > len(sketch) and not is_zero.all() and not lost_a_column:
-        preconditioner = _from_sketch(sketched_design, sketch[:, layout.target_columns])
-        factor = _preconditioned_factor(layout, block, preconditioner)
-        if factor is not None:
-            return factor
-    return merged_factor([block.values()[:, layout.columns]], unknowns)
+@dataclass(frozen=True)
+class _GramSums:
+    """Of Y and the residuals r = b·target_scales - Y·solution.
 
-
-def merged_factor(parts: list[Array], unknowns: int) -> Array:
-    """The R factor of the parts, one above the other, with one row for all the residuals.
-
-    That row keeps each target's length. It does not keep the angles between targets, which no fit
-    depends on.
+    The residuals must come from Y as it was rounded. Taken from W, their rounding would grow with
+    the block's own coefficients, which may be far larger than those of the whole problem.
     """
-    factor = triangular_factor(np.concatenate(parts))
-    return np.vstack([factor[:unknowns], column_lengths(factor[unknowns:])])
+
+    gram: Array  # YᵀY
+    cross: Array  # Yᵀr
+    squares: Array  # ‖r‖²
+
+
+def preconditioned_factor(rows: Rows, transform: Sparse) -> Array | None:
+    """A stand-in for the rows, or None if they are not suited to this or their sketch is poor.
+
+    So the sketch decides only the speed.
+    """
+    if len(rows) <= transform.output_dim:
+        return None
+    sketch = _sketch(rows, transform)
+    if not _is_a_guide(sketch, rows):
+        return None
+    preconditioner = _from_sketch(*np.hsplit(sketch, [rows.problem.unknowns]))
+    return _from_sums(_gram_sums(rows, preconditioner), preconditioner)
+
+
+def _sketch(rows: Rows, transform: Sparse) -> Array:
+    """Of [W, b]."""
+    out = np.empty((transform.output_dim, len(rows.shift)))
+    key, edges = transform.hashing()
+    least_squares.loops.joined_sketch(
+        dense(rows.table), rows.beside, rows.shift, key, edges, rows.start, out
+    )
+    return out.take(rows.problem.columns, axis=1)
+
+
+def _is_a_guide(sketch: Array, rows: Rows) -> bool:
+    """Every value goes into the sketch, so it shows a NaN or a heavy row among them."""
+    if not np.isfinite(sketch).all():
+        return False
+    if has_heavy_rows(sample_of(sketch), column_lengths(sketch), len(sketch)):
+        return False
+    design_columns = rows.problem.design_columns
+    is_zero = ~sketch[:, : len(design_columns)].any(axis=0)
+    lost_a_column = is_zero.any() and rows.joined()[:, design_columns[is_zero]].any()
+    return not (is_zero.all() or lost_a_column)
 
 
 def _from_sketch(design: Array, targets: Array) -> _Preconditioner:
     # Columns of zeros are left out, so that they stay exactly zero.
     used = design.any(axis=0)
     scales = unit_scales(design[:, used])
-    singular_values, right = _right_singular_pairs(design[:, used] * scales)
+    _, singular_values, right = np.linalg.svd(quick_triangular_factor(design[:, used] * scales))
     rank = int(np.count_nonzero(singular_values > 10 * _LEAST_SINGULAR_VALUE))
     singular_values = np.maximum(singular_values, _LEAST_SINGULAR_VALUE)
 
@@ -79,20 +104,39 @@ def _from_sketch(design: Array, targets: Array) -> _Preconditioner:
     return _Preconditioner(forward, backward, rank, target_scales, solution)
 
 
-def _right_singular_pairs(matrix: Array) -> tuple[Array, Array]:
-    """Σ, falling, and Vᵀ. They come from the Gram matrix where that is accurate: it is quicker."""
-    eigenvalues, vectors = np.linalg.eigh(matrix.T @ matrix)
-    if eigenvalues[0] > _LEAST_EIGENVALUE * eigenvalues[-1]:
-        return np.sqrt(eigenvalues[::-1]), vectors.T[::-1]
-    _, singular_values, right = np.linalg.svd(triangular_factor(matrix))
-    return singular_values, right
+def _gram_sums(rows: Rows, preconditioner: _Preconditioner) -> _GramSums:
+    problem, width = rows.problem, len(rows.shift)
+    size, targets = preconditioner.solution.shape
+    if targets > max(size, _FEW_TARGETS):
+        return _gram_sums_for_many_targets(rows, preconditioner)
+    # The joined rows times this are [Y, b·target_scales], and the loop turns that into [Y, r].
+    multiplier, sums = np.zeros((width, width)), np.empty((width, width))
+    multiplier[problem.design_columns, :size] = preconditioner.forward
+    multiplier[problem.target_columns, size + np.arange(targets)] = preconditioner.target_scales
+    least_squares.loops.joined_gram(
+        dense(rows.table), rows.beside, rows.shift, multiplier, preconditioner.solution, sums
+    )
+    residuals = slice(size, size + targets)
+    return _GramSums(sums[:size, :size], sums[:size, residuals], sums.diagonal()[residuals])
 
 
-def _preconditioned_factor(
-    layout: JoinedLayout, block: JoinedBlock, preconditioner: _Preconditioner
-) -> Array | None:
-    """The block's factor, or None if the preconditioner turns out to be a poor one."""
-    sums = _gram_sums(layout, block, preconditioner)
+def _gram_sums_for_many_targets(rows: Rows, preconditioner: _Preconditioner) -> _GramSums:
+    """Without the products of one target with another, which would be most of the work."""
+    size, targets = preconditioner.solution.shape
+    gram, cross, squares = np.zeros((size, size)), np.zeros((size, targets)), np.zeros(targets)
+    first_target = rows.problem.target_columns[0]
+    for start in range(0, len(rows), _ROWS_AT_A_TIME):
+        piece = rows.joined(slice(start, start + _ROWS_AT_A_TIME))
+        basis = piece[:, rows.problem.design_columns] @ preconditioner.forward
+        residuals = piece[:, first_target : first_target + targets] * preconditioner.target_scales
+        residuals -= basis @ preconditioner.solution
+        gram += basis.T @ basis
+        cross += basis.T @ residuals
+        squares += np.einsum("ij,ij->j", residuals, residuals)
+    return _GramSums(gram, cross, squares)
+
+
+def _from_sums(sums: _GramSums, preconditioner: _Preconditioner) -> Array | None:
     if not (np.isfinite(sums.gram).all() and np.isfinite(sums.squares).all()):
         return None
     eigenvalues, vectors = np.linalg.eigh(sums.gram)
@@ -107,44 +151,5 @@ def _preconditioned_factor(
     explained = vectors[:, kept].T @ sums.cross / roots
     unexplained = np.sqrt(np.maximum(sums.squares - np.square(explained).sum(axis=0), 0))
     targets = np.vstack([root @ preconditioner.solution + explained, unexplained])
-    design = np.vstack([root @ preconditioner.backward, np.zeros(layout.problem.unknowns)])
+    design = np.vstack([root @ preconditioner.backward, np.zeros(len(preconditioner.forward))])
     return np.hstack([design, targets / preconditioner.target_scales])
-
-
-@dataclass(frozen=True)
-class _GramSums:
-    """Of Y and the residuals r = b·target_scales - Y·solution.
-
-    The residuals must come from Y as it was rounded. Taken from W, their rounding would grow with
-    the block's own coefficients, which may be far larger than those of the whole problem.
-    """
-
-    gram: Array  # YᵀY
-    cross: Array  # Yᵀr
-    squares: Array  # ‖r‖²
-
-
-def _gram_sums(
-    layout: JoinedLayout, block: JoinedBlock, preconditioner: _Preconditioner
-) -> _GramSums:
-    size, targets = preconditioner.solution.shape
-    to_basis = np.zeros((layout.width, size))
-    to_basis[layout.design_columns] = preconditioner.forward
-
-    if targets <= max(size, _FEW_TARGETS):  # the Gram matrix of [Y, r] has all the sums
-        to_targets = np.zeros((layout.width, targets))
-        to_targets[layout.target_columns] = np.diag(preconditioner.target_scales)
-        sums = block.gram(np.hstack([to_basis, to_targets]), preconditioner.solution)
-        return _GramSums(sums[:size, :size], sums[:size, size:], sums.diagonal()[size:])
-
-    gram, cross, squares = np.zeros((size, size)), np.zeros((size, targets)), np.zeros(targets)
-    first_target = layout.target_columns[0]
-    for start in range(0, len(block), _ROWS_AT_A_TIME):
-        piece = block.values(slice(start, start + _ROWS_AT_A_TIME))
-        basis = piece[:, :first_target] @ to_basis[:first_target]
-        residuals = piece[:, first_target : first_target + targets] * preconditioner.target_scales
-        residuals -= basis @ preconditioner.solution
-        gram += basis.T @ basis
-        cross += basis.T @ residuals
-        squares += np.einsum("ij,ij->j", residuals, residuals)
-    return _GramSums(gram, cross, squares)

@@ -1,15 +1,17 @@
-"""Solving the compressed problem, which also gives the preconditioner for the full one."""
+"""Solving the stand-in, which also gives the preconditioner for the full problem."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from jlcli.core.blocks import Array
-from jlcli.solvers.least_squares.problem import Compressed, Problem
+from jlcli.solvers.least_squares.householder import pivoted_triangle
+from jlcli.solvers.least_squares.problem import Problem, StandIn
 from jlcli.solvers.linalg import (
     column_lengths,
     require_no_overflow,
     triangular_factor,
+    triangular_inverse,
     unit_scales,
 )
 
@@ -21,40 +23,102 @@ _SIMILAR_SCALES = 1e4
 
 @dataclass(frozen=True)
 class Factorization:
-    """The compressed problem, solved. The targets are multiplied by `target_scales` throughout."""
+    """The stand-in, solved. The targets are multiplied by `target_scales` throughout."""
 
     x: Array  # the solution, with a column for each target
-    preconditioner: Array  # W times this has nearly orthonormal columns
-    singular_values: Array  # of W with unit columns, one for each column of the preconditioner
+    preconditioner: Array  # the stand-in for W, times this, has orthonormal columns
+    # For each column of the preconditioner, how far W with unit columns stretches that direction.
+    # These are its singular values, or near them.
+    strengths: Array
     column_lengths: Array  # of W
     target_scales: Array  # which give each target a length of about 1
     residual_norms: Array  # ‖b - Wx‖
     target_norms: Array  # ‖b - mean‖, or ‖b‖ without an intercept
     design_rank: int  # of W itself, which a ridge does not raise
-    exact: bool  # whether the preconditioner makes W's columns orthonormal, but for rounding
-    corrections: int = 0  # how often x has been corrected with the true residual
+    # If the SVD was taken: orthonormal rows that span those of the centred, unit features.
+    row_space: Array | None = None
 
     @property
     def rank(self) -> int:
         """How many directions the solution can use."""
-        return len(self.singular_values)
+        return len(self.strengths)
 
     @property
     def condition_number(self) -> float:
         if self.rank == 0:
             return 1.0
-        return float(self.singular_values.max() / self.singular_values.min())
+        return float(self.strengths.max() / self.strengths.min())
 
 
 @dataclass(frozen=True)
 class _Solution:
     x: Array
     preconditioner: Array
-    singular_values: Array
+    strengths: Array
+    row_space: Array | None = None
 
 
-def factorize(problem: Problem, compressed: Compressed) -> Factorization:
-    factor = triangular_factor(compressed.matrix)
+def factorize(problem: Problem, stand_in: StandIn) -> Factorization:
+    """Substitution is many times quicker than the SVD, and keeps the digits beside a heavy row."""
+    substituted = _by_substitution(problem, stand_in.matrix) if stand_in.exact else None
+    return substituted or _by_svd(problem, stand_in.matrix)
+
+
+def _by_substitution(problem: Problem, matrix: Array) -> Factorization | None:
+    """None unless W is sure to have full rank."""
+    unknowns = problem.unknowns
+    design, target_scales = matrix[:, :unknowns], unit_scales(matrix[:, unknowns:])
+    targets = matrix[:, unknowns:] * target_scales
+    matrix = np.hstack([design, targets])
+    lengths = require_no_overflow(column_lengths(design))
+    solved = _substitute(matrix, lengths) if len(matrix) >= unknowns else None
+    if solved and problem.ridge > 0:
+        penalties = problem.ridge**0.5 * np.eye(unknowns, matrix.shape[1])[problem.first_feature :]
+        lengths = np.hypot(lengths, penalties[:, :unknowns].sum(axis=0))
+        solved = _substitute(np.vstack([matrix, penalties]), lengths)
+    if solved is None:
+        return None
+
+    solution, residual_norms = solved
+    if problem.ridge > 0:  # those include the penalty
+        residual_norms = column_lengths(targets - design @ solution.x)
+    if problem.intercept:
+        ones = design[:, 0] / lengths[0]
+        targets = targets - np.outer(ones, ones @ targets)
+    return Factorization(
+        x=solution.x,
+        preconditioner=solution.preconditioner,
+        strengths=solution.strengths,
+        column_lengths=lengths,
+        target_scales=target_scales,
+        residual_norms=residual_norms,
+        target_norms=column_lengths(targets),
+        design_rank=unknowns,
+    )
+
+
+def _substitute(matrix: Array, lengths: Array) -> tuple[_Solution, Array] | None:
+    """The solution for a tall [W, b] and its residual norms, given the lengths of W's columns."""
+    unknowns = len(lengths)
+    factor, order = pivoted_triangle(matrix, unknowns)
+    triangle, right_sides = np.hsplit(factor[:unknowns], [unknowns])
+    order = order[:unknowns]
+    if not (np.abs(triangle.diagonal()) > RANK_CUTOFF * lengths[order]).all():
+        return None
+    inverse = triangular_inverse(triangle)
+    stretches = np.linalg.norm(inverse * lengths[order, None], axis=0)
+    # The product of the two Frobenius norms is at least the condition number.
+    if not np.linalg.norm(stretches) * unknowns**0.5 < 1 / RANK_CUTOFF:
+        return None
+    x = inverse @ right_sides
+    x += inverse @ (right_sides - triangle @ x)  # which makes up for using the inverse
+    back = np.argsort(order)
+    solution = _Solution(x[back], inverse[back], 1 / stretches)
+    return solution, column_lengths(factor[unknowns:, unknowns:])
+
+
+def _by_svd(problem: Problem, matrix: Array) -> Factorization:
+    factor = triangular_factor(matrix)
     first = problem.first_feature
     features = factor[:, first : problem.unknowns]
     target_scales = unit_scales(factor[:, problem.unknowns :])
@@ -67,7 +131,7 @@ def factorize(problem: Problem, compressed: Compressed) -> Factorization:
     centred_features, centred_targets = features[first:], targets[first:]
     solution = _solve(centred_features, centred_targets, lengths, problem.ridge)
     residual_norms = column_lengths(centred_targets - centred_features @ solution.x)
-    feature_rank = len(solution.singular_values)
+    feature_rank = len(solution.strengths)
     if problem.ridge > 0:
         feature_rank = _rank(centred_features, column_lengths(features))
 
@@ -78,13 +142,13 @@ def factorize(problem: Problem, compressed: Compressed) -> Factorization:
     return Factorization(
         x=solution.x,
         preconditioner=require_no_overflow(solution.preconditioner),
-        singular_values=solution.singular_values,
+        strengths=solution.strengths,
         column_lengths=lengths,
         target_scales=target_scales,
         residual_norms=residual_norms,
         target_norms=column_lengths(centred_targets),
         design_rank=first + feature_rank,
-        exact=compressed.exact,
+        row_space=solution.row_space,
     )
 
 
@@ -95,14 +159,15 @@ def _rank(matrix: Array, lengths: Array) -> int:
 
 def _with_intercept(centred: _Solution, ones: float, features: Array, targets: Array) -> _Solution:
     """Back-substitute into the factor's first row, which is [ones, features, targets]."""
-    preconditioner = np.zeros((1 + len(centred.x), 1 + len(centred.singular_values)))
+    preconditioner = np.zeros((1 + len(centred.x), 1 + len(centred.strengths)))
     preconditioner[0, 0] = 1 / ones
     preconditioner[0, 1:] = -features @ centred.preconditioner / ones
     preconditioner[1:, 1:] = centred.preconditioner
     return _Solution(
         x=np.vstack([(targets - features @ centred.x) / ones, centred.x]),
         preconditioner=preconditioner,
-        singular_values=np.concatenate([[1.0], centred.singular_values]),
+        strengths=np.concatenate([[1.0], centred.strengths]),
+        row_space=centred.row_space,
     )
 
 
@@ -122,7 +187,7 @@ def _solve(a: Array, b: Array, lengths: Array, ridge: float) -> _Solution:
     x = preconditioner @ (left.T @ b)
     # The SVD mixes large and small coefficients. One correction gives the small ones their digits.
     x += preconditioner @ (left.T @ (b - a @ x))
-    return _Solution(x, preconditioner, singular_values)
+    return _Solution(x, preconditioner, singular_values, right)
 
 
 def _solve_in_row_space(a: Array, b: Array, lengths: Array, ridge: float) -> _Solution:
@@ -132,7 +197,7 @@ def _solve_in_row_space(a: Array, b: Array, lengths: Array, ridge: float) -> _So
     basis = np.linalg.qr(a.T[order])[0][np.argsort(order)]
     narrow = a @ basis
     inner = _solve(narrow, b, np.hypot(column_lengths(narrow), ridge**0.5), ridge)
-    return _Solution(basis @ inner.x, basis @ inner.preconditioner, inner.singular_values)
+    return _Solution(basis @ inner.x, basis @ inner.preconditioner, inner.strengths)
 
 
 def _toward_shortest_solution(
@@ -147,8 +212,8 @@ def _toward_shortest_solution(
     used = lengths[is_nonzero]
     if len(right) == 0 or used.max() >= _SIMILAR_SCALES * used.min():
         return preconditioner
-    row_space = np.linalg.qr(right.T * np.where(is_nonzero, lengths, 0)[:, None])[0]
-    return np.asarray(row_space @ (row_space.T @ preconditioner))
+    unscaled = np.linalg.qr(right.T * np.where(is_nonzero, lengths, 0)[:, None])[0]
+    return np.asarray(unscaled @ (unscaled.T @ preconditioner))
 
 
 def ranked_svd(matrix: Array) -> tuple[Array, Array, Array]:

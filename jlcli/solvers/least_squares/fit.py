@@ -6,8 +6,9 @@ import numpy as np
 
 from jlcli.core.blocks import Array
 from jlcli.records.fit import FitMode
+from jlcli.solvers.least_squares.dependence import dependent_columns, nearly_dependent_columns
 from jlcli.solvers.least_squares.factorization import Factorization, ranked_svd
-from jlcli.solvers.least_squares.problem import Compressed, Problem
+from jlcli.solvers.least_squares.problem import Problem, StandIn, Tally
 from jlcli.solvers.least_squares.refinement import Refined
 from jlcli.solvers.least_squares.sweep import Residual
 from jlcli.solvers.linalg import (
@@ -32,7 +33,7 @@ class Fit:
 
     mode: FitMode
     coefficients: Array
-    rows: int
+    tally: Tally
     rank: int  # of the design matrix, whatever the ridge
     # How many directions the solution uses, if it leaves out some that might have improved it.
     truncated_rank: int | None
@@ -41,7 +42,9 @@ class Fit:
     measured: bool  # whether the two above are true, and not estimated from the sketch
     at_rounding_level: Array  # whether the residual is too small to tell from rounding
     excess: Array  # the residual over the best in the directions used; infinite if it is far more
-    standard_errors: Array | None = None
+    dependent: Array  # whether the data leaves each coefficient undetermined
+    nearly_dependent: Array  # whether it does so but for float32's rounding
+    standard_errors: Array | None = None  # NaN for a dependent column
     sketch_errors: Array | None = None
     sketch_lost_rank: bool = False  # whether the data has directions that its sketch lacks
     iterations: int = 0
@@ -53,7 +56,7 @@ class Assessor:
     """Makes a `Fit` of what a solver found for the shifted and scaled problem."""
 
     problem: Problem
-    compressed: Compressed
+    stand_in: StandIn
     factors: Factorization
 
     def direct(self) -> Fit:
@@ -62,8 +65,8 @@ class Assessor:
         fit = self._fit("direct", factors.x, factors.residual_norms, factors.target_norms)
         return replace(fit, standard_errors=self._standard_errors(fit))
 
-    def refined(self, mode: FitMode, refined: Refined) -> Fit:
-        fit = self._measured_fit(mode, refined.x, refined.residual)
+    def refined(self, refined: Refined) -> Fit:
+        fit = self._fit("precise", refined.x, refined.residual_norms, self.factors.target_norms)
         return replace(
             fit,
             standard_errors=self._standard_errors(fit),
@@ -74,7 +77,10 @@ class Assessor:
     def measured_sketch(self, residual: Residual) -> Fit:
         """The solution of the sketch, whose true residual a second pass has given."""
         factors = self.factors
-        fit = self._measured_fit("sketch", factors.x, residual)
+        squares = residual.target_squares
+        if self.problem.intercept:
+            squares = np.maximum(squares - residual.target_sums**2 / self.stand_in.tally.weight, 0)
+        fit = self._fit("sketch", factors.x, np.sqrt(residual.squared_norms), np.sqrt(squares))
         if self._sketch_lost_rank(residual):
             return replace(fit, sketch_lost_rank=True, truncated_rank=factors.rank)
         # The preconditioned gradient measures ‖W(x - best)‖, once its bias is taken out.
@@ -97,79 +103,80 @@ class Assessor:
     @property
     def _free_share(self) -> float:
         """The sketch's degrees of freedom, as a share of its rows."""
-        height = len(self.compressed.matrix)
+        height = len(self.stand_in.matrix)
         return max(1, height - self.factors.rank) / height
-
-    def _measured_fit(self, mode: FitMode, x: Array, residual: Residual) -> Fit:
-        squares = residual.target_squares
-        if self.problem.intercept:
-            squares = np.maximum(squares - residual.target_sums**2 / self.compressed.rows, 0)
-        return self._fit(mode, x, np.sqrt(residual.squared_norms), np.sqrt(squares))
 
     def _fit(self, mode: FitMode, x: Array, residual_norms: Array, target_norms: Array) -> Fit:
         problem, scales = self.problem, self.factors.target_scales
-        coefficients = self._unshifted(x / scales, problem.target_shift(self.compressed.shift))
+        coefficients = self._unshifted(x / scales, self.stand_in.shift[problem.unknowns :])
         require_no_overflow(coefficients)
         root_losses = self._root_losses(x, residual_norms) / scales
+        # The most by which rounding the coefficients to float64 moves the fitted values.
+        rounding = UNIT_ROUNDOFF * self._full_lengths @ np.abs(coefficients)
         unexplained = np.where(target_norms > 0, residual_norms / target_norms, np.nan)
         return Fit(
             mode=mode,
             coefficients=coefficients,
-            rows=self.compressed.rows,
+            tally=self.stand_in.tally,
             rank=self.factors.design_rank,
             truncated_rank=self._truncated_rank(),
             residual_norms=residual_norms / scales,
             r_squared=1 - unexplained**2,
             measured=True,
-            at_rounding_level=root_losses < _ROUNDING_MARGIN * self._rounding(coefficients),
+            at_rounding_level=root_losses < _ROUNDING_MARGIN * rounding,
             excess=np.ones(problem.targets),
+            dependent=dependent_columns(problem, self.stand_in, self.factors),
+            nearly_dependent=nearly_dependent_columns(problem, self.factors, self._full_lengths),
         )
 
     def _unshifted(self, x: Array, target_shift: Array | float = 0.0) -> Array:
         """Coefficients of the shifted columns, as coefficients of the original ones."""
         x = x.copy()
         if self.problem.intercept:
-            x[0] += target_shift - self.compressed.shift[1 : self.problem.unknowns] @ x[1:]
+            x[0] += target_shift - self.stand_in.shift[1 : self.problem.unknowns] @ x[1:]
         return x
 
     def _root_losses(self, x: Array, residual_norms: Array) -> Array:
         penalised = x[self.problem.first_feature :] * self.problem.ridge**0.5
         return np.asarray(np.hypot(residual_norms, column_lengths(penalised)))
 
-    def _rounding(self, coefficients: Array) -> Array:
-        """The most by which rounding the coefficients to float64 moves the fitted values."""
-        offsets = np.abs(self.compressed.shift[: self.problem.unknowns]) * self.compressed.rows**0.5
-        lengths = self.factors.column_lengths + offsets
-        return np.asarray(UNIT_ROUNDOFF * lengths @ np.abs(coefficients))
+    @property
+    def _full_lengths(self) -> Array:
+        """About those of W's columns before the shift."""
+        shift, weight = self.stand_in.shift[: self.problem.unknowns], self.stand_in.tally.weight
+        return np.asarray(self.factors.column_lengths + np.abs(shift) * weight**0.5)
 
     def _truncated_rank(self) -> int | None:
-        problem, compressed = self.problem, self.compressed
+        problem, stand_in = self.problem, self.stand_in
         columns = problem.unknowns
         if problem.ridge == 0:  # columns of zeros can add nothing
-            columns = int(np.count_nonzero(compressed.matrix[:, :columns].any(axis=0)))
+            columns = int(np.count_nonzero(stand_in.matrix[:, :columns].any(axis=0)))
         rank = self.factors.rank
-        return rank if rank < min(compressed.rows, columns) else None
+        return rank if rank < min(stand_in.tally.rows, columns) else None
 
     def _sketch_lost_rank(self, residual: Residual) -> bool:
         """Whether the residual could be cut in a direction that the sketch does not have."""
         problem, factors = self.problem, self.factors
         if problem.ridge > 0 or factors.rank == problem.unknowns:
             return False
-        design = triangular_factor(self.compressed.matrix[:, : problem.unknowns])
+        design = triangular_factor(self.stand_in.matrix[:, : problem.unknowns])
         _, _, right = ranked_svd(design / factors.column_lengths)
         gradient = residual.gradient / factors.column_lengths[:, None]
         outside = np.linalg.norm(gradient - right.T @ (right @ gradient), axis=0)
         return bool((outside > _LOST_GRADIENT * np.sqrt(residual.squared_norms)).any())
 
     def _standard_errors(self, fit: Fit) -> Array | None:
-        """s·√diag((WᵀW)⁻¹), where s² is the squared residual for each degree of freedom."""
+        """s·√diag((WᵀW)⁻¹), where s² is the squared residual for each degree of freedom.
+
+        Where columns are dependent, any generalised inverse gives the others the same errors.
+        """
         problem, factors = self.problem, self.factors
-        degrees_of_freedom = fit.rows - problem.unknowns
-        if problem.ridge > 0 or factors.rank < problem.unknowns or degrees_of_freedom < 1:
+        rows = fit.tally.rows
+        if problem.ridge > 0 or rows <= problem.unknowns:
             return None
-        if not factors.exact:
-            return None
+        degrees_of_freedom = rows - factors.rank
         sensitivities = column_lengths(self._unshifted(factors.preconditioner).T)
+        sensitivities[fit.dependent] = np.nan
         return np.outer(sensitivities, fit.residual_norms / degrees_of_freedom**0.5)
 
     def _sketch_errors(self) -> Array | None:
@@ -182,7 +189,7 @@ class Assessor:
         if self._truncated_rank() is not None:
             return None  # the exact solution may lie anywhere along the dropped directions
         problem, factors = self.problem, self.factors
-        design = self.compressed.matrix[:, : problem.unknowns]
+        design = self.stand_in.matrix[:, : problem.unknowns]
         preconditioner = self._unshifted(factors.preconditioner)
         if problem.ridge == 0:
             degrees_of_freedom = max(1, len(design) - factors.rank)

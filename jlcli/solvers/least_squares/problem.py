@@ -1,19 +1,19 @@
-"""A least-squares problem as a stream of rows, and the short matrix that stands in for it.
+"""A least-squares problem, and the short matrix that stands in for its rows.
 
 The solvers work on the augmented matrix [W, b]. W is the design matrix: a column of ones if there
-is an intercept, and then the features. b has a column for each target.
+is an intercept, and then the features. b has a column for each target. With weights, each row is
+multiplied by the root of its weight.
 
-With an intercept, a `shift` near its mean is taken from every column but the ones. That changes
-only the intercept, and saves the digits that a large offset would cost. Otherwise the shift is 0.
+With an intercept, a `shift` near its mean is first taken from every column but the ones. That
+changes only the intercept, and saves the digits that a large offset would cost. Otherwise it is 0.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, Csr, dense, minus_row, typical_row
-from jlcli.execution.runner import Step
-from jlcli.solvers.linalg import triangular_factor
+from jlcli.core.blocks import Array
+from jlcli.solvers.least_squares.householder import shortened
 
 
 @dataclass(frozen=True)
@@ -21,23 +21,22 @@ class Problem:
     """min ‖Wx - b‖² + ridge·‖x‖², where the intercept is not penalised.
 
     The features come from the table, which is the first source. The targets are the second source,
-    or else one column of the table.
+    or else one column of the table. The passes read *joined* rows: [1, table, second source].
     """
 
     names: tuple[str, ...]  # of the sources
     cols: int  # of the table
     targets: int
     target_column: int | None
+    weight_column: int | None
     intercept: bool
     ridge: float
 
     @property
     def features(self) -> Array:
         """The numbers of the table's columns that are features."""
-        columns = np.arange(self.cols)
-        if self.target_column is None:
-            return columns
-        return np.delete(columns, self.target_column)
+        others = [at for at in (self.target_column, self.weight_column) if at is not None]
+        return np.delete(np.arange(self.cols), others)
 
     @property
     def first_feature(self) -> int:
@@ -47,61 +46,57 @@ class Problem:
     @property
     def unknowns(self) -> int:
         """The number of columns of W."""
-        features = self.cols if self.target_column is None else self.cols - 1
-        return self.first_feature + features
+        return self.first_feature + len(self.features)
 
-    def right_side(self, table: Block, step: Step) -> Array:
-        """The rows of b that go with these float64 rows of the table."""
-        if self.target_column is None:
-            return dense(step[1].values, np.float64)
-        if isinstance(table, Csr):
-            return np.asarray(table.to_scipy()[:, [self.target_column]].toarray())
-        return table[:, self.target_column, None]
-
-    def choose_shift(self, table: Block, b: Array) -> Array:
-        """A shift for each column of [W, b], from some rows."""
+    @property
+    def design_columns(self) -> Array:
+        """Where the columns of W are in the joined rows. Weighted ones replace the weights."""
         if not self.intercept:
-            return np.zeros(self.unknowns + self.targets)
-        return np.concatenate([[0.0], typical_row(table)[self.features], typical_row(b)])
+            return 1 + self.features
+        ones = 0 if self.weight_column is None else 1 + self.weight_column
+        return np.concatenate([[ones], 1 + self.features])
 
-    def choose_table_shift(self, table: Block) -> Array:
-        """A shift for each column of the table, from some rows. The features' are as above."""
-        return typical_row(table) if self.intercept else np.zeros(self.cols)
+    @property
+    def target_columns(self) -> Array:
+        """Where the columns of b are in the joined rows."""
+        if self.target_column is None:
+            return 1 + self.cols + np.arange(self.targets)
+        return np.array([1 + self.target_column])
 
-    def table_shift(self, shift: Array) -> Array:
-        """The shift for each column of the table."""
-        table_shift = np.zeros(self.cols)
-        table_shift[self.features] = shift[self.first_feature : self.unknowns]
-        if self.target_column is not None:
-            table_shift[self.target_column] = shift[-1]
-        return table_shift
-
-    def target_shift(self, shift: Array) -> Array:
-        return shift[self.unknowns :]
+    @property
+    def columns(self) -> Array:
+        """Where the columns of [W, b] are in the joined rows."""
+        return np.concatenate([self.design_columns, self.target_columns])
 
 
 @dataclass(frozen=True)
-class Compressed:
-    """A short matrix whose columns have the lengths and angles of those of [W, b] - shift."""
+class Tally:
+    """What a fit must know of its rows, beside their stand-in."""
+
+    rows: int
+    weight: float  # of all the rows
+    constants: Array  # for each feature, the value that it has in every row, or else 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        constants = np.where(self.constants == other.constants, self.constants, 0)
+        return Tally(self.rows + other.rows, self.weight + other.weight, constants)
+
+
+@dataclass(frozen=True)
+class StandIn:
+    """A short matrix that gives each target the same least-squares problem as [W, b] does."""
 
     matrix: Array
-    shift: Array
-    rows: int  # of the problem
+    shift: Array  # for each column of [W, b]
+    tally: Tally
     exact: bool  # an R factor is exact, and a sketch is not
 
-    def __add__(self, other: "Compressed") -> "Compressed":
+    def __add__(self, other: "StandIn") -> "StandIn":
         """The stand-in for the rows of both."""
         # Shifts differ only with an intercept, and then the first column stands for the ones.
         reshifted = other.matrix + other.matrix[:, :1] * (other.shift - self.shift)
         if self.exact:
-            matrix = triangular_factor(np.vstack([self.matrix, reshifted]))
+            matrix = shortened([self.matrix, reshifted], unknowns=len(self.shift))
         else:
             matrix = self.matrix + reshifted
-        return replace(self, matrix=matrix, rows=self.rows + other.rows)
-
-
-def shifted_if_sparse(table: Block, shift: Array) -> tuple[Block, Array | None]:
-    """The rows, and the shift still to be applied: the loops shift dense rows as they go."""
-    if isinstance(table, Csr):
-        return minus_row(table, shift), None
-    return table, shift
+        return replace(self, matrix=matrix, tally=self.tally + other.tally)

@@ -1,144 +1,100 @@
-"""From a first solution to full precision: preconditioned iteration with refinement.
+"""From the accuracy of QR to full precision, by correcting with true residuals.
 
-This is Epperly, Meier and Nakatsukasa's SPIR. Each round takes a true residual and corrects for it
-by conjugate gradients on the preconditioned normal equations. One round is not backward stable on
-an ill-conditioned problem, but two are. With an exact preconditioner those equations need no
-solving, and a round is one pass.
+The preconditioner P makes W's columns orthonormal, so PPᵀ is (WᵀW)⁻¹, and a correction is one pass.
+It cannot make things worse: only the part of it that stands above its own rounding is taken, and it
+is taken back unless the next one is much smaller.
 """
 
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
 from jlcli.core.blocks import Array
-from jlcli.errors import JLError
 from jlcli.solvers.least_squares.factorization import Factorization
-from jlcli.solvers.least_squares.sweep import Residual, Sweeper
-from jlcli.solvers.linalg import UNIT_ROUNDOFF, quotient
+from jlcli.solvers.least_squares.sweep import LEADING_BITS, Residual, Sweeper
+from jlcli.solvers.linalg import UNIT_ROUNDOFF, column_lengths
 
-MOST_ITERATIONS = 200
-# Rounding in the passes themselves may keep the error above the aim, though not above this.
-_ACCEPTABLE_ERROR = 100 * UNIT_ROUNDOFF
-_ACCEPTABLE_GRADIENT = 1e-9
-# Past this a backward-stable answer still has digits to gain, which extra precision gets.
-_ILL_CONDITIONED = 1e4
-# A round in extra precision cuts the squared norm of the gradient at least to this share.
-_LEAST_REDUCTION = 1e-5
+# Past this condition number QR's answer has digits to gain, which takes extra precision.
+_ILL_CONDITIONED = 100
+_MOST_ITERATIONS = 20  # each usually gains several digits
+_ROUNDING_MARGIN = 4
 
 
 @dataclass(frozen=True)
 class Refined:
     x: Array
-    residual: Residual
+    residual_norms: Array
     iterations: int
     backward_error: float
 
 
-def refine(sweeper: Sweeper) -> Refined:
-    """Improve the factorisation's solution until its backward error is that of rounding."""
-    factors = sweeper.factors
-    ill_conditioned = factors.condition_number > _ILL_CONDITIONED
-    least_rounds = 2 if ill_conditioned else 1 - factors.corrections
-    x, iterations, previous_error = factors.x, factors.corrections, np.inf
-    for rounds in count():
-        extra_precision = ill_conditioned and rounds > 0
-        residual = sweeper.residual(x, extra_precision)
-        gradient = factors.preconditioner.T @ residual.gradient
-        error = float(_backward_errors(factors, x, gradient, residual.squared_norms).max())
+@dataclass(frozen=True)
+class _Iterate:
+    """Each member has a column or an entry for each target."""
 
-        stalled = previous_error / 2 < error <= _ACCEPTABLE_ERROR
-        converged = error <= UNIT_ROUNDOFF or stalled
-        if error == 0 or (converged and rounds >= least_rounds):
+    x: Array
+    residual_norms: Array
+    backward_errors: Array
+    correction: Array
+    errors: Array  # the correction's size, as a share of x
+
+    def where(self, mask: Array, other: "_Iterate") -> "_Iterate":
+        """This one for the targets in the mask, and the other for the rest."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return _Iterate(*(np.where(mask, ours, theirs) for ours, theirs in pairs))
+
+
+def refine(sweeper: Sweeper, passes_are_cheap: bool) -> Refined:
+    extra_precision = passes_are_cheap or sweeper.factors.condition_number > _ILL_CONDITIONED
+    best = _measured(sweeper, sweeper.factors.x, extra_precision)
+    iterations = 0
+    while iterations < _MOST_ITERATIONS:
+        # In plain precision, a backward error of one rounding is the best that can be known.
+        errors = best.errors if extra_precision else best.backward_errors
+        if errors.max() <= UNIT_ROUNDOFF:
             break
-        if max(rounds, iterations) >= MOST_ITERATIONS:
+        corrected = _measured(sweeper, best.x + best.correction, extra_precision)
+        is_better = corrected.errors < best.errors / 2
+        if not is_better.any():
             break
-        if factors.exact:
-            x, steps = x + factors.preconditioner @ gradient, 1
-        else:
-            reduction = _LEAST_REDUCTION if extra_precision else 1.0
-            most_steps = MOST_ITERATIONS - iterations
-            x, steps = _conjugate_gradients(sweeper, x, residual, reduction, most_steps)
-        iterations += steps
-        previous_error = error
-
-    refined = Refined(x, residual, iterations, error)
-    _require_converged(factors, refined)
-    return refined
+        best = corrected.where(is_better, best)
+        iterations += 1
+    return Refined(best.x, best.residual_norms, iterations, float(best.backward_errors.max()))
 
 
-def _conjugate_gradients(
-    sweeper: Sweeper,
-    x: Array,
-    at_x: Residual,
-    reduction: float,
-    most_steps: int,
-) -> tuple[Array, int]:
-    """Solve PᵀWᵀWP·y = PᵀWᵀr for every target at once. Returns x + Py, and the steps taken.
-
-    A target is done when its backward error is that of rounding and the squared norm of its
-    residual has fallen by `reduction`, or when rounding lets that norm fall no further.
-    """
+def _measured(sweeper: Sweeper, x: Array, extra_precision: bool) -> _Iterate:
     factors = sweeper.factors
-    preconditioner = factors.preconditioner
-    residual = preconditioner.T @ at_x.gradient  # of the normal equations
-    direction = residual
-    solution = np.zeros_like(residual)
-    squared_norm = np.square(residual).sum(axis=0)
-    tolerance = squared_norm * reduction
-    attainable = squared_norm * (UNIT_ROUNDOFF * factors.condition_number) ** 2
-
-    active = squared_norm > 0
-    steps = 0
-    while active.any() and steps < most_steps:
-        product = preconditioner.T @ sweeper.normal_product(preconditioner @ direction)
-        curvature = (direction * product).sum(axis=0)
-        active &= curvature > 0
-        step_size = quotient(squared_norm, curvature, where=active)
-        solution += step_size * direction
-        residual = residual - step_size * product
-        previous_squared_norm, squared_norm = squared_norm, np.square(residual).sum(axis=0)
-
-        candidate = x + preconditioner @ solution
-        errors = _backward_errors(factors, candidate, residual, at_x.squared_norms)
-        converged = (errors <= UNIT_ROUNDOFF / 2) & (squared_norm <= tolerance)
-        active &= ~converged & (squared_norm > attainable)
-        beta = quotient(squared_norm, previous_squared_norm, where=active)
-        direction = residual + beta * direction
-        steps += 1
-    return x + preconditioner @ solution, steps
-
-
-def _require_converged(factors: Factorization, refined: Refined) -> None:
-    # The backward error cannot see a direction that the sketch lost altogether. The gradient can.
-    scaled_gradient = refined.residual.gradient / factors.column_lengths[:, None]
-    gradient_norms = np.linalg.norm(scaled_gradient, axis=0) / _solution_norms(factors, refined.x)
-    gradient_norm = float(gradient_norms.max())
-    if refined.backward_error <= _ACCEPTABLE_ERROR and gradient_norm <= _ACCEPTABLE_GRADIENT:
-        return
-    raise JLError(
-        f"--precise did not converge: after {refined.iterations} iterations the backward error is "
-        f"{max(refined.backward_error, gradient_norm):.1e}.\n"
-        "A sketch can be too poor a preconditioner: raise -k, or use --method sparse. "
-        "Otherwise rescale the columns."
+    residual = sweeper.residual(x, extra_precision)
+    step = factors.preconditioner.T @ residual.gradient
+    if extra_precision:
+        step[np.abs(step) < _ROUNDING_MARGIN * _rounding_of_step(factors, residual)] = 0
+    correction = factors.preconditioner @ step
+    # Both are for columns of unit length. The targets' own length is about 1.
+    lengths = factors.column_lengths[:, None]
+    solution_norms = np.hypot(column_lengths(x * lengths), 0.5)
+    return _Iterate(
+        x=x,
+        residual_norms=np.sqrt(residual.squared_norms),
+        backward_errors=_backward_errors(factors, residual, solution_norms),
+        correction=correction,
+        errors=column_lengths(correction * lengths) / solution_norms,
     )
 
 
-def _solution_norms(factors: Factorization, x: Array) -> Array:
-    """‖x‖ for columns of unit length, with the targets' own length of about 1 beside it."""
-    return np.asarray(np.hypot(np.linalg.norm(x * factors.column_lengths[:, None], axis=0), 0.5))
+def _rounding_of_step(factors: Factorization, residual: Residual) -> Array:
+    """Of Pᵀ·gradient, in extra precision. A heavy row can make it larger than the step itself."""
+    largest_terms = np.outer(factors.column_lengths, np.sqrt(residual.squared_norms))
+    rounded = np.abs(residual.gradient) + 2.0**-LEADING_BITS * largest_terms
+    return np.asarray(UNIT_ROUNDOFF * np.abs(factors.preconditioner.T) @ rounded)
 
 
-def _backward_errors(
-    factors: Factorization, x: Array, gradient: Array, squared_residuals: Array
-) -> Array:
+def _backward_errors(factors: Factorization, residual: Residual, solution_norms: Array) -> Array:
     """Karlson and Waldén's estimate of the least change to the problem that makes x exact.
 
-    It is relative to the Frobenius norm, and uses the compressed matrix's singular values for the
-    full one's. `gradient` is the preconditioned one.
+    It is relative to the Frobenius norm.
     """
-    singular_values = factors.singular_values[:, None]
-    solution_norms = _solution_norms(factors, x)
-    damping = singular_values / np.sqrt(singular_values**2 + squared_residuals / solution_norms**2)
-    matrix_norm = max(1.0, float(np.linalg.norm(singular_values)))
-    return np.asarray(np.linalg.norm(damping * gradient, axis=0) / (solution_norms * matrix_norm))
+    strengths = factors.strengths[:, None]
+    step = factors.preconditioner.T @ residual.gradient
+    damping = strengths / np.sqrt(strengths**2 + residual.squared_norms / solution_norms**2)
+    matrix_norm = len(factors.column_lengths) ** 0.5
+    return np.asarray(column_lengths(damping * step) / (solution_norms * matrix_norm))

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 
 import jlcli
 from jlcli import JLError
-from jlcli.solvers.least_squares import choose, refinement
+from jlcli.solvers.least_squares import choose
 from jlcli.transforms import SKETCH_METHODS
 
 each_mode = pytest.mark.parametrize(
@@ -238,14 +238,12 @@ def test_misleading_fits_are_warned_of(tmp_path):
     assert "is a sketch" in fit.report["warnings"][0]
 
 
-def test_failure_to_converge_is_an_error(monkeypatch):
+def test_precise_is_exact_whatever_its_sketch():
     a, b = coherent(3000, 60)
-    a[60:] = 0
-    with pytest.raises(JLError, match="did not converge"):  # rows collide, so the sketch loses rank
-        jlcli.regress(a, b, precise=True, method="countsketch", k=100)
-    monkeypatch.setattr(refinement, "MOST_ITERATIONS", 2)
-    with pytest.raises(JLError, match="after 2 iterations"):
-        jlcli.regress(*noisy(), precise=True, ridge=1, k=1000)
+    a[60:] = 0  # rows collide, so this sketch loses rank
+    result = jlcli.regress(a, b, precise=True, method="countsketch", k=100)
+    np.testing.assert_allclose(result.values, b[:60])
+    assert "whatever --eps" in result.report["notices"][0]
 
 
 def test_bad_input():
@@ -283,7 +281,7 @@ def test_table_by_name_from_a_file_and_a_pipe(jl, tmp_path):
     short = b"y,x\n1,1\n,7\n3,2\n5,3\n"
     assert (
         "solved directly"
-        in jl("regress", "-", *fit, "--drop-incomplete", "-o", "x.npy", stdin=short).said
+        in jl("regress", "-", *fit, "-k", 9, "--drop-incomplete", "-o", "x.npy", stdin=short).said
     )
     np.testing.assert_allclose(np.load(tmp_path / "x.npy"), [-1, 2])
 

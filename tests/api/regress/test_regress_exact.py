@@ -14,14 +14,14 @@ from support import JL, TIMEOUT
 
 import jlcli
 from jlcli import JLError
-from jlcli.solvers.least_squares import cholesky_qr, choose, exact_pass
+from jlcli.solvers.least_squares import block_qr, cholesky_qr
 from jlcli.transforms.hashed import Sparse
 
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(exact_pass, "_BLOCK_BYTES", 1)
-    monkeypatch.setattr(exact_pass, "_FACTORS_PER_MERGE", 3)
+    monkeypatch.setattr(block_qr, "_BLOCK_BYTES", 1)
+    monkeypatch.setattr(block_qr, "_FACTORS_PER_MERGE", 3)
 
 
 def table(rows=4000, cols=4):
@@ -84,21 +84,18 @@ def test_any_choice_of_sketch_solves_that_sketch(options):
     assert first_target(result)["standard_errors"] is None
 
 
-@pytest.mark.parametrize(("cols", "mode"), [(128, "direct"), (129, "sketch")])
-def test_width_alone_decides_the_default(cols, mode):
-    assert jlcli.regress(*graded(3000, cols, 1)).report["fit"]["mode"] == mode
-
-
 @pytest.mark.parametrize("condition", [1e2, 1e6, 1e11])
 def test_one_pass_is_as_accurate_as_qr(condition, small_blocks, monkeypatch):
     a, b = graded(3000, 6, condition)
-    householder_blocks = []
-    merge = cholesky_qr.merged_factor
+    factors, factor = [], block_qr.preconditioned_factor
     monkeypatch.setattr(
-        cholesky_qr, "merged_factor", lambda *given: householder_blocks.append(1) or merge(*given)
+        block_qr,
+        "preconditioned_factor",
+        lambda *given: factors.append(factor(*given)) or factors[-1],
     )
-    exact, result = ExactFit(a, b), jlcli.regress(a, b)
-    assert len(householder_blocks) <= 1  # the last block may be shorter than the sketch
+    exact, result = ExactFit(a, b), jlcli.regress(a, b, threads=1)
+    # Only the last block may be shorter than the sketch, and so need Householder QR.
+    assert len(factors) > 1 and all(found is not None for found in factors[:-1])
     # The forward error of a backward-stable solver, in units of the rounding.
     size = np.linalg.norm(exact.coefficients)
     bound = condition * (size + condition * exact.best_loss / np.linalg.norm(a, 2))
@@ -129,13 +126,10 @@ def test_columns_that_nearly_coincide_in_some_blocks_only(gap, small_blocks):
 
 @pytest.mark.parametrize("damage", [0, 1e-9, 1e9])
 def test_a_useless_sketch_changes_nothing(damage, monkeypatch):
-    factor = exact_pass.block_factor
-
-    def with_damaged_sketch(layout, block, sketch):
-        sketch[:, 2] *= damage
-        return factor(layout, block, sketch)
-
-    monkeypatch.setattr(exact_pass, "block_factor", with_damaged_sketch)
+    sketch = cholesky_qr._sketch
+    monkeypatch.setattr(
+        cholesky_qr, "_sketch", lambda *given: sketch(*given) * [1, damage, 1, 1, 1]
+    )
     a, b = table()
     np.testing.assert_allclose(jlcli.regress(a, b).values, by_qr(a, b)[0], rtol=1e-11)
 
@@ -196,35 +190,11 @@ def test_precise_standard_errors_at_any_condition(stored, condition, intercept):
     assert result.report["fit"]["iterations"] <= 4
 
 
-@pytest.mark.parametrize(
-    "leading", ["alike", "tiny column", "no column", "tiny target", "NaN later"]
-)
-def test_wide_precise_whatever_the_leading_rows(leading, monkeypatch):
-    a, b = graded(14_000, 130, 10)
-    if leading == "NaN later":
-        a[13_000, 5] = np.nan
-        with pytest.raises(JLError, match="NaN at row 13000"):
-            jlcli.regress(a, b, precise=True)
-        return
-    a[:7000, 0] *= {"tiny column": 1e-9, "no column": 0}.get(leading, 1)
-    b[:7000] *= 1e-30 if leading == "tiny target" else 1
-    whole_sketches = []
-    compress = choose._compress
-    monkeypatch.setattr(
-        choose, "_compress", lambda *given: whole_sketches.append(1) or compress(*given)
-    )
-    result = jlcli.regress(a, b, precise=True)
-    assert len(whole_sketches) == (0 if leading == "alike" else 1)
-    x, errors = by_qr(a, b)
-    np.testing.assert_allclose(result.values, x, atol=1e-12)
-    np.testing.assert_allclose(first_target(result)["standard_errors"], errors, rtol=1e-10)
-
-
 def test_no_standard_errors_where_they_do_not_apply():
     a, b = table()
     for result in (
         jlcli.regress(a, b, ridge=1),
-        jlcli.regress(np.column_stack([a, a[:, 0]]), b),
+        jlcli.regress(np.column_stack([a, a]), b),
         jlcli.regress(a[:4], b[:4]),
     ):
         assert first_target(result)["standard_errors"] is None
@@ -364,7 +334,7 @@ def test_the_summary_names_a_ridge_and_says_why_there_are_no_standard_errors(jl,
     def summary(*flags):
         return jl("regress", "table.npy", "--target", 2, *flags).said
 
-    assert "do not apply with dependent columns" in summary()
+    assert "dependent: 'x0', 'x3'" in summary()
     exact = summary("--ridge", 1000)
     assert "with a ridge of 1000: the best fit" in exact
     assert "do not apply with a ridge" in exact

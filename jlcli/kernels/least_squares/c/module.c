@@ -11,7 +11,7 @@ typedef struct {
 
 typedef struct {
     const void *columns, *results;
-} Rounders;
+} SplitOffsets;
 
 #include "kernel.h"
 
@@ -85,37 +85,35 @@ static PyObject *joined_gram(PyObject *self, PyObject *args) {
 }
 
 static PyObject *split_product(PyObject *self, PyObject *args) {
-    PyObject *rows, *shift, *column_rounders, *result_rounders, *vectors, *inner, *outer;
-    if (!PyArg_ParseTuple(args, "OOOOOOO", &rows, &shift, &column_rounders, &result_rounders, &vectors,
+    PyObject *rows, *shift, *column_offsets, *result_offsets, *vectors, *inner, *outer;
+    if (!PyArg_ParseTuple(args, "OOOOOOO", &rows, &shift, &column_offsets, &result_offsets, &vectors,
                           &inner, &outer))
         return NULL;
     Arguments arguments = {0};
     const Block x = take_dense(&arguments, rows);
     const void *centre = take_shaped(&arguments, shift, REALS, READ, 1, x.cols);
-    const Buffer results = take(&arguments, result_rounders, REALS, READ);
+    const Buffer results = take(&arguments, result_offsets, REALS, READ);
     const Py_ssize_t count = results.size;
-    const Rounders rounders = {take_shaped(&arguments, column_rounders, REALS, READ, 1, x.cols),
+    const SplitOffsets offsets = {take_shaped(&arguments, column_offsets, REALS, READ, 1, x.cols),
                                results.data};
     const void *parts = take_shaped(&arguments, vectors, REALS, READ, 2 * count, x.cols);
     void *dots = take_shaped(&arguments, inner, REALS, WRITE, 2 * count, x.rows);
     void *sums = take_shaped(&arguments, outer, REALS, WRITE, 2 * count, x.cols);
     int status = 0;
-    RUN(status = LOOP(split_product)(x, centre, rounders, parts, count, dots, sums));
+    RUN(status = LOOP(split_product)(x, centre, offsets, parts, count, dots, sums));
     return finish(&arguments, status);
 }
 
-static PyObject *split_sparse_gram(PyObject *self, PyObject *args) {
-    PyObject *rows, *column_rounders, *out;
-    if (!PyArg_ParseTuple(args, "OOO", &rows, &column_rounders, &out)) return NULL;
+static PyObject *add_sparse_gram(PyObject *self, PyObject *args) {
+    PyObject *rows, *out;
+    if (!PyArg_ParseTuple(args, "OO", &rows, &out)) return NULL;
     Arguments arguments = {0};
     const Block x = take_block(&arguments, rows);
     require(&arguments, x.indptr != NULL, "the rows must be sparse");
-    const void *rounders = take_shaped(&arguments, column_rounders, REALS, READ, 1, x.cols);
-    if (arguments.failed) return finish(&arguments, 0);
-    void *gram = take_shaped(&arguments, out, REALS, WRITE, x.cols, 2 * x.cols);
-    RUN(LOOP(split_sparse_gram)(x, rounders, gram));
+    void *gram = take_shaped(&arguments, out, REALS, WRITE, x.cols, x.cols);
+    RUN(LOOP(add_sparse_gram)(x, gram));
     return finish(&arguments, 0);
 }
 
 DEFINE_MODULE(least_squares, BINDING(fused_product), BINDING(joined_rows), BINDING(joined_sketch),
-              BINDING(joined_gram), BINDING(split_product), BINDING(split_sparse_gram))
+              BINDING(joined_gram), BINDING(split_product), BINDING(add_sparse_gram))

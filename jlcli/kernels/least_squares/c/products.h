@@ -1,4 +1,4 @@
-/* A residual and its gradient, for which BLAS would need two trips to memory. */
+/* Products that BLAS lacks: a residual with its gradient, and the Gram matrix of sparse rows. */
 
 /* Rows taken together, so that each load of a vector or a sum serves several. */
 #define ROW_GROUP 4
@@ -67,4 +67,17 @@ static int TYPED(fused_product)(Block x, const void *shift, const void *vectors,
     }
     free(partial);
     return 0;
+}
+
+/* Adds to the upper triangle. */
+static void TYPED(add_sparse_gram)(Block x, void *out) {
+    const REAL *values = x.values;
+    for (ptrdiff_t row = 0; row < x.rows; row++) {
+        const int64_t end = x.indptr[row + 1];
+        for (int64_t left = x.indptr[row]; left < end; left++) {
+            const REAL factor = values[left];
+            REAL *sums = (REAL *)out + x.indices[left] * x.cols;
+            for (int64_t right = left; right < end; right++) sums[x.indices[right]] += factor * values[right];
+        }
+    }
 }

@@ -1,14 +1,14 @@
-/* Products in extra precision. Adding and subtracting a large `rounder` splits a value into a short
+/* Products in extra precision. Adding and subtracting a large `offset` splits a value into a short
  * leading part, whose products sum exactly, and a small rest. */
 
-#define LEADING(value, rounder) (((value) + (rounder)) - (rounder))
+#define LEADING(value, offset) (((value) + (offset)) - (offset))
 
 /* high + low = row - shift. */
-INLINE void TYPED(split_row)(const REAL *row, const REAL *shift, const REAL *rounders, ptrdiff_t cols,
+INLINE void TYPED(split_row)(const REAL *row, const REAL *shift, const REAL *offsets, ptrdiff_t cols,
                              REAL *restrict high, REAL *restrict low) {
     for (ptrdiff_t i = 0; i < cols; i++) {
         const REAL value = row[i] - shift[i];
-        high[i] = LEADING(value, rounders[i]);
+        high[i] = LEADING(value, offsets[i]);
         low[i] = value - high[i];
     }
 }
@@ -33,7 +33,7 @@ INLINE REAL TYPED(split_dot)(REAL start, const REAL *high, const REAL *low, cons
 }
 
 /* Each of `vectors`, `inner` and `outer` holds `count` leading parts, and then `count` rests. */
-static int TYPED(split_product)(Block x, const void *shift, Rounders rounders, const void *vectors,
+static int TYPED(split_product)(Block x, const void *shift, SplitOffsets offsets, const void *vectors,
                                 ptrdiff_t count, void *inner, void *outer) {
     const ptrdiff_t cols = x.cols;
     REAL *high = allocate(2 * round_up(cols, LANES) * sizeof(REAL));
@@ -42,12 +42,12 @@ static int TYPED(split_product)(Block x, const void *shift, Rounders rounders, c
     for (ptrdiff_t row = 0; row < x.rows; row++) {
         const REAL *values = (const REAL *)x.values + row * cols;
         const REAL *upcoming = row + 2 < x.rows ? values + 2 * cols : values;
-        TYPED(split_row)(values, shift, rounders.columns, cols, high, low);
+        TYPED(split_row)(values, shift, offsets.columns, cols, high, low);
         for (ptrdiff_t v = 0; v < count; v++) {
             const REAL *vector = (const REAL *)vectors + v * cols;
             REAL *result = (REAL *)inner + v * x.rows + row;
             const REAL r = TYPED(split_dot)(*result, high, low, vector, vector + count * cols, cols, upcoming);
-            const REAL r_high = LEADING(r, ((const REAL *)rounders.results)[v]), r_low = r - r_high;
+            const REAL r_high = LEADING(r, ((const REAL *)offsets.results)[v]), r_low = r - r_high;
             result[0] = r_high;
             result[count * x.rows] = r_low;
 
@@ -61,23 +61,4 @@ static int TYPED(split_product)(Block x, const void *shift, Rounders rounders, c
     }
     free(high);
     return 0;
-}
-
-/* Adds to the upper triangle of the Gram matrix, whose entries are pairs: the exact part, the rest. */
-static void TYPED(split_sparse_gram)(Block x, const void *column_rounders, void *out) {
-    const REAL *values = x.values, *rounders = column_rounders;
-    for (ptrdiff_t row = 0; row < x.rows; row++) {
-        const int64_t end = x.indptr[row + 1];
-        for (int64_t left = x.indptr[row]; left < end; left++) {
-            const REAL left_high = LEADING(values[left], rounders[x.indices[left]]);
-            const REAL left_low = values[left] - left_high;
-            REAL *sums = (REAL *)out + 2 * x.indices[left] * x.cols;
-            for (int64_t right = left; right < end; right++) {
-                const int64_t column = x.indices[right];
-                const REAL high = LEADING(values[right], rounders[column]), low = values[right] - high;
-                sums[2 * column] += left_high * high;
-                sums[2 * column + 1] += left_low * high + values[left] * low;
-            }
-        }
-    }
 }

@@ -1,0 +1,76 @@
+"""Householder QR, which keeps the digits of light rows beside heavy ones.
+
+Plain QR errs in each column by a rounding of that column's length. Where a few rows make up the
+length, as a constraint with a large weight does, that swamps all the others. With the rows sorted
+and the columns pivoted, it errs in each row by a rounding of that row (Cox and Higham, 1998).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jlcli.core.blocks import Array, dense, spread_rows
+from jlcli.solvers.linalg import column_lengths, require_no_overflow, triangular_factor
+
+# Rows are heavy if they make a column this many times longer than its ordinary values would.
+_HEAVY = 1e3
+# They do harm only if QR then cancels all but this share of some column.
+CANCELLED = 1e-4
+# From here on LAPACK's recursive QR saves more time than importing SciPy takes.
+_MUCH_WORK = 1e9  # rows × columns²
+_PANEL_COLUMNS = 64
+
+
+class PivotedTriangle(NamedTuple):
+    triangle: Array  # the R factor of matrix[:, order]
+    order: Array
+
+
+def shortened(parts: list[Array], unknowns: int) -> Array:
+    """A stand-in for the parts of [W, b], one above the other, with one row for all the residuals.
+
+    That row keeps each target's length. It does not keep the angles between targets, which no fit
+    depends on.
+    """
+    matrix = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    if len(matrix) <= unknowns:
+        return matrix
+    triangle, order = pivoted_triangle(matrix, unknowns)
+    short = np.vstack([triangle[:unknowns], column_lengths(triangle[unknowns:])])
+    return short[:, np.argsort(order)]
+
+
+def pivoted_triangle(matrix: Array, unknowns: int) -> PivotedTriangle:
+    """The R factor of a tall [W, b]. W's columns change their order if heavy rows call for it."""
+    order = np.arange(matrix.shape[1])
+    if len(matrix) <= unknowns + 1 and not np.tril(matrix, -1).any():
+        return PivotedTriangle(matrix, order)
+    triangle = _triangle(matrix)
+    lengths = column_lengths(triangle)
+    pivots = np.abs(triangle.diagonal()[:unknowns])
+    remainders = np.concatenate([pivots, column_lengths(triangle[unknowns:, unknowns:])])
+    has_cancelled = (remainders < CANCELLED * lengths).any()
+    if not (has_cancelled and has_heavy_rows(dense(spread_rows(matrix)), lengths, len(matrix))):
+        return PivotedTriangle(triangle, order)
+
+    from scipy.linalg import qr
+
+    by_size = matrix[np.argsort(-np.abs(matrix[:, :unknowns]).max(axis=1), kind="stable")]
+    order[:unknowns] = qr(by_size[:, :unknowns], mode="raw", pivoting=True)[-1]
+    return PivotedTriangle(_triangle(by_size[:, order]), order)
+
+
+def has_heavy_rows(sample: Array, lengths: Array, rows: int) -> bool:
+    """Of a matrix with so many rows, given some of them and the lengths of its columns."""
+    sizes = np.sort(np.where(sample == 0, np.inf, np.abs(sample)), axis=0)
+    lower_quartiles = sizes[np.count_nonzero(sample, axis=0) // 4, np.arange(len(lengths))]
+    return bool((lengths > _HEAVY * rows**0.5 * lower_quartiles).any())
+
+
+def _triangle(matrix: Array) -> Array:
+    rows, cols = matrix.shape
+    if rows * cols**2 < _MUCH_WORK or not _PANEL_COLUMNS <= cols <= rows:
+        return triangular_factor(matrix)
+    from scipy.linalg.lapack import dgeqrt
+
+    return require_no_overflow(np.triu(dgeqrt(_PANEL_COLUMNS, matrix)[0][:cols]))
