@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from jlcli.records.report import Report
-from jlcli.reports.wording.common import Fact, file_facts, map_facts
+from jlcli.reports.wording.common import Fact, details, file_facts, map_facts
 from jlcli.reports.wording.guarantee import guarantee_facts
 from jlcli.reports.wording.numbers import counted, percent
 
@@ -22,6 +22,8 @@ def headline(report: Report) -> str:
 
 def facts(report: Report) -> Iterator[Fact]:
     yield from file_facts(report)
+    if kind := report.get("normalize"):
+        yield Fact("Scaled", f"the rows of both inputs, each on its own, by --normalize {kind}")
     found = report["product"]
     if not found["exact"]:
         text = (
@@ -29,5 +31,5 @@ def facts(report: Report) -> Iterator[Fact]:
             f"k is {found['typical_error']:.3g}, and the bound is {found['error_bound']:.3g}"
         )
         yield Fact("Error", text)
-    yield from map_facts(report)
+    yield from details(map_facts(report))
     yield from guarantee_facts(report)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from jlcli.records.report import Report
-from jlcli.reports.wording.common import Fact, file_facts, map_facts
+from jlcli.reports.wording.common import Fact, file_facts, map_facts, scaling_facts
 from jlcli.reports.wording.guarantee import guarantee_facts
 from jlcli.reports.wording.numbers import counted, percent, rounded_up
 
@@ -24,6 +24,7 @@ def facts(report: Report) -> Iterator[Fact]:
             f"{found['max_singular_value']:.4f} on the column space (rank {found['rank']:,}), so "
             f"squared lengths change by at most {rounded_up(found['worst'], 3):.3g}"
         )
-        yield Fact("Measured", text)
+        yield Fact("Measured", text, is_detail=True)
+    yield from scaling_facts(report)
     yield from map_facts(report)
     yield from guarantee_facts(report)
