@@ -40,3 +40,20 @@ def lsmr(a: str, b: str) -> np.ndarray:
     from scipy.sparse import linalg, load_npz
 
     return linalg.lsmr(load_npz(a), np.load(b), atol=1e-14, btol=1e-14, conlim=0, maxiter=2000)[0]
+
+
+def csv_sparse_normal_equations(path: str, target: str, *categorical: str) -> np.ndarray:
+    """With an intercept, and an indicator for each level but the first in sorted order."""
+    import polars as pl
+    from scipy import sparse
+
+    table = pl.read_csv(path)
+    rows = len(table)
+    numbers = table.drop(target, *categorical).to_numpy()
+    parts = [sparse.csr_array(np.column_stack([np.ones(rows), numbers]))]
+    for name in categorical:
+        levels = pl.Enum(table[name].unique().sort())
+        codes = table[name].cast(levels).to_physical().to_numpy().astype(np.int32)
+        parts.append(sparse.csr_array((np.ones(rows), codes, np.arange(rows + 1)))[:, 1:])
+    design = sparse.hstack(parts, format="csr")
+    return np.linalg.solve((design.T @ design).toarray(), design.T @ table[target].to_numpy())
