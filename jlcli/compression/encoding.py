@@ -15,8 +15,9 @@ from jlcli.core.parallel import ordered_map
 from jlcli.core.progress import stage
 from jlcli.io import Chunk, Source, require_finite
 from jlcli.records.distortion import Neighbors
+from jlcli.searching.code_recall import CodeRecallMeter
 from jlcli.searching.reading import Rows
-from jlcli.searching.recall import CodeRecallMeter, Observed, Truth
+from jlcli.searching.recall import Observed, Truth
 from jlcli.searching.scan import tile_rows
 
 _LEAST_LENGTH = float(np.finfo(np.float32).smallest_normal)
@@ -65,9 +66,9 @@ class Encoding:
         self._finds_candidates = finds_candidates
         self._size = chunk_rows(source)
         self._meter = None
-        if truth and isinstance(codec, Codec):
+        if truth:
             rows = source.rows or 0
-            self._meter = CodeRecallMeter(truth, codec, rows)
+            self._meter = CodeRecallMeter(truth, codec, rows, finds_candidates=finds_candidates)
             self._size = min(self._size, tile_rows(source, len(truth.queries)))
         self.totals = Totals()
         self.neighbors: Neighbors | None = None
@@ -86,6 +87,8 @@ class Encoding:
             raise too_short(self._source.name)
         if self._meter:
             self.neighbors = self._meter.finish()
+            if self._finds_candidates:
+                self.candidates = self._meter.candidates()
 
     def _encode(self, chunk: Chunk) -> _Encoded:
         rows = Rows.of(chunk)

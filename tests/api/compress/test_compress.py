@@ -65,13 +65,14 @@ def test_the_report_is_true_of_awkward_rows(tmp_path_factory, case, bits):
 @pytest.mark.parametrize("metric", ["l2", "cosine", "dot"])
 @pytest.mark.parametrize("sparse_share", [0, 1])  # the truth by products, or through the bound
 def test_the_recall_is_what_a_search_gets(out, metric, sparse_share, monkeypatch):
-    monkeypatch.setattr("jlcli.searching.recall._SPARSE_SHARE", sparse_share)
+    monkeypatch.setattr("jlcli.searching.code_recall._SPARSE_SHARE", sparse_share)
     monkeypatch.setattr("jlcli.searching.scan._MOST_TILE_ROWS", 150)
     measured = jlcli.compress(POINTS, out, bits=2, metric=metric)["neighbors"]
     found = jlcli.search(out, POINTS, neighbors=11, metric=metric).values["neighbors"]
     others = [[row for row in line if row != own][:10] for own, line in enumerate(found)]
     wanted = recall(others, nearest(POINTS, metric=metric))
     assert measured.pop("metric", "l2") == metric
+    assert 0 < measured.pop("margin") < 0.02
     assert measured == {"k": 10, "queries": 400, "recall": pytest.approx(wanted)}
 
 
