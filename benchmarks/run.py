@@ -33,8 +33,9 @@ SECTIONS = {
     ],
     "Least squares and PCA": [
         *(regress.regress_npy, regress.regress_csv, regress.regress_wide),
+        *(regress.regress_widths, regress.regress_categories),
         *(regress.ill_conditioned, regress.regress_sparse),
-        *(lowrank.pca, lowrank.pca_sparse, lowrank.svd),
+        *(lowrank.pca, lowrank.pca_sparse, lowrank.pca_converged, lowrank.svd),
     ],
     "Wide points, where jl gains most": [project.tall, project.sparse, project.wide],
     "Other commands, and overheads": [

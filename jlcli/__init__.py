@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from jlcli.api.info import info
     from jlcli.api.lowrank import lowrank
     from jlcli.api.matmul import matmul
+    from jlcli.api.predict import predict
     from jlcli.api.project import project
     from jlcli.api.regress import regress
     from jlcli.api.search import search
@@ -41,6 +42,7 @@ __all__ = [
     "info",
     "lowrank",
     "matmul",
+    "predict",
     "project",
     "regress",
     "search",

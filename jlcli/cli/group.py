@@ -21,6 +21,7 @@ COMMANDS = {
     "compress": "Store points in a few bits a coordinate.",
     "search": "Find the nearest rows, exactly or from compressed ones.",
     "regress": "Fit a linear regression to a table of any height.",
+    "predict": "Apply a fit to new rows.",
     "sketch": "Shrink a tall matrix, keeping its column space.",
     "matmul": "Approximate the product A^T B.",
     "lowrank": "Compute a truncated SVD, or PCA.",

@@ -95,7 +95,6 @@ class Tally:
         self.eps, self.expected = eps, expected
         self.pairs = self.violations = self.identical = self.identical_apart = 0
         self.spread = Spread(expected)
-        self.least_squared_distance = math.inf  # of distinct points, before the reduction
         self._worst_pairs: list[_ListedPair] = []
         self._scatter: list[Array] = []
         self._inner_products = _InnerProductErrors()
@@ -110,7 +109,6 @@ class Tally:
         self.identical += other.identical
         self.identical_apart += other.identical_apart
         self.spread.merge(other.spread)
-        self._note_distance(other.least_squared_distance)
         self._keep_worst(other._worst_pairs)
         self._scatter += other._scatter
         self._inner_products.merge(other._inner_products)
@@ -131,9 +129,7 @@ class Tally:
         self._add_scatter(before, after)
         self.pairs += before.size
         ratios = after / before
-        least = before.min()
-        self._note_distance(least or before.min(initial=math.inf, where=before > 0))
-        if min(least, after.min()) < SMALLEST or max(before.max(), after.max()) > LARGEST:
+        if min(before.min(), after.min()) < SMALLEST or max(before.max(), after.max()) > LARGEST:
             identical = before == 0
             self._add_identical(pairs[identical], after[identical])
             extreme = _out_of_range(before) | _out_of_range(after)
@@ -142,9 +138,6 @@ class Tally:
             pairs, ratios = pairs[~identical], ratios[~identical]
         if ratios.size:
             self._add_ratios(pairs, ratios)
-
-    def _note_distance(self, squared: float) -> None:
-        self.least_squared_distance = min(self.least_squared_distance, float(squared))
 
     def _add_ratios(self, pairs: _Pairs, ratios: Array) -> None:
         errors = np.abs(ratios - 1)

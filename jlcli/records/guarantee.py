@@ -16,7 +16,7 @@ class Rounding(TypedDict):
     dtype: str
     longest: float  # the length of the longest point
     distance: float  # at m times this distance, rounding moves a ratio by at most ε/m
-    closest: NotRequired[float]  # the least distance of any checked pair of distinct points
+    matters: NotRequired[bool]  # whether some distinct points may be that close
 
 
 class Evidence(TypedDict):

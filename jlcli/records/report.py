@@ -6,7 +6,7 @@ from jlcli.records.compare import Compared
 from jlcli.records.compression import Compression
 from jlcli.records.distortion import Distortion, Neighbors, Tuning
 from jlcli.records.embedding import EmbeddingRecord
-from jlcli.records.fit import FitRecord
+from jlcli.records.fit import FitRecord, PredictionRecord
 from jlcli.records.guarantee import Guarantee, Rounding
 from jlcli.records.lowrank import LowRankRecord
 from jlcli.records.product import ProductRecord
@@ -78,6 +78,7 @@ class Findings(TypedDict, total=False):
     tuning: Tuning
     compare: Compared
     fit: FitRecord
+    prediction: PredictionRecord
     embedding: EmbeddingRecord
     product: ProductRecord
     lowrank: LowRankRecord

@@ -11,6 +11,7 @@ import numpy as np
 from jlcli.core.blocks import Array, Block, Csr, DType, as_dtype, dense
 from jlcli.core.parallel import ordered_map
 from jlcli.distortion.fingerprint import Fingerprint
+from jlcli.distortion.near_copies import NearCopies
 from jlcli.distortion.rounding import Extent
 from jlcli.distortion.watch import RowSample
 from jlcli.errors import JLError
@@ -55,12 +56,14 @@ class Projected:
         sample: RowSample,
         input_bytes: int,
         extent: Extent,
+        near_copies: NearCopies,
         fingerprint: Fingerprint,
         image_fingerprint: Fingerprint,
     ) -> None:
         self.sample = sample
         self.input_bytes = input_bytes
         self.extent = extent
+        self.near_copies = near_copies
         self.fingerprint = fingerprint
         self.image_fingerprint = image_fingerprint
 
@@ -69,6 +72,7 @@ class Projected:
             self.sample + other.sample,
             self.input_bytes + other.input_bytes,
             self.extent + other.extent,
+            self.near_copies + other.near_copies,
             self.fingerprint + other.fingerprint,
             self.image_fingerprint + other.image_fingerprint,
         )
@@ -90,7 +94,7 @@ class Project:
 
     def __call__(self, steps: Iterable[Step], threads: int) -> Projected:
         operator = self.point_map.measuring_operator(self.arithmetic, threads)
-        total = Projected(self.sample, 0, Extent(), Fingerprint(), Fingerprint())
+        total = Projected(self.sample, 0, Extent(), NearCopies(), Fingerprint(), Fingerprint())
 
         def work(step: Step) -> tuple[Chunk, Projected]:
             # The sample so far lets a chunk skip rows that could no longer enter it.
@@ -105,6 +109,7 @@ class Project:
         self, chunk: Chunk, operator: MeasuringOperator, sample: RowSample
     ) -> tuple[Chunk, Projected]:
         image, squared_lengths = operator(chunk.values)
+        near_copies = NearCopies.of(image, squared_lengths)
         if self.unit_length:
             image = dense(unit_rows(image))
         image = image.astype(self.stored, copy=False)
@@ -120,6 +125,7 @@ class Project:
             sample.of(chunk.start, chunk.values, image),
             _stored_bytes(chunk.values),
             extent,
+            near_copies,
             fingerprint,
             image_fingerprint,
         )

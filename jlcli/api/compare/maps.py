@@ -21,8 +21,8 @@ from jlcli.transforms.planning import automatic_family, plan_projection, restate
 _WIDE = 4096
 _RUNGS, _HIGHEST_RUNG = 4, 1024
 _WIDE_RUNGS, _HIGHEST_WIDE_RUNG = 3, 512
-# A method that was not named is left out where one trial would take seconds: a dense map or
-# an output with more entries than this, or a rotation of a sample that has more when it is filled out.
+# A method that was not named is left out where one trial would take seconds: past so many entries
+# in a dense map or in the output, and past so many in a rotated sample.
 _MOST_DENSE_ENTRIES = 1 << 24
 _MOST_ROTATED_ENTRIES = 1 << 28
 

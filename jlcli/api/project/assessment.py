@@ -1,6 +1,5 @@
 """What `project` can truthfully say once it has seen every row."""
 
-import math
 from dataclasses import replace
 
 from jlcli.api.common.conventions import input_conventions
@@ -29,7 +28,6 @@ def assess(
     by_law = findings["guarantee"]
     if plan.unit_length:
         findings["unit_length"] = by_law["before_scaling"] = True
-    tally = None
     if plan.pairs:
         eps = _judging_eps(plan, by_law)
         tally = projected.sample.tally(plan.pairs, eps, plan.row_bytes, run.threads)
@@ -40,7 +38,7 @@ def assess(
         findings["guarantee"] = verified
     else:
         run.notices += _guarantee_notices(plan, rows)
-        findings |= _rounding(plan, projected, by_law, tally)
+        findings |= _rounding(plan, projected, by_law)
     run.notices += _large_integer_notices(plan, projected)
 
     findings["sizes"] = sizes_of(plan, projected, written)
@@ -68,14 +66,13 @@ def _distortion(tally: Tally, rows: int, with_scatter: bool) -> Distortion:
     return distortion
 
 
-def _rounding(
-    plan: ProjectionPlan, projected: Projected, guarantee: Guarantee, tally: Tally | None
-) -> Findings:
+def _rounding(plan: ProjectionPlan, projected: Projected, guarantee: Guarantee) -> Findings:
     if (eps := guarantee["eps"]) is None:
         return Findings()
     rounding = rounding_of(projected.extent, plan.arithmetic, plan.stored, eps)
-    if tally and math.isfinite(tally.least_squared_distance):
-        rounding["closest"] = math.sqrt(tally.least_squared_distance)
+    rounding["matters"] = projected.near_copies.may_be_within(
+        rounding["distance"], plan.point_map.output_dim
+    )
     return Findings(rounding=rounding)
 
 

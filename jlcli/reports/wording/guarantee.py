@@ -31,7 +31,7 @@ def guarantee_facts(report: Report) -> Iterator[Fact]:
             "but the distances as written are only measured.",
         )
     if rounding := report.get("rounding"):
-        yield Fact("Rounding", _rounding(rounding), is_detail=not _rounding_matters(rounding))
+        yield Fact("Rounding", _rounding(rounding), is_detail=not rounding.get("matters", True))
 
 
 def chance_of_success(delta: float) -> str:
@@ -48,11 +48,6 @@ def _statement(guarantee: Guarantee) -> str:
         claim = f"every pair of these {guarantee['points']:,} points is within eps {eps:g}"
         return f"Verified: {claim}. That covers these points only."
     return f"With probability {chance_of_success(delta)}, {_claim(guarantee, eps)}. {BASES[basis]}"
-
-
-def _rounding_matters(rounding: Rounding) -> bool:
-    """Whether it could take a tenth of ε from some pair that was checked, or none was."""
-    return rounding.get("closest", 0.0) < 10 * rounding["distance"]
 
 
 def _rounding(rounding: Rounding) -> str:

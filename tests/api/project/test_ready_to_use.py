@@ -82,9 +82,27 @@ def test_a_verified_map_is_not_verified_at_unit_length():
 
 def test_the_summary_is_short_and_has_rounding_only_where_it_matters(jl, tmp_path):
     np.save(tmp_path / "apart.npy", POINTS.astype("f4"))
-    np.save(tmp_path / "close.npy", np.vstack([POINTS, POINTS[0] + 1e-4]).astype("f4"))
+    np.save(tmp_path / "close.npy", np.vstack([POINTS, POINTS[0] + 1e-5]).astype("f4"))
     short = jl("project", "apart.npy", "--eps", 0.5, "-o", "r.npy").stderr
     assert len(short.splitlines()) <= 9
     assert "Rounding" not in short
     assert "Rounding" in jl("project", "apart.npy", "--eps", 0.5, "-o", "r.npy", "-v").stderr
     assert "Rounding" in jl("project", "close.npy", "--eps", 0.5, "-o", "r.npy").stderr
+
+
+@pytest.mark.parametrize("method", ["fjlt", "orthogonal", "sparse"])
+def test_a_near_copy_anywhere_makes_rounding_matter_and_an_exact_one_does_not(method, monkeypatch):
+    monkeypatch.setattr("jlcli.api.project.chunk_rows", lambda *_: 700)
+    points = normal(0, 3000, 400).astype("f4")
+
+    def matters():
+        report = jlcli.project(points, k=390, method=method, pairs=0).report
+        return report["rounding"]["matters"]
+
+    points[2900] = points[5]
+    assert not matters()
+    points[2900, 7] = np.nextafter(points[5, 7], np.float32(9))
+    assert matters()
+    points[2900] = points[5]
+    monkeypatch.setattr("jlcli.distortion.near_copies._MOST_ROWS", 2000)
+    assert matters()
