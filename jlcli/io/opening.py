@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import glob
 import os
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,7 +16,7 @@ from jlcli.io.bytes.streams import Input
 from jlcli.io.checks import require_dense_width
 from jlcli.io.extras import CODEC, INDEX_BASE
 from jlcli.io.options import OpenSettings, ReadOptions
-from jlcli.io.source import Source
+from jlcli.io.source import SELECTING, Source
 from jlcli.io.spec import Data, Matches, Place, resolve, spec_of
 
 Step = Callable[[Source, ReadOptions], Source]
@@ -37,6 +39,12 @@ def open_source(
     options, settings = options or ReadOptions(), settings or OpenSettings()
     if not isinstance(options, ReadOptions):
         raise JLError(f"reading cannot be {options!r}.\nGive a jlcli.ReadOptions.")
+    if settings.categorical and (options.transpose or options.normalize):
+        flag = "--transpose" if options.transpose else "--normalize"
+        raise JLError(
+            f"--categorical cannot be combined with {flag}, which would mix the levels with the "
+            f"numbers.\nLeave out {flag}, or apply it first with jl convert."
+        )
     source = _open_upright(data, options, settings).changed(by_position=options.by_position)
     one_point = partial(_one_point, width=settings.expected_cols)
     return _through(source, options, [_transposed, one_point, _within_limits, _normalized])
@@ -54,13 +62,22 @@ def open_file(path: str, key: str | None, options: ReadOptions, settings: OpenSe
     except BaseException:
         data.close()
         raise
-    return _selected(_with_file_facts(source, data), options)
+    return _selected(_with_file_facts(source, data), options, settings)
 
 
 def open_parts(
     name: str, paths: Sequence[str], key: str | None, options: ReadOptions, settings: OpenSettings
 ) -> Source:
     """Open files as one input, in this order, and apply the options. The caller transposes it."""
+    from jlcli.io.adapters.shards import advising_on_all
+
+    with advising_on_all(name.removesuffix(f":{key}"), paths):
+        return _joined_parts(name, paths, key, options, settings)
+
+
+def _joined_parts(
+    name: str, paths: Sequence[str], key: str | None, options: ReadOptions, settings: OpenSettings
+) -> Source:
     from jlcli.io.adapters.shards import join_shards
 
     upright = replace(options, transpose=False)
@@ -71,6 +88,7 @@ def open_parts(
         first.close()
         settings = _with_common_width(paths, key, upright, settings)
         first = open_file(paths[0], key, upright, settings)
+    settings = replace(settings, first_shard=first.names)
     open_shard = partial(open_file, key=key, options=upright, settings=settings)
     return join_shards(name, paths, first, open_shard, by_position=options.by_position)
 
@@ -96,12 +114,20 @@ def _open_upright(
     if isinstance(data, Matches):
         return open_parts(data.spec, data.paths, data.key, options, settings)
     if not isinstance(data, Place):
-        from jlcli.io.layouts.memory import from_object
-
-        return _selected(from_object(data, options), options)
+        return _selected(_from_memory(data, options, settings), options, settings)
     if data.path != "-" and os.path.isdir(data.path):
         return _open_folder(data.path, data.key, options, settings)
     return open_file(data.path, data.key, options, settings)
+
+
+def _from_memory(data: Data, options: ReadOptions, settings: OpenSettings) -> Source:
+    from jlcli.io.layouts.memory import from_object, is_frame
+
+    if not is_frame(data):
+        return from_object(data)
+    from jlcli.io.layouts.data_frame import open_frame
+
+    return open_frame(data, options, settings)
 
 
 def _open_folder(
@@ -111,11 +137,17 @@ def _open_folder(
     if entry is None:
         raise JLError(
             f"{folder} is a folder.\nName a file in it, or its shards with a quoted pattern "
-            f"such as '{os.path.join(folder, '*.npy')}'."
+            f"such as '{os.path.join(folder, _commonest_pattern(folder))}'."
         )
     _require_container(entry, folder, key)
     source = entry.load_folder_reader().read_folder(folder, key, options, settings)
-    return _selected(source, options)
+    return _selected(source, options, settings)
+
+
+def _commonest_pattern(folder: str) -> str:
+    """One that takes in the most files, by their extension. Reports lie beside outputs."""
+    extensions = Counter(os.path.splitext(path)[1] for path in glob.glob("*", root_dir=folder))
+    return "*" + max(extensions, key=lambda end: (extensions[end], end != ".json"), default=".npy")
 
 
 def _require_container(entry: registry.Format, name: str, key: str | None) -> None:
@@ -150,10 +182,19 @@ def _through(source: Source, options: ReadOptions, steps: Sequence[Step]) -> Sou
     return source
 
 
-def _selected(source: Source, options: ReadOptions) -> Source:
+def _selected(source: Source, options: ReadOptions, settings: OpenSettings) -> Source:
     """Apply each option but `transpose`, unless the reader already has."""
-    source = _through(source, options, [_chosen_columns, _labelled, _complete])
-    return source.changed(applied=source.applied | {"exclude", "label_column", "drop_incomplete"})
+    coded = partial(_coded, categorical=settings.categorical)
+    source = _through(source, options, [coded, _chosen_columns, _labelled, _complete])
+    return source.changed(applied=source.applied | SELECTING)
+
+
+def _coded(source: Source, options: ReadOptions, categorical: Sequence[str | int]) -> Source:
+    if not categorical or "categorical" in source.applied:
+        return source
+    from jlcli.io.adapters.categories import WithCategories
+
+    return WithCategories(source, categorical)
 
 
 def _chosen_columns(source: Source, options: ReadOptions) -> Source:

@@ -10,6 +10,7 @@ from typing import get_args
 import numpy as np
 
 from jlcli.errors import JLError
+from jlcli.io.names import Names
 from jlcli.records.recipe import Normalization
 
 
@@ -124,6 +125,7 @@ class OpenSettings:
     offers_categories: bool = False  # whether advice may name --categorical
     # A table whose header has any of these names is read without its other columns.
     only_columns: tuple[str, ...] = ()
+    first_shard: Names | None = None  # whose choice of row labels the later shards follow
 
 
 def _wrong_type(name: str, value: object, wanted: str) -> JLError:

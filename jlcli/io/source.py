@@ -18,7 +18,12 @@ from jlcli.io.names import Names
 
 Shapes: TypeAlias = Mapping[str, Sequence[int]]
 # The reading options that a reader may apply itself, where that is faster or the only way.
-Option: TypeAlias = Literal["exclude", "label_column", "drop_incomplete", "transpose"]
+Option: TypeAlias = Literal[
+    "exclude", "label_column", "drop_incomplete", "transpose", "categorical"
+]
+SELECTING: frozenset[Option] = frozenset(
+    {"exclude", "label_column", "drop_incomplete", "categorical"}
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -46,7 +46,7 @@ def _read(spec, size=3, start=0, stop=None, settings=None, **options):
         source=source,
         values=np.concatenate([dense(chunk.values) for chunk in chunks]),
         labels=[label for chunk in chunks for label in chunk.labels or ()],
-        said=" ".join(source.notices),
+        said=" ".join(source.notices + source.warnings),
     )
 
 

@@ -8,16 +8,16 @@ from decimal import Decimal, localcontext
 import numpy as np
 import pytest
 
-from jlcli.kernels import text
+from jlcli.kernels import dispatch, text
 from jlcli.kernels.text import reference as text_reference
 
-compiled = pytest.mark.skipif(text.backend is text_reference, reason="the C kernels are not in use")
+compiled = pytest.mark.skipif(dispatch.path == "numpy", reason="the C kernels are not in use")
 
 
 @pytest.fixture(params=["active", "twin"])
 def any_backend(request, monkeypatch):
     if request.param == "twin":
-        monkeypatch.setattr(text, "backend", text_reference)
+        monkeypatch.setattr(text, "loops", text_reference)
 
 
 def exact(data):
@@ -120,7 +120,7 @@ def messy_lines(generator, cells, between):
 def assert_twins_agree(monkeypatch, function, data, *arguments):
     results = [function(data, *arguments)]
     with monkeypatch.context() as patch:
-        patch.setattr(text, "backend", text_reference)
+        patch.setattr(text, "loops", text_reference)
         results.append(function(data, *arguments))
     assert repr(results[0]) == repr(results[1]), (bytes(data), arguments)
 
@@ -139,29 +139,37 @@ def test_entries_are_parsed_as_the_twin_does(monkeypatch):
 def test_rows_are_parsed_as_the_twin_does(monkeypatch):
     generator = random.Random(1)
     for _ in range(2500):
-        roles = generator.choice([b"n", b"nn", b"ln", b"nsn", b"ns", b"en", b"lne"])
+        roles = generator.choice([b"n", b"nn", b"ln", b"nsn", b"ns", b"en", b"lne", b"cnl", b"c"])
         delimiter, mark = generator.choice([",.", ";,", "\t.", " .", ";"]).ljust(2)
         data = messy_lines(generator, len(roles), delimiter)
-        assert_twins_agree(monkeypatch, text.parse_rows, data, roles, delimiter, mark.strip(), 2)
+        layout = text.RowLayout(roles, delimiter, mark.strip())
+        assert_twins_agree(monkeypatch, text.parse_rows, data, layout, 2)
+
+
+def test_spans_with_the_same_bytes_are_found(any_backend):
+    words = random.Random(3).choices(["", "a", "ab", "b", *map(str, range(300))], k=2000)
+    ends = np.cumsum([0, *map(len, words)])
+    firsts = text.first_alike(exact("".join(words).encode()), np.c_[ends[:-1], ends[1:]])
+    assert firsts.tolist() == [words.index(word) for word in words]
 
 
 @compiled
 def test_buffers_that_do_not_fit_are_refused():
     one, two = np.empty(1), np.empty(2)
     calls = [
-        lambda: text.backend.read_entries(b"1 1 1", 2, b"f", 1, 1, two, two, two),
-        lambda: text.backend.read_entries(b"1 1 1\n", 2, b"f", 1, 1, one, one, two),
-        lambda: text.backend.read_rows(b"a,1\n", b"ln", b",", b".", two, two),
-        lambda: text.backend.read_rows(b"1\n", b"n", b"\n", b".", one, two),
-        lambda: text.backend.read_vector_cells(b"[1]\n", b",", 1, 0, -1, 1, two, two),
-        lambda: text.backend.read_vector_cells(b"[1]\n", b",", 1, 1, -1, 1, one, two),
-        lambda: text.backend.read_json_lines(b"{}\n", b'"v"', b"", 0, one, two),
-        lambda: text.backend.read_pairs(b"1 1:1\n", one, two, one, two),
-        lambda: text.backend.decode_spans(b"ab", np.array([1, 3])),
-        lambda: text.backend.write_rows(two, b"f", 1, b",", one, one),
-        lambda: text.backend.write_rows(two, b"f", 0, b",", b"", b""),
+        lambda: text.loops.read_entries(b"1 1 1", 2, b"f", 1, 1, two, two, two),
+        lambda: text.loops.read_entries(b"1 1 1\n", 2, b"f", 1, 1, one, one, two),
+        lambda: text.loops.read_rows(b"a,1\n", b"ln", b",", b".", 0, two, two),
+        lambda: text.loops.read_rows(b"1\n", b"n", b"\n", b".", 0, one, two),
+        lambda: text.loops.read_rows(b"[1],[2]\n", b"vv", b",", b".", 1, two, two),
+        lambda: text.loops.first_alike(b"ab", np.array([1, 3]), one),
+        lambda: text.loops.read_json_lines(b"{}\n", b'"v"', b"", 0, one, two),
+        lambda: text.loops.read_pairs(b"1 1:1\n", one, two, one, two),
+        lambda: text.loops.decode_spans(b"ab", np.array([1, 3])),
+        lambda: text.loops.write_rows(two, b"f", 1, b",", one, one),
+        lambda: text.loops.write_rows(two, b"f", 0, b",", b"", b""),
     ]
     for call in calls:
         with pytest.raises(ValueError, match="invalid arguments"):
             call()
-    assert text.backend.read_entries(b"1\n2\n", 0, b"f", 1, 1, one, one, one)[:2] == (1, 2)
+    assert text.loops.read_entries(b"1\n2\n", 0, b"f", 1, 1, one, one, one)[:2] == (1, 2)

@@ -43,6 +43,7 @@ RUNS = [
 OPTIONS = [{}] * 8 + [{"header": True}, {"header": False}, {"labels": True}, {"labels": False}]
 OPTIONS += [{"exclude": [1]}, {"label_column": -1}, {"drop_incomplete": True}, {"decimal": ","}]
 SETTINGS = [{}] * 4 + [{"missing_as_nan": True}, {"expected_cols": 3}, {"target": "label"}]
+SETTINGS += [{"categorical": (0,)}]
 
 # The head of a file, and one record, with N for their count, R for its place and @ for a number.
 TEMPLATES = {
@@ -59,15 +60,15 @@ TEMPLATES = {
     "fields": ("", '{"id": 1, "a": @, "b": @}'),
     "pairs": ("# comment\n", "@ qid:2 1:@ 3:@ # remark"),
 }
-CELLS = text.CellLayout(",", width=3, vector_column=1, label_column=0)
+CELLS = text.RowLayout(b"lvc", ",", ".", length=3)
 KERNELS = {
     "entries": lambda data: text.parse_entries(data, 2, "f", (30, 3)),
     "array": lambda data: text.parse_entries(data, 0, "i", (1, 1)),
-    "rows": lambda data: text.parse_rows(data, b"lnnn", ",", ".", 9),
-    "words": lambda data: text.parse_rows(data, b"lnnn", " ", ".", 9),
-    "short header": lambda data: text.parse_rows(data, b"nns", "\t", ".", 9),
-    "cells": lambda data: text.parse_vector_cells(data, CELLS, 3, 9),
-    "arrays": lambda data: text.parse_vector_cells(data, CELLS, 3, 9),
+    "rows": lambda data: text.parse_rows(data, text.RowLayout(b"lnnn", ",", "."), 9),
+    "words": lambda data: text.parse_rows(data, text.RowLayout(b"lnnn", " ", "."), 9),
+    "short header": lambda data: text.parse_rows(data, text.RowLayout(b"nns", "\t", "."), 9),
+    "cells": lambda data: text.parse_rows(data, CELLS, 9),
+    "arrays": lambda data: text.parse_rows(data, CELLS, 9),
     "json": lambda data: text.parse_json_lines(data, b'"v"', b'"id"', 3, 9),
     "pairs": text.parse_pairs,
 }
@@ -110,7 +111,7 @@ def check_kernel(generator):
     def outcome():
         return [np.asarray(part).tobytes() for part in KERNELS[name](exact)]
 
-    with replaced(text, "backend", text_reference):
+    with replaced(text, "loops", text_reference):
         wanted = outcome()
     assert outcome() == wanted, (name, content)
 
@@ -141,7 +142,7 @@ def check_reader(generator, path):
     Path(path).write_bytes(content)
     try:
         rows = read_all(path, options, settings)
-        with replaced(text, "backend", text_reference), replaced(lines, "PIECE_BYTES", 50):
+        with replaced(text, "loops", text_reference), replaced(lines, "PIECE_BYTES", 50):
             assert read_all(path, options, settings) == rows
     except Exception as error:
         error.add_note(repr((content, options, settings)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -11,6 +12,8 @@ import numpy as np
 from jlcli.core.blocks import Array, Block, Csr
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
+from jlcli.io.columns.levels import Levels
+from jlcli.io.extras import LEVELS
 from jlcli.io.source import Chunk, Derived, Source
 
 INDEX_NAME = re.compile(r"|Unnamed: 0|(?i:index|id|(sample|row|.*[_ .-])id)|.*[a-z]I[dD]")
@@ -92,7 +95,8 @@ class _WithoutColumns(Derived):
             names = replace(names, columns=names.columns.without(dropped))
         if names.column_aliases:
             names = replace(names, column_aliases=names.column_aliases.without(dropped))
-        super().__init__(inner, cols=inner.cols - len(dropped), names=names)
+        extras = inner.extras | LEVELS.given(_moved_levels(inner, dropped))
+        super().__init__(inner, cols=inner.cols - len(dropped), names=names, extras=extras)
         self._dropped = np.array(sorted(dropped))
         self._label_index = label_index
 
@@ -110,6 +114,18 @@ class _WithoutColumns(Derived):
         indices = block.indices[kept]
         indices -= np.searchsorted(self._dropped, indices)
         return block.keeping(kept, indices, self.cols)
+
+
+def _moved_levels(source: Source, dropped: set[int]) -> dict[int, Levels] | None:
+    """By the places that their columns have once the others are gone."""
+    levels = LEVELS.of(source) or {}
+    if both := dropped & levels.keys():
+        raise JLError(
+            f"Column {printable(levels[min(both)].column)} of {source.name} cannot be categorical: "
+            "it is left out, or names the rows.\nGive it one role only."
+        )
+    order = sorted(dropped)
+    return {place - bisect(order, place): found for place, found in levels.items()} or None
 
 
 def _column(block: Block, index: int) -> Array:

@@ -8,9 +8,10 @@ from itertools import compress
 
 import numpy as np
 
-from jlcli.core.blocks import Array, Block, Csr, dense
+from jlcli.core.blocks import Array, Block, Csr, dense, stored_values
 from jlcli.errors import JLError
 from jlcli.io.adapters.spool import Spool, watched_pass
+from jlcli.io.checks import printable
 from jlcli.io.extras import for_other_rows
 from jlcli.io.source import Chunk, Derived, Source, split
 
@@ -18,9 +19,24 @@ DROP_HINT = "skip such rows (--drop-incomplete, in regress and convert)"
 _FLAGS_AT_ONCE = 1 << 20
 
 
-def dropped_notice(name: str, count: int) -> str:
-    rows = "row" if count == 1 else "rows"
-    return f"Skipped {count:,} incomplete {rows} of {name}."
+def dropped_notice(name: str, count: int, gap: str) -> str:
+    """`gap` says what one of the rows has, and in which column."""
+    if count == 1:
+        return f"Skipped 1 incomplete row of {name}, with {gap}."
+    return f"Skipped {count:,} incomplete rows of {name}, such as one with {gap}."
+
+
+def _first_gap(source: Source, chunk: Chunk) -> str | None:
+    """For `dropped_notice`."""
+    block = chunk.values
+    gaps = np.isnan(stored_values(block))
+    if not gaps.any():
+        return None
+    first = int(gaps.argmax())
+    column = int(block.indices[first]) if isinstance(block, Csr) else first % source.cols
+    if header := source.names.header:
+        return f"no number in '{printable(header[column])}'"
+    return f"NaN in column {column} (counting from 0)"
 
 
 class CompleteRows(Derived):
@@ -34,18 +50,21 @@ class CompleteRows(Derived):
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         seen = kept = 0
+        gap = None
         for chunk in self.inner.chunks(size):
             rest = _only(chunk, self._complete(chunk), kept)
             yield from split(rest, size, start, stop)
             seen, kept = chunk.stop, rest.stop
-        if kept < seen:
-            self._note_dropped(seen - kept)
+            if kept < seen:
+                gap = gap or _first_gap(self, chunk)
+        if gap:
+            self._note_dropped(seen - kept, gap)
 
     def _complete(self, chunk: Chunk) -> Array:
         return _are_complete(chunk.values)
 
-    def _note_dropped(self, count: int) -> None:
-        self.notice(dropped_notice(self.name, count))
+    def _note_dropped(self, count: int, gap: str) -> None:
+        self.notice(dropped_notice(self.name, count, gap))
 
 
 def complete_in_all(sources: Sequence[Source]) -> list[Source]:
@@ -66,7 +85,7 @@ def complete_in_all(sources: Sequence[Source]) -> list[Source]:
             f"Every row is incomplete in {' or '.join(names)}.\n"
             "Run without --drop-incomplete to see the first such cell."
         )
-    sources[0].notice(dropped_notice(" and ".join(names), rows - kept))
+    sources[0].notice(dropped_notice(" and ".join(names), rows - kept, flags.first_gap))
     return [_FlaggedRows(source, kept, flags) for source in sources]
 
 
@@ -75,9 +94,12 @@ class _Flags:
 
     def __init__(self, sources: Sequence[Source]) -> None:
         self._spools = [Spool(memory_bytes=_FLAGS_AT_ONCE) for _ in sources]
+        self.first_gap = ""
         for source, spool in zip(sources, self._spools, strict=True):
             for chunk in watched_pass(source, "Finding incomplete rows"):
                 spool.add(Chunk(chunk.start, _are_complete(chunk.values)[:, None]))
+                if not self.first_gap and (gap := _first_gap(source, chunk)):
+                    self.first_gap = f"{gap} of {source.name}"
 
     def complete(self, start: int, stop: int) -> Array:
         """Whether each of these rows is complete in all the sources."""
@@ -97,7 +119,7 @@ class _FlaggedRows(CompleteRows):
     def _complete(self, chunk: Chunk) -> Array:
         return self._flags.complete(chunk.start, chunk.stop)
 
-    def _note_dropped(self, count: int) -> None:
+    def _note_dropped(self, count: int, gap: str) -> None:
         """That has been said once, for all the sources."""
 
     def close(self) -> None:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import re
+import shlex
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +14,8 @@ from jlcli.core.blocks import Block, Csr, DType, as_dtype, dense, stored_values
 from jlcli.core.progress import stage
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
-from jlcli.io.extras import CODEC, NORMALIZED, OTHER_COLUMNS, for_other_rows
+from jlcli.io.columns.levels import Levels
+from jlcli.io.extras import CODEC, LEVELS, NORMALIZED, OTHER_COLUMNS, for_other_rows
 from jlcli.io.layouts.mixed_dtypes import common_dtype, note_rounding
 from jlcli.io.names import NameList, Names
 from jlcli.io.names.order import only_numbers
@@ -40,6 +44,7 @@ class _Shard:
     stores_row_names: bool
     paths: tuple[str, ...]
     notices: list[str]
+    warnings: list[str]
 
     @classmethod
     def of(cls, path: str, source: Source) -> _Shard:
@@ -54,7 +59,25 @@ class _Shard:
             stores_row_names=source.names.stored_rows is not None,
             paths=source.paths,
             notices=source.notices,
+            warnings=source.warnings,
         )
+
+
+@contextmanager
+def advising_on_all(spec: str, paths: Sequence[str]) -> Iterator[None]:
+    """A reader knows only its own file. Advice that named just that one would lose the others."""
+    try:
+        yield
+    except JLError as error:
+        cause, _, advice = error.message.rpartition("\n")
+        path = next((path for path in paths if path in advice), None)
+        if path is None or len(paths) == 1:
+            raise
+        keyed = rf"({re.escape(shlex.quote(path))}|{re.escape(path)}):"
+        advice, count = re.subn(keyed, lambda _: f"{shlex.quote(spec)}:", advice)
+        if not count:
+            cause += f" Each of the {len(paths):,} files of {spec} may need the same step."
+        raise type(error)(f"{cause}\n{advice}") from error
 
 
 def join_shards(
@@ -163,6 +186,10 @@ class _Shards(Source):
         if rows and first.names.stored_rows and all(shard.stores_row_names for shard in shards):
             row_names = NameList(self._row_names, rows, first.names.stored_rows.heading)
         other_columns = self._other_columns if OTHER_COLUMNS.of(first) else None
+        self._levels = {
+            place: Levels(name, levels.column) for place, levels in (LEVELS.of(first) or {}).items()
+        }
+        extras = OTHER_COLUMNS.given(other_columns) | LEVELS.given(self._levels or None)
         super().__init__(
             name=name,
             format=first.format,
@@ -175,8 +202,9 @@ class _Shards(Source):
             grain_rows=max(shard.grain_rows for shard in shards),
             names=replace(first.names, stored_rows=row_names),
             paths=tuple(path for shard in shards for path in shard.paths),
-            extras=for_other_rows(first) | OTHER_COLUMNS.given(other_columns),
+            extras=for_other_rows(first) | extras,
             applied=first.applied,
+            warnings=_without_repeats([(s.path, text) for s in shards for text in s.warnings]),
             details=first.details | {"shards": str(len(shards))},
         )
         self._adopt(_without_repeats([(s.path, notice) for s in shards for notice in s.notices]))
@@ -208,7 +236,8 @@ class _Shards(Source):
             reached = 0 if shard.rows is None else max(0, start - offset)
             with self._reopen(shard) as source:
                 for chunk in source.chunks(size, reached, stop - offset):
-                    moved = Chunk(offset + chunk.start, self._alike(chunk.values), chunk.labels)
+                    values = self._recoded(source, self._alike(chunk.values))
+                    moved = Chunk(offset + chunk.start, values, chunk.labels)
                     yield from split(moved, size, start)
                     reached = chunk.stop
                 self._adopt([notice for notice in source.notices if notice not in shard.notices])
@@ -237,6 +266,16 @@ class _Shards(Source):
                         "to keep.\nGive all shards one format."
                     )
                 yield from files()
+
+    def _recoded(self, shard: Source, block: Block) -> Block:
+        """With the codes that all shards share in place of this one's own."""
+        if not self._levels:
+            return block
+        values = dense(block).copy()
+        for place, own in (LEVELS.of(shard) or {}).items():
+            shared = self._levels[place].codes([*own.texts, None])
+            values[:, place] = shared[np.nan_to_num(values[:, place], nan=-1).astype(np.intp)]
+        return values
 
     def _alike(self, block: Block) -> Block:
         """The block in the type and storage that suit every shard."""

@@ -45,7 +45,8 @@ class Lines:
         self._threads = min(thread_count(settings.threads), _MAX_THREADS) if data.rereadable else 1
         self.ends_within_word = False  # known once the last piece has been read
         self._returns_end_lines = False  # as on the classic Mac OS
-        first_lines = b"".join(islice(self.peek(), 2))
+        # A pipe's first row must not wait for its second.
+        first_lines = b"".join(islice(self.peek(), 2 if data.rereadable else 1))
         if _LONE_RETURN.search(_QUOTED.sub(b"x", first_lines)):
             self._returns_end_lines = True
 

@@ -12,7 +12,7 @@ from urllib.parse import unquote
 
 from jlcli.errors import JLError, import_extra
 from jlcli.io.bytes.streams import Input
-from jlcli.io.checks import AGAIN, library_errors, printable, require_rows
+from jlcli.io.checks import AGAIN, json_errors, printable, require_rows
 from jlcli.io.extras import OTHER_COLUMNS
 from jlcli.io.opening import open_parts
 from jlcli.io.options import OpenSettings, ReadOptions
@@ -149,7 +149,7 @@ def _listed_parts(folder: str, state: str) -> list[str]:
     """The files of a Hugging Face dataset, in order. Others in its folder are caches."""
     if not os.path.isfile(state) or not os.path.isfile(os.path.join(folder, "dataset_info.json")):
         return []
-    with library_errors(state, "JSON"), open(state, "rb") as file:
+    with json_errors(state, "JSON"), open(state, "rb") as file:
         content = json.load(file)
         if content.get("_indices_data_files"):
             raise JLError(

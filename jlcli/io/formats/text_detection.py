@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 from jlcli.errors import JLError
@@ -11,8 +12,11 @@ from jlcli.io.bytes.encodings import not_text_error
 from jlcli.io.bytes.lines import Lines
 from jlcli.io.bytes.streams import Input
 from jlcli.io.formats.mtx.bannerless import read_unless_bannerless
+from jlcli.io.formats.table.cells import split_cells
+from jlcli.io.formats.table.delimiter import stated_delimiter
 from jlcli.io.formats.table.reader import read_table
 from jlcli.io.formats.table.sample import take_sample
+from jlcli.io.formats.table.values import is_number
 from jlcli.io.formats.text_input import TextInput
 from jlcli.io.formats.unsupported.text import refuse_arff, refuse_by_first_lines, refuse_documents
 from jlcli.io.options import OpenSettings, ReadOptions
@@ -37,13 +41,31 @@ _LOOK_AHEAD_BYTES = 1 << 20
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
     refuse_documents(data)
     lines = Lines(data, options, settings)
-    sample = take_sample(lines.peek())
+    sample = take_sample(lines.peek(), partial(_settles_everything, data, key, options))
     if any("\0" in line for line in sample):
         raise not_text_error(data.name, data.head)
     text = TextInput(
         data=data, lines=lines, sample=sample, key=key, options=options, settings=settings
     )
     return _read_other_format(_with_late_sign(text)) or _read_as_table(text)
+
+
+def _settles_everything(
+    data: Input, key: str | None, options: ReadOptions, sample: list[str]
+) -> bool:
+    """Whether a pipe's first lines and the options leave nothing to guess, or to wait for."""
+    if data.rereadable or (options.labels is None and options.label_column is None):
+        return False
+    if key is not None and _JSON_OBJECT.match(sample[-1]):
+        return bool(re.search(rf'"{re.escape(key)}": ?\[ ?-?[0-9]', sample[-1]))
+    delimiter = options.delimiter and stated_delimiter(data.name, sample, options)
+    if not delimiter or options.header is None or (options.decimal is None and delimiter != ","):
+        return False
+    rows = [split_cells(line, delimiter) for line in sample[-2 if options.header else -1 :]]
+    if options.header and (len(rows) < 2 or len(rows[0]) != len(rows[1])):
+        return False
+    # Two numbers may be word2vec's count line.
+    return len(rows[-1]) > 2 and all(map(is_number, rows[-1][1 if options.labels else 0 :]))
 
 
 def _with_late_sign(text: TextInput) -> TextInput:

@@ -1,9 +1,8 @@
-"""Matrices that are already in memory: arrays, data frames and SciPy's sparse matrices."""
+"""Matrices that are already in memory: arrays, and SciPy's sparse matrices."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,19 +10,16 @@ from numpy.typing import ArrayLike
 
 from jlcli.core.blocks import Array, Csr
 from jlcli.errors import JLError
-from jlcli.io.adapters.columns import column_index, excluded_columns
 from jlcli.io.checks import matrix_shape, real_dtype
 from jlcli.io.layouts.csr_csc import checked_indices, damaged, open_compressed, sparse_shape
 from jlcli.io.layouts.entries import Entries, EntrySorter
 from jlcli.io.layouts.grid import Grid
-from jlcli.io.names import NameList, Names
-from jlcli.io.options import ReadOptions
 from jlcli.io.source import Chunk, Source
 
 # An object of pandas, SciPy or the like. Those are not imported, so it is known by its attributes.
 Foreign: TypeAlias = Any
 
-_NAME = "the array"
+NAME = "the array"
 
 
 class ArraySource(Grid):
@@ -46,60 +42,21 @@ class ArraySource(Grid):
         return self._array[rows, cols].astype(self.dtype, copy=False)
 
 
-def from_object(matrix: Foreign, options: ReadOptions) -> Source:
-    """A source over anything that the API takes in place of a path."""
+def is_frame(data: object) -> bool:
+    return hasattr(data, "iloc") or (hasattr(data, "columns") and hasattr(data, "select"))
+
+
+def from_object(matrix: Foreign) -> Source:
+    """A source over a dense or sparse matrix."""
     if isinstance(matrix, Csr):
         arrays = matrix.indptr, matrix.indices, matrix.data
-        return open_compressed(_NAME, "memory", matrix.shape, arrays)
+        return open_compressed(NAME, "memory", matrix.shape, arrays)
     if hasattr(matrix, "tocsr"):
-        return from_sparse(_NAME, "memory", matrix)
-    if hasattr(matrix, "iloc"):
-        return _from_pandas(matrix, options)
-    source = ArraySource(_NAME, "memory", _as_array(matrix))
-    # Arrow's tables have both attributes, and their `columns` are the values.
-    header = getattr(matrix, "column_names", None) or getattr(matrix, "columns", ())
-    return source.changed(names=Names.of_table([str(name) for name in header]))
+        return from_sparse(NAME, "memory", matrix)
+    return ArraySource(NAME, "memory", as_array(matrix))
 
 
-def _from_pandas(frame: Foreign, options: ReadOptions) -> Source:
-    """A DataFrame or a Series, with its index as the row names."""
-    row_names = _index_names(frame.index)
-    if frame.ndim == 1:
-        source = ArraySource(_NAME, "memory", _as_array(frame))
-        return source.changed(names=Names(stored_rows=row_names))
-    header = [str(name) for name in frame.columns]
-    # Columns of text have to go before the frame becomes an array.
-    unwanted = list(options.excluded)
-    if options.label_column is not None:
-        position = column_index(_NAME, options.label_column, header, len(header))
-        row_names = _texts(frame.iloc[:, position].array, header[position])
-        unwanted.append(position)
-    if unwanted:
-        dropped = excluded_columns(_NAME, unwanted, header, len(header))
-        kept = [index for index in range(len(header)) if index not in dropped]
-        frame, header = frame.iloc[:, kept], [header[index] for index in kept]
-    return ArraySource(_NAME, "memory", _as_array(frame)).changed(
-        names=replace(Names.of_table(header), stored_rows=row_names),
-        applied=frozenset({"exclude", "label_column"}),
-    )
-
-
-def _index_names(index: Foreign) -> NameList:
-    heading = "" if index.name is None else str(index.name)
-    # Only a RangeIndex has these two attributes.
-    if getattr(index, "start", None) == 0 and getattr(index, "step", None) == 1:
-        return replace(NameList.positions(len(index)), heading=heading)
-    return _texts(index, heading)
-
-
-def _texts(values: Foreign, heading: str) -> NameList:
-    def read(start: int, stop: int) -> list[str]:
-        return [str(value) for value in values[start:stop].tolist()]
-
-    return NameList.sliced(read, len(values), heading)
-
-
-def _as_array(matrix: Foreign) -> Array:
+def as_array(matrix: Foreign) -> Array:
     try:
         if isinstance(matrix, np.ndarray) and hasattr(matrix, "mask") and matrix.mask.any():
             matrix = np.where(matrix.mask, np.nan, np.asarray(matrix))

@@ -6,99 +6,25 @@ cannot take and says how far it got, which leaves the diagnosis to its caller.
 
 from __future__ import annotations
 
-import importlib
-import os
-from typing import Literal, NamedTuple, Protocol, TypeAlias, cast
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from jlcli.core.blocks import Array
+from jlcli.kernels import dispatch
+from jlcli.kernels.text import reference
+from jlcli.kernels.text.reference.tokens import Text
 
-Text: TypeAlias = bytes | memoryview
+if TYPE_CHECKING:
+    loops = reference
+else:
+    loops = dispatch.load("text", reference)
+
 # float64, int64, uint64, or a pattern: no value is written, and each entry is 1.
 ValueKind: TypeAlias = Literal["f", "i", "u", "p"]
 
-NUMBER, LABEL, SKIPPED, EMPTY = b"nlse"  # the roles of a table's columns
+NUMBER, VECTOR, CATEGORY, LABEL, SKIPPED, EMPTY = b"nvclse"  # the roles of a table's columns
 VALUE_TYPES = {"f": np.float64, "p": np.float64, "i": np.int64, "u": np.uint64}
-
-
-class Loops(Protocol):
-    """What the C extension and `reference` both provide. The functions below wrap them."""
-
-    def count_byte(self, text: Text, byte: bytes, /) -> int: ...
-
-    def decode_spans(self, text: Text, spans: Array, /) -> list[str]: ...
-
-    def read_entries(
-        self,
-        text: Text,
-        indices: int,
-        kind: bytes,
-        height: int,
-        width: int,
-        rows: Array,
-        cols: Array,
-        values: Array,
-        /,
-    ) -> tuple[int, int, bool]: ...
-
-    def read_rows(
-        self,
-        text: Text,
-        roles: bytes,
-        delimiter: bytes,
-        mark: bytes,
-        values: Array,
-        spans: Array,
-        /,
-    ) -> tuple[int, int, bool]: ...
-
-    def read_vector_cells(
-        self,
-        text: Text,
-        delimiter: bytes,
-        width: int,
-        vector_column: int,
-        label_column: int,
-        length: int,
-        values: Array,
-        spans: Array,
-        /,
-    ) -> tuple[int, int, bool]: ...
-
-    def read_json_lines(
-        self,
-        text: Text,
-        vector_key: bytes,
-        label_key: bytes,
-        length: int,
-        values: Array,
-        spans: Array,
-        /,
-    ) -> tuple[int, int, bool]: ...
-
-    def read_pairs(
-        self, text: Text, row_ends: Array, spans: Array, indices: Array, values: Array, /
-    ) -> tuple[int, int, bool]: ...
-
-    def write_rows(
-        self, values: Array, kind: bytes, width: int, delimiter: bytes, rows: Array, cols: Array, /
-    ) -> bytes: ...
-
-
-def _load() -> Loops:
-    """The text loops have one build for every CPU, so `dispatch` has nothing to choose."""
-    if os.environ.get("JL_KERNELS") != "numpy":
-        try:
-            return cast(Loops, importlib.import_module("jlcli.kernels._text"))
-        except ImportError:
-            pass
-    from jlcli.kernels.text import reference
-
-    return reference
-
-
-backend = _load()
 
 
 class ParsedEntries(NamedTuple):
@@ -112,7 +38,7 @@ class ParsedEntries(NamedTuple):
 
 class ParsedRows(NamedTuple):
     values: Array
-    label_spans: Array  # each row's label as two offsets into the text, quotes included
+    spans: Array  # for each row, its label and categories as two offsets each, quotes included
     rounded: bool  # whether a whole number reached 2**53, where float64 starts to skip some
     used: int  # bytes
     lines: int  # in those bytes
@@ -127,17 +53,15 @@ class ParsedPairs(NamedTuple):
     lines: int  # in the whole text
 
 
-class CellLayout(NamedTuple):
-    """Of a table with a vector in one cell of each row."""
-
-    delimiter: str
-    width: int
-    vector_column: int
-    label_column: int | None
+class RowLayout(NamedTuple):
+    roles: bytes  # one for each cell
+    delimiter: str  # a space means any run of blanks
+    mark: str  # the decimal one. An empty mark admits no fractions, but for those in the vector
+    length: int = 0  # of the vector, if a cell holds one
 
 
 def count_byte(text: Text, byte: bytes) -> int:
-    return backend.count_byte(text, byte)
+    return loops.count_byte(text, byte)
 
 
 def count_lines(text: Text) -> int:
@@ -146,7 +70,14 @@ def count_lines(text: Text) -> int:
 
 def decode_spans(text: Text, spans: Array) -> list[str]:
     """The text between each pair of offsets. Bytes that are not UTF-8 become surrogates."""
-    return backend.decode_spans(text, spans)
+    return loops.decode_spans(text, np.ascontiguousarray(spans))
+
+
+def first_alike(text: Text, spans: Array) -> Array:
+    """For each span, the index of the first one that holds the same bytes."""
+    firsts = np.empty(len(spans), np.int64)
+    loops.first_alike(text, np.ascontiguousarray(spans), firsts)
+    return firsts
 
 
 def parse_entries(
@@ -161,48 +92,25 @@ def parse_entries(
     rows = np.empty(capacity if indices else 0, np.int64)
     cols = np.empty_like(rows)
     values = np.empty(capacity, VALUE_TYPES[kind])
-    count, used, ordered = backend.read_entries(
+    count, used, ordered = loops.read_entries(
         text, indices, kind.encode(), *shape, rows, cols, values
     )
     return ParsedEntries(rows[:count], cols[:count], values[:count], ordered, used, lines)
 
 
-def parse_rows(
-    text: Text, roles: bytes, delimiter: str, mark: str, limit: int | None = None
-) -> ParsedRows:
-    """At most `limit` rows with a cell for each role. Blank lines are passed over.
+def parse_rows(text: Text, layout: RowLayout, limit: int | None = None) -> ParsedRows:
+    """At most `limit` rows of a table. A category has a span, and 0 in its place among the values.
 
-    A space as the delimiter means any run of blanks. An empty `mark` admits no fractions. It stops
-    at a comment, at NaN, and at a quote that does not close on its line.
+    A vector is in brackets or braces, with commas or spaces between its numbers, which may be
+    written as np.float32(1.5). Only beside a vector may a quoted cell span lines, and not if it may
+    hide rows. It stops at a comment, at NaN, and at a number from 2**53 on within the vector. Blank
+    lines are passed over, except in a single column of numbers, where they are empty cells.
     """
-    room = _Room(text, roles.count(NUMBER), limit)
-    result = backend.read_rows(
-        text, roles, delimiter.encode(), mark.encode() or b"\0", room.values, room.spans
-    )
-    return room.filled(*result)
-
-
-def parse_vector_cells(
-    text: Text, layout: CellLayout, length: int, limit: int | None = None
-) -> ParsedRows:
-    """At most `limit` CSV records, each with a list of `length` numbers in one of its cells.
-
-    A list is in brackets or braces, with commas or spaces between its numbers, which may be
-    written as np.float32(1.5). A quoted cell may span lines. It stops at a blank line, at a
-    comment, at NaN and at a number from 2**53 on.
-    """
-    room = _Room(text, length, limit)
-    label_column = -1 if layout.label_column is None else layout.label_column
-    delimiter = layout.delimiter.encode()
-    result = backend.read_vector_cells(
-        text,
-        delimiter,
-        layout.width,
-        layout.vector_column,
-        label_column,
-        length,
-        room.values,
-        room.spans,
+    roles, delimiter, mark, length = layout
+    numbers = roles.count(NUMBER) + roles.count(CATEGORY) + length
+    room = _Room(text, numbers, roles.count(LABEL) + roles.count(CATEGORY), limit)
+    result = loops.read_rows(
+        text, roles, delimiter.encode(), mark.encode() or b"\0", length, room.values, room.spans
     )
     return room.filled(*result)
 
@@ -215,21 +123,21 @@ def parse_json_lines(
     The keys are given as they are written, with their quotes. A label is its field's JSON text, or
     empty without one. It stops at a blank line, at NaN and at a number from 2**53 on.
     """
-    room = _Room(text, length, limit)
-    result = backend.read_json_lines(text, vector_key, label_key, length, room.values, room.spans)
+    room = _Room(text, length, 1, limit)
+    result = loops.read_json_lines(text, vector_key, label_key, length, room.values, room.spans)
     return room.filled(*result)
 
 
 class _Room:
     """The arrays that a kernel fills with up to `limit` rows, or else with all of the text's."""
 
-    def __init__(self, text: Text, numbers: int, limit: int | None) -> None:
+    def __init__(self, text: Text, numbers: int, texts: int, limit: int | None) -> None:
         self._text, self._lines = text, None
         if limit is None:
             limit = self._lines = count_lines(text)
         capacity = min(limit, len(text) // (2 * numbers))  # a number takes two bytes at least
         self.values = np.empty((capacity, numbers))
-        self.spans = np.zeros((capacity, 2), np.int64)
+        self.spans = np.zeros((capacity, texts, 2), np.int64)
 
     def filled(self, count: int, used: int, rounded: bool) -> ParsedRows:
         lines = self._lines
@@ -248,7 +156,7 @@ def parse_pairs(text: Text) -> ParsedPairs:
     spans = np.empty((len(indptr) - 1, 2), np.int64)
     indices = np.empty(min(count_byte(text, b":"), len(text) // 4), np.int64)
     values = np.empty(len(indices))
-    rows, used, _ = backend.read_pairs(text, indptr[1:], spans, indices, values)
+    rows, used, _ = loops.read_pairs(text, indptr[1:], spans, indices, values)
     pairs = indptr[rows]
     return ParsedPairs(
         indptr[: rows + 1], indices[:pairs], values[:pairs], spans[:rows], used, lines
@@ -267,4 +175,4 @@ def format_rows(values: Array, delimiter: str, places: tuple[Array, Array] | Non
     if places is not None:
         rows, cols = (np.ascontiguousarray(place, np.int64) for place in places)
     width = widened.shape[1]
-    return backend.write_rows(widened, kind.encode(), width, delimiter.encode(), rows, cols)
+    return loops.write_rows(widened, kind.encode(), width, delimiter.encode(), rows, cols)

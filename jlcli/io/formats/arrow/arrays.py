@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from jlcli.core.blocks import Array, DType
+from jlcli.io.columns.levels import Levels
 
 # pyarrow ships no types.
 ArrowArray: TypeAlias = Any
@@ -83,9 +84,49 @@ def _bits(bitmap: Buffer, start: int, count: int) -> Array:
     return np.unpackbits(packed, count=skipped + count, bitorder="little")[skipped:].view(bool)
 
 
+def plain(array: ArrowArray) -> ArrowArray:
+    """The values themselves, in a type that Arrow can compare."""
+    array = without_views(storage(array))
+    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+
+
 def to_texts(array: ArrowArray) -> list[str]:
     """Values of any type as labels."""
+    if pa.types.is_dictionary(array.type) and pa.types.is_temporal(array.type.value_type):
+        array = array.dictionary_decode()
+    if pa.types.is_temporal(array.type):
+        return [_time_text(scalar) if scalar.is_valid else "" for scalar in array]
     return ["" if value is None else str(value) for value in array.to_pylist()]
+
+
+def _time_text(scalar: Any) -> str:
+    try:
+        return str(scalar.as_py())
+    # Python lacks the years past 9999, such as SQL's infinity, nanoseconds, and some time zones.
+    except (OverflowError, ValueError, LookupError):
+        kind = scalar.type
+    if pa.types.is_timestamp(kind):
+        text = str(np.datetime64(scalar.value, kind.unit)).replace("T", " ")
+        return f"{text}+00:00" if kind.tz else text
+    if pa.types.is_date(kind):
+        return str(np.datetime64(scalar.value, "D" if pa.types.is_date32(kind) else "ms"))
+    return f"{scalar.value} {kind.unit}"
+
+
+def to_codes(array: ArrowArray, levels: Levels) -> ArrowArray:
+    """The code of each value's level, as float64 with a null for a missing one."""
+    encoded = plain(array).dictionary_encode(null_encoding="encode")
+    distinct = encoded.dictionary
+    is_null = are_null(distinct) if distinct.null_count else np.zeros(len(distinct), bool)
+    if pa.types.is_floating(distinct.type):
+        codes = levels.codes_of_numbers(np.where(is_null, np.nan, to_numpy(distinct)))
+    else:
+        texts = zip(to_texts(distinct), is_null, strict=True)
+        codes = levels.codes(None if null else text for text, null in texts)
+    values = codes[to_numpy(encoded.indices)]
+    validity = np.packbits(~np.isnan(values), bitorder="little")
+    buffers = [pa.py_buffer(validity), pa.py_buffer(values)]
+    return pa.Array.from_buffers(pa.float64(), len(values), buffers)
 
 
 def from_numpy(values: Array) -> ArrowArray:

@@ -54,4 +54,7 @@ def range_index(schema: Schema, rows: int) -> RangeIndex | None:
 
 def _index_entries(schema: Schema) -> list[Any]:
     """As parsed from JSON: the name of a column, or the description of a range."""
-    return list((schema.pandas_metadata or {}).get("index_columns", []))
+    try:
+        return list(schema.pandas_metadata["index_columns"])
+    except (LookupError, TypeError, ValueError):  # there is none, or it is not what pandas writes
+        return []

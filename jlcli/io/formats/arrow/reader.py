@@ -16,6 +16,7 @@ from jlcli.io.formats.arrow.arrays import Batch, Schema
 from jlcli.io.formats.arrow.source import open_matrix
 from jlcli.io.formats.arrow.table_file import TableFile, without_first
 from jlcli.io.layouts.raw import surplus_notice
+from jlcli.io.notices import add_notice
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Source
 
@@ -159,8 +160,7 @@ class _IpcStream(_IpcTable):
             self._note(f"{self.name} has no end marker; if it was cut short, rows are missing.")
 
     def _note(self, text: str) -> None:
-        if text not in self.notices:
-            self.notices.append(text)
+        add_notice(self.notices, text)
 
 
 class _FeatherVersion1(_IpcTable):

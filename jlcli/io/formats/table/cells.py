@@ -1,27 +1,32 @@
-"""Cutting a line of a table into cells."""
+"""Cutting the text of a table into records, and those into cells."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
-from itertools import islice
-from typing import NamedTuple
+from itertools import chain
+from typing import NamedTuple, TypeAlias
 
 from jlcli.io.bytes.encodings import readable
 from jlcli.io.formats.table.quoting import QUOTED, is_quoted, unquote
 from jlcli.io.formats.table.values import SPREADSHEET_ERROR, cell_text, is_number
 
-_MAX_RECORD_LINES = 1000  # beyond which an open quote is taken for a stray one
+RowTest: TypeAlias = Callable[[list[str]], bool]  # whether these cells make a whole row
+
 _REMARK = re.compile(r"(?s)(?<=[0-9.])[ \t]++#.*")
 _SIGNS_OF_ESCAPES = ('"', "'", " \n", "\n ", "\t")  # among cells with a newline around each
+_UNQUOTED_LIST = r"\[[-+0-9.eE, ]*+\]|\{[-+0-9.eE, ]*+\}"
+# The rule below psql's header, its count of rows, and the line that ends the data of COPY.
+_POSTGRES_LINE = re.compile(r"(-{3,}(\+-{3,})+|\([0-9]+ rows?\)|\\\.)\r*")
 
 
-class Record(NamedTuple):
-    """The text of one row. A quoted cell may carry it over several lines."""
+class Extent(NamedTuple):
+    """The lines of one record. A quoted cell may carry it over several."""
 
-    text: str
-    lines: int = 1
+    lines: list[str]
+    has_stray_quote: bool = False  # which is just a character, since whole rows follow it
+    is_open: bool = False  # whether the text ended within quotes. It is then the first line alone
 
 
 @cache
@@ -29,42 +34,71 @@ def _cell_pattern(delimiter: str) -> re.Pattern[str]:
     if delimiter == " ":
         return re.compile(rf"({QUOTED}(?![^ \t\r])|[^ \t\r]+)")
     escaped, blanks = re.escape(delimiter), " \t\r".replace(delimiter, "")
-    return re.compile(rf"[{blanks}]*+({QUOTED}(?=[{blanks}]*{escaped})|[^{escaped}]*){escaped}")
+    enclosed = rf"(?:{QUOTED}|{_UNQUOTED_LIST})[{blanks}]*+"
+    return re.compile(rf"[{blanks}]*+({enclosed}|[^{escaped}]*){escaped}")
 
 
-def split_cells(line: str, delimiter: str) -> list[str]:
+def split_cells(record: str, delimiter: str) -> list[str]:
     """The cells with their quotes. A quote that does not enclose a cell is just a character."""
     if delimiter == " ":
-        return _cell_pattern(" ").findall(line)
-    if '"' in line:
-        cells = _cell_pattern(delimiter).findall(line + delimiter)
+        return _cell_pattern(" ").findall(record)
+    if any(mark in record for mark in '"[{'):
+        cells = _cell_pattern(delimiter).findall(record + delimiter)
     else:
-        cells = line.split(delimiter)
+        cells = record.split(delimiter)
     return [cell.strip(" \t\r") for cell in cells]
 
 
-def opens_quote(line: str, delimiter: str, width: int | None = None) -> bool:
-    """Whether a quoted cell goes on in the next line, in a table of this width."""
+def _opens_quote(line: str, delimiter: str) -> bool:
+    """Whether the line ends within a quoted cell."""
     if '"' not in line or delimiter == " ":
         return False
     cells = split_cells(line, delimiter)
     for index, cell in enumerate(cells):
         if cell.startswith('"') and not is_quoted(cell):
-            # A row that is whole as it stands has a stray quote, as in a list of words.
-            if len(cells) == width and index < width - 1 and is_number(cells[-1]):
-                return False
             return is_quoted(delimiter.join(cells[index:]) + '"')
     return False
 
 
-def complete_record(line: str, following: Iterable[str], delimiter: str) -> Record | None:
-    """A line that opens a quote, joined with those up to its end. None if it never closes."""
-    lines = [line]
-    for more in islice(following, _MAX_RECORD_LINES):
+def first_extent(line: str, following: Iterable[str], delimiter: str, is_row: RowTest) -> Extent:
+    """The record that starts with this line.
+
+    Lists of words and PostgreSQL's COPY text do not quote, so two stray quotes can seem to enclose
+    a cell. Such a cell would swallow rows, and give one row's label to another's numbers.
+    """
+    if not _opens_quote(line, delimiter):
+        return Extent([line])
+    cells = split_cells(line, delimiter)
+    if is_row(cells) and is_number(cells[-1]):
+        return Extent([line])
+    lines, has_row = [line], is_row(cells)
+    for more in following:
+        if is_row(split_cells(more, delimiter)):
+            if has_row:
+                return Extent([line], has_stray_quote=True)
+            has_row = True
         lines.append(more)
-        if '"' in more and not opens_quote(f'"{more}', delimiter):  # it starts inside quotes
-            return Record("\n".join(lines), len(lines))
-    return None
+        if '"' in more and not _opens_quote(f'"{more}', delimiter):  # it starts inside quotes
+            is_remark = is_comment(line) and not is_row(split_cells("\n".join(lines), delimiter))
+            return Extent([line] if is_remark else lines)
+    return Extent([line], is_open=True)
+
+
+def extents(lines: Iterable[str], delimiter: str, is_row: RowTest) -> Iterator[Extent]:
+    """Each record in turn. It reads no further than it must."""
+    rest = iter(lines)
+    while (line := next(rest, None)) is not None:
+        seen: list[str] = []
+        extent = first_extent(line, _recorded(rest, seen), delimiter, is_row)
+        if unused := seen[len(extent.lines) - 1 :]:
+            rest = chain(unused, rest)
+        yield extent
+
+
+def _recorded(lines: Iterator[str], seen: list[str]) -> Iterator[str]:
+    for line in lines:
+        seen.append(line)
+        yield line
 
 
 def label_texts(cells: list[str], name: str, notices: list[str]) -> list[str]:
@@ -79,6 +113,11 @@ def label_texts(cells: list[str], name: str, notices: list[str]) -> list[str]:
 def is_comment(line: str) -> bool:
     text = line.lstrip(" \t")
     return text.startswith("#") and not SPREADSHEET_ERROR.match(text)
+
+
+def is_from_postgres(line: str) -> bool:
+    """Whether it is one of the lines that psql and pg_dump put around the rows."""
+    return bool(_POSTGRES_LINE.fullmatch(line))
 
 
 def without_remark(line: str) -> str:

@@ -24,6 +24,8 @@ class DecimalMark:
     """Settled by the first cells that show it, wherever in the file they are."""
 
     def __init__(self, name: str, delimiter: str, requested: str | None) -> None:
+        if requested not in (None, ".", ","):
+            raise JLError(f"The decimal mark cannot be {requested!r}.\nUse a point or a comma.")
         self._name, self._delimiter = name, delimiter
         self.mark = requested or ""  # empty until a cell has one
         self._certain = bool(requested)  # only then is the other mark taken to group thousands

@@ -82,7 +82,8 @@ class HeaderFinder:
     def _is_named_by_user(self, row: Row) -> bool:
         """Whether this is the first full row, and an option names a column by one of its words."""
         text = self._text
-        given = {*text.options.excluded, text.options.label_column, text.key, text.settings.target}
+        given = {*text.options.excluded, text.options.label_column, text.key}
+        given |= {text.settings.target, text.settings.weights, *text.settings.categorical}
         words = {unquote(cell) for cell in row.cells if not is_number(cell)}
         if given.isdisjoint(words):
             return False

@@ -5,17 +5,11 @@ from __future__ import annotations
 import re
 
 from jlcli.io.adapters.columns import INDEX_NAME
+from jlcli.io.columns.labels import LABEL_NAME
 from jlcli.io.formats.table.quoting import is_quoted
 from jlcli.io.formats.table.sample import Row
-from jlcli.io.formats.table.values import (
-    counts_up,
-    is_missing,
-    is_number,
-    is_quantity,
-    whole_numbers,
-)
+from jlcli.io.formats.table.values import is_missing, is_number, is_quantity
 
-_LABEL_NAME = re.compile(r"(?i)(name|label|sample|gene|country|region|city|word|date|item)s?")
 _NOUN = (
     r"(name|label|sample|gene|country|region|city|word|date|item|code|class|category"
     r"|target|type|group|species|symbol|description|state|county|province|area|site|station|subject"
@@ -27,12 +21,6 @@ _TEXT_NAME = (
     rf"(?i)({_NOUN}([_ ./]?{_NOUN})?|.*[_ .](name|code|label|symbol|description)s?)"
     r"( ?[(\[].*[)\]])?"
 )
-_IDENTIFIER_NAME = re.compile(
-    r"(?i).*ids?|(.*[_ .-])?(id|entrez|probe|gene|accession|barcode|identifier|key|idx|rownames?).*"
-    r"|(.*[_ .-])?(code|no|nr|number)\.?"
-)
-_TELLING_SIZE = 1000
-_TELLING_ROWS = 8  # a shorter count may well be chance
 
 
 def needs_header_above(first_label: str) -> bool:
@@ -42,7 +30,7 @@ def needs_header_above(first_label: str) -> bool:
     """
     if is_number(first_label) or is_missing(first_label):
         return True
-    return bool(INDEX_NAME.fullmatch(first_label) or _LABEL_NAME.fullmatch(first_label))
+    return bool(INDEX_NAME.fullmatch(first_label) or LABEL_NAME.fullmatch(first_label))
 
 
 def is_usual_heading(word: str) -> bool:
@@ -68,27 +56,3 @@ def holds_labels(data: list[Row], column: int, heading: str | None, promised: bo
         return True
     identifiers = all(re.fullmatch(r'[\w-]+|".*"', cell) for cell in cells)
     return identifiers and not all(map(is_missing, cells))
-
-
-def looks_like_index(cells: list[str], heading: str | None) -> bool:
-    """For a first feature, which may be a second index from pandas."""
-    return heading in ("", "Unnamed: 0") or (len(cells) >= _TELLING_ROWS and counts_up(cells))
-
-
-def names_identifiers(heading: str) -> bool:
-    """Such as ENTREZID or ID_REF. It may be a feature all the same, such as lipid."""
-    return bool(_IDENTIFIER_NAME.fullmatch(heading) or _LABEL_NAME.fullmatch(heading))
-
-
-def could_be_identifiers(cells: list[str]) -> bool:
-    """Whole numbers that are distinct, or large: a gene may well have several rows."""
-    numbers = whole_numbers([cell for cell in cells if not is_missing(cell)])
-    if not numbers:
-        return False
-    return len(set(numbers)) == len(numbers) > 1 or max(numbers) >= _TELLING_SIZE
-
-
-def lead_fractions(data: list[Row], column: int) -> bool:
-    """Whether this column has the only whole numbers, in enough rows to tell."""
-    others = [cell for row in data for cell in row.cells[column + 1 : row.filled]]
-    return len(data) >= _TELLING_ROWS and len(others) > len(data) and all("." in x for x in others)

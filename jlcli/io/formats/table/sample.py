@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 from jlcli.io.formats.table.cells import (
-    Record,
-    complete_record,
+    extents,
     is_comment,
-    opens_quote,
+    is_from_postgres,
     split_cells,
     without_remark,
     without_trailing_blanks,
 )
-from jlcli.io.formats.table.values import Kind, kind_of
+from jlcli.io.formats.table.values import Kind, is_number, kind_of
 
 # Counted in lines, not in what has arrived, so that a pipe's timing cannot change the reading.
 SAMPLE_ROWS = 24
@@ -53,7 +52,7 @@ class Row:
         return self.kinds[column] if column < len(self.cells) else "missing"
 
 
-def take_sample(lines: Iterator[bytes]) -> list[str]:
+def take_sample(lines: Iterator[bytes], suffices: Callable[[list[str]], bool]) -> list[str]:
     """The first lines, without their newlines. Only those with digits count towards the limit."""
     sample: list[str] = []
     rows = size = 0
@@ -63,7 +62,7 @@ def take_sample(lines: Iterator[bytes]) -> list[str]:
         if not is_comment(line) and re.search("[0-9]", line):
             rows += 1
             size += len(line)
-        if is_enough(rows, size) or len(sample) >= _MAX_LINES:
+        if is_enough(rows, size) or len(sample) >= _MAX_LINES or suffices(sample):
             break
     return sample
 
@@ -82,14 +81,15 @@ def commonest(numbers: Iterable[int]) -> int:
 def sample_rows(sample: list[str], delimiter: str) -> list[Row]:
     """The sample cut into cells, without comments and empty rows."""
     width = commonest(line.count(delimiter) + 1 for line in sample if line.strip())
-    rows, index = [], 0
-    while index < len(sample):
-        record = Record(sample[index])
-        if not is_comment(record.text):
-            if opens_quote(record.text, delimiter, width):
-                following = (sample[later] for later in range(index + 1, len(sample)))
-                record = complete_record(record.text, following, delimiter) or record
-            cells = split_cells(without_remark(record.text), delimiter)
-            rows.append(Row(line=index + 1, last_line=index + record.lines, cells=cells))
-        index += record.lines
+
+    def is_row(cells: list[str]) -> bool:
+        return len(cells) == width and any(map(is_number, cells))
+
+    rows, line = [], 1
+    for extent in extents(sample, delimiter, is_row):
+        record = "\n".join(extent.lines)
+        if not is_comment(record) and not is_from_postgres(record):
+            cells = split_cells(without_remark(record), delimiter)
+            rows.append(Row(line=line, last_line=line + len(extent.lines) - 1, cells=cells))
+        line += len(extent.lines)
     return [row for row in rows if row.filled]

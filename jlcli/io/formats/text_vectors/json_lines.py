@@ -13,17 +13,19 @@ from typing import Any, TypeAlias
 from jlcli.errors import JLError
 from jlcli.io.bytes.encodings import readable
 from jlcli.io.checks import printable
+from jlcli.io.columns.roles import Roles, assign_roles
 from jlcli.io.formats.text_input import TextInput
-from jlcli.io.formats.text_vectors.fields import Choice, Field, Value, choose_fields
+from jlcli.io.formats.text_rows import Record, TextRows, Value
+from jlcli.io.formats.text_vectors.fields import VECTOR_NAME, Fields
 from jlcli.io.formats.text_vectors.lists import are_numbers, is_dense, list_items
-from jlcli.io.formats.text_vectors.source import Record, VectorSource
-from jlcli.io.formats.unsupported.text import json_document_error
+from jlcli.io.formats.unsupported.text import base64_error, json_document_error, json_line_error
 from jlcli.io.source import Source
 from jlcli.kernels.text import ParsedRows, parse_json_lines
 
 Json: TypeAlias = Any  # as parsed here, with numbers left as their text
 
 _LINE = re.compile(rb"[^\n]*+\n")
+_BASE64 = re.compile(r"[A-Za-z0-9+/]{10,}+={0,2}")
 # Keeping the text keeps a long id exact, and lets one rule read the numbers of every format.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
 
@@ -31,13 +33,27 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, 
 def read_json_lines(text: TextInput) -> Source:
     objects = _first_objects(text)
     records = [_flat_fields(item) for item in objects]
-    names = dict.fromkeys(name for record in records for name in record)
-    fields = [Field.of(name, [record.get(name, "") for record in records]) for name in names]
-    if not fields or (len(objects) == 1 and text.key is None and _holds_many_points(objects[0])):
+    names = list(dict.fromkeys(name for record in records for name in record))
+    if not names or (len(objects) == 1 and text.key is None and _holds_many_points(objects[0])):
         raise json_document_error(text.data)
-    choice = choose_fields(text, fields)
-    top_level = {key for item in objects for key in item}
-    return VectorSource(text, choice, _JsonSyntax(text, choice, top_level))
+    values = [[record.get(name, "") for record in records] for name in names]
+    fields = Fields(text.name, names, values)
+    roles = assign_roles(fields, text.key, text.options, text.settings)
+    source = _JsonRows(text, fields, roles, {key for item in objects for key in item})
+    for item in objects:
+        source.require_one_point(item, is_alone=len(objects) == 1)
+    if (column := roles.first_without_numbers()) is not None:
+        _refuse_encoded_vectors(text, fields, roles)
+        raise roles.not_numbers(column)
+    return source
+
+
+def _refuse_encoded_vectors(text: TextInput, fields: Fields, roles: Roles) -> None:
+    """These are the points, so the usual advice to leave text out would lose them."""
+    for column in roles.features:
+        name, sample = fields.names[column], [value for value in fields.sample(column) if value]
+        if VECTOR_NAME.fullmatch(name) and sample and all(map(_BASE64.fullmatch, sample)):
+            raise base64_error(text.data, name.rpartition(".")[2])
 
 
 def _first_objects(text: TextInput) -> list[dict[str, Json]]:
@@ -51,10 +67,24 @@ def _first_objects(text: TextInput) -> list[dict[str, Json]]:
 
 def _holds_many_points(item: dict[str, Json]) -> bool:
     """As a whole data set on one line does: a list of lists or objects, or a column of pandas."""
-    for value in item.values():
-        if isinstance(value, list) and len(value) > 1 and isinstance(value[0], list | dict):
-            return True
+    if any(map(_is_list_of_many, item.values())):
+        return True
+    lengths = [len(value) for _, value in _leaves(item) if isinstance(value, list)]
+    if len(lengths) > 2 and len(set(lengths)) == 1:  # a vector under each id
+        return True
     return all(isinstance(value, dict) for value in item.values())
+
+
+def _is_list_of_many(value: Json) -> bool:
+    """Whether it holds several lists or objects, perhaps wrapped in lists of one."""
+    while isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    return isinstance(value, list) and len(value) > 1 and isinstance(value[0], list | dict)
+
+
+def _lists_of_many(item: dict[str, Json]) -> Iterator[tuple[str, list[Json]]]:
+    """Each with its path."""
+    return ((path, value) for path, value in _leaves(item) if _is_list_of_many(value))
 
 
 def _parse_object(name: str, line: int, text: str) -> dict[str, Json]:
@@ -75,8 +105,11 @@ def _parse_object(name: str, line: int, text: str) -> dict[str, Json]:
 
 
 def _flat_fields(item: dict[str, Json]) -> dict[str, Value]:
-    """By their paths. A list of a single object is entered too, as APIs wrap their results so."""
-    fields = {}
+    return {path: _value(value) for path, value in _leaves(item)}
+
+
+def _leaves(item: dict[str, Json]) -> Iterator[tuple[str, Json]]:
+    """With their paths. A list of a single object is entered too, as APIs wrap their results so."""
     waiting = list(reversed(item.items()))
     while waiting:
         path, value = waiting.pop()
@@ -85,8 +118,7 @@ def _flat_fields(item: dict[str, Json]) -> dict[str, Value]:
         if isinstance(value, dict):
             waiting += [(f"{path}.{key}", inner) for key, inner in reversed(value.items())]
         else:
-            fields[_encodable(path)] = _value(value)
-    return fields
+            yield _encodable(path), value
 
 
 def _value(value: Json) -> Value:
@@ -123,28 +155,24 @@ def _encodable(text: str) -> str:
     return text if text.isascii() else text.encode(errors="replace").decode()
 
 
-class _JsonSyntax:
-    format = "jsonl"
-    skip = 0
-    spans_lines = False
-
-    def __init__(self, text: TextInput, choice: Choice, top_level: set[str]) -> None:
-        self._name, self._choice = text.name, choice
-        self._features = [choice.fields[index].name for index in choice.features]
-        self._label = None if choice.label is None else choice.fields[choice.label].name
-        self._known = {item.name for item in choice.fields}
-        self._takes_every_number = choice.vector is None and text.key is None
+class _JsonRows(TextRows):
+    def __init__(self, text: TextInput, fields: Fields, roles: Roles, top_level: set[str]) -> None:
+        super().__init__(text, roles, "jsonl", skip=0, length=fields.length(roles.vector))
+        self._features = [fields.names[column] for column in roles.features]
+        self._label = None if roles.label is None else fields.names[roles.label]
+        self._known = set(fields.names)
+        self._takes_every_number = roles.main is None and not text.settings.only_columns
         # The kernel compares keys as they are written, and only those at the top.
         keys = self._features if self._label is None else [*self._features, self._label]
         plain = all(key in top_level and re.fullmatch(r"[ !#-.0-\[\]-~]+", key) for key in keys)
-        self._uses_kernel = plain and choice.vector is not None
+        self._uses_kernel = plain and roles.features == [roles.vector]
 
     def parse(self, text: memoryview, limit: int | None = None) -> ParsedRows | None:
         if not self._uses_kernel:
             return None
         vector_key = f'"{self._features[0]}"'.encode()
         label_key = b"" if self._label is None else f'"{self._label}"'.encode()
-        return parse_json_lines(text, vector_key, label_key, self._choice.cols, limit)
+        return parse_json_lines(text, vector_key, label_key, self.length, limit)
 
     def label_texts(self, written: list[str]) -> list[str]:
         return [self._label_text(label.rstrip()) for label in written]
@@ -152,20 +180,21 @@ class _JsonSyntax:
     def _label_text(self, written: str) -> str:
         if written.isascii() and "\\" not in written and written.startswith('"'):
             return written[1:-1]
-        written = readable(written, self._name, self._choice.notices)
+        written = readable(written, self.name, self.notices)
         try:
             return _encodable(_text(_DECODER.decode(written)))
         except (ValueError, RecursionError):
             return written
 
-    def first_record(self, text: memoryview, line: int) -> Record | None:
+    def first_record(self, text: memoryview, line: int, is_last_piece: bool) -> Record:
         match = _LINE.match(text)
         assert match, "a piece is whole lines"
         content = match[0].decode(errors="surrogateescape")
         if not content.strip("\x1a \t\r\n"):
-            return Record(match.end(), features=None)
-        content = readable(content, self._name, self._choice.notices)
-        fields = _flat_fields(_parse_object(self._name, line, content))
+            return Record(match.end())
+        item = _parse_object(self.name, line, readable(content, self.name, self.notices))
+        self.require_one_point(item, is_alone=False)
+        fields = _flat_fields(item)
         if self._takes_every_number and not self._known.issuperset(fields):
             raise self._late_field(line, next(name for name in fields if name not in self._known))
         label = fields.get(self._label or "", "")
@@ -173,8 +202,21 @@ class _JsonSyntax:
         features = [fields.get(name, "") for name in self._features]
         return Record(match.end(), features, _encodable(label))
 
+    def require_one_point(self, item: dict[str, Json], is_alone: bool) -> None:
+        """Several vectors in one object must be neither joined into a long point nor dropped."""
+        for path, values in _lists_of_many(item):
+            if not any(name == path or name.startswith(f"{path}.0.") for name in self._features):
+                continue
+            has_ids = isinstance(item.get("ids"), list)
+            is_plural = path.lower().endswith(("embeddings", "vectors"))
+            if isinstance(values[0], dict) or is_alone or has_ids or is_plural:
+                raise json_line_error(self.text.data, path, item)
+            self.notice(
+                f"In {self.name}, the nested lists of each line are flattened to one point."
+            )
+
     def _late_field(self, line: int, field: str) -> JLError:
         return JLError(
-            f"{self._name}, line {line} has the field '{printable(field)}', which the first lines "
+            f"{self.name}, line {line} has the field '{printable(field)}', which the first lines "
             "lack.\nGive every line the same fields."
         )

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 
-from jlcli.io.formats.table.values import is_missing, is_number, readings
+from jlcli.io.formats.table.quoting import unquote
+from jlcli.io.formats.table.values import is_missing, is_number, is_quantity, readings
 
+POSTGRES_NULL = r"\N"
 ELLIPSIS = "..."  # where NumPy or PyTorch has left numbers out
 
 _CALL = re.compile(r"(?s)(?:\w+\.)?(?:array|tensor)\((?P<list>\[.*\])[^\[\]]*\)")
@@ -14,6 +16,7 @@ _BRACKETED = re.compile(r"(?s)\[.*\]|\{.*\}|\(.*\)")
 _SCALAR_CALL = re.compile(r"(?:np|numpy)\.\w+\(([^()]*+)\)")
 _TO_BLANKS = str.maketrans("[]{}()'\"", " " * 8)
 _SEPARATOR = re.compile(r"\s*+,\s*+|\s++")
+_PLAIN_CHARACTERS = re.compile(r"[-+.0-9eE]*")
 _OPENING = re.compile(r"[\[{(]")
 _INNERMOST = re.compile(r"[\[{(][^\[\]{}()]*+[\]})]")
 # Not both separators at once, as in 1,5 2,5, which has decimal commas.
@@ -61,13 +64,37 @@ def bare_items(text: str) -> list[str] | None:
     return _SEPARATOR.split(text)
 
 
+def cell_value(cell: str) -> list[str] | str:
+    """The items of the list in a table's cell, or else its text. There, (1,234) is an amount."""
+    text = unquote(cell)
+    if items := bare_items(text):
+        return items
+    items = list_items(text)
+    return text if items is None or (text.startswith("(") and is_quantity(text)) else items
+
+
+def is_list(cell: str) -> bool:
+    value = cell_value(cell)
+    return isinstance(value, list) and are_numbers(value)
+
+
 def item_value(item: str) -> float | None:
     return readings(item).point
 
 
+def plain_numbers(items: list[str]) -> list[float] | None:
+    """A quick reading of items that need no second look, as nearly all do."""
+    if not _PLAIN_CHARACTERS.fullmatch("".join(items)):
+        return None
+    try:
+        numbers = list(map(float, items))
+    except ValueError:
+        return None
+    return numbers if max(map(abs, numbers)) < 2**53 else None
+
+
 def is_absent(text: str) -> bool:
-    r"""PostgreSQL writes a null as \N."""
-    return is_missing(text) or text == r"\N"
+    return is_missing(text) or text == POSTGRES_NULL
 
 
 def are_numbers(items: list[str]) -> bool:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import json
 import re
+import shlex
 from itertools import islice
 from typing import NamedTuple
 
 from jlcli.errors import JLError
+from jlcli.io.bytes.encodings import find_encoding
 from jlcli.io.bytes.streams import Input
-from jlcli.io.checks import STANDARD_INPUT
+from jlcli.io.checks import STANDARD_INPUT, printable
 from jlcli.io.formats.text_input import TextInput
 
 _LONGEST_JSON_LINE = 128 << 20
+_JSON_BYTES_LOOKED_AT = 16 << 20  # to find where a document has its vectors
 # How every format here starts. An ordinary table is thus spared the compiling of their patterns.
 _UNLIKE_A_TABLE = re.compile(r"\s*[\[{<!^#>@%]|version |[0-9]+\r?\n")
 _MAX_COMMENT_LINES = 10_000
@@ -25,15 +29,9 @@ class _Unread(NamedTuple):
     filter: str | None = None  # a shell command that makes the file readable
 
 
-_JSON = _Unread(
-    start=r"\s*\[\s*[\[{]",
-    what="one JSON document, but jl reads JSON Lines, with one point a line",
-    step="If it is a list of points, convert it with",
-    filter="jq -c '.[]'",
-)
 # These may be one huge line, so they are recognised before any line is read.
+_JSON_LIST = r"\s*\[(\s*[\[{]|[ \r]*\n)"
 _DOCUMENTS = (
-    _JSON,
     _Unread(r"version https://git-lfs", "a Git LFS pointer", "Fetch the data with git lfs pull."),
     _Unread(
         start=r"(?i)\s*<(!doctype|html|\?xml)",
@@ -90,6 +88,8 @@ def refuse_documents(data: Input) -> None:
     head = data.head[:1024].removeprefix(b"\xef\xbb\xbf").decode("latin-1")
     if not _UNLIKE_A_TABLE.match(head):
         return
+    if re.match(_JSON_LIST, head):
+        raise json_document_error(data)
     for unread in _DOCUMENTS:
         if re.match(unread.start, head):
             raise _refusal(data, unread)
@@ -102,6 +102,8 @@ def refuse_documents(data: Input) -> None:
 def refuse_by_first_lines(text: TextInput, start: str) -> None:
     if not _UNLIKE_A_TABLE.match(start):
         return
+    if re.match(_JSON_LIST, start):
+        raise json_document_error(text.data)
     for unread in (*_DOCUMENTS, *_OTHERS):
         if re.match(unread.start, start):
             raise _refusal(text.data, unread)
@@ -120,7 +122,38 @@ def refuse_arff(text: TextInput) -> None:
 
 
 def json_document_error(data: Input) -> JLError:
-    return _refusal(data, _JSON)
+    from jlcli.io.formats.unsupported.json_documents import jq_filter, parsed_start
+
+    head = data.peek(_JSON_BYTES_LOOKED_AT)
+    encoding = find_encoding(head, None)
+    document = parsed_start(head.decode(encoding, "ignore").removeprefix("\ufeff"))
+    command = f"jq -c {shlex.quote(jq_filter(document))}"
+    if encoding not in ("utf-8", "utf-8-sig"):
+        command = f"iconv -f {encoding.replace('16-', '16')} -t utf-8 | {command}"
+    what = "one JSON document, but jl reads JSON Lines, with one point a line"
+    return _refusal(data, _Unread("", what, "Convert it with", command))
+
+
+def json_line_error(data: Input, field: str, item: object) -> JLError:
+    """For an object whose field holds several points."""
+    from jlcli.io.formats.unsupported.json_documents import jq_filter
+
+    what = f"JSON whose field '{printable(field)}' is a list of vectors, several on one line"
+    command = f"jq -c {shlex.quote(jq_filter(item))}"
+    return _refusal(data, _Unread("", what, "Give each vector a line with", command))
+
+
+def base64_error(data: Input, key: str) -> JLError:
+    program = (
+        "import array, base64, json, sys; "
+        'floats = lambda text: list(array.array("f", base64.b64decode(text))); '
+        f"hook = lambda o: {{k: floats(v) if k == {json.dumps(key)} and v else v "
+        "for k, v in o.items()}; "
+        "[print(json.dumps(json.loads(line, object_hook=hook))) for line in sys.stdin]"
+    )
+    what = f"JSON whose field '{printable(key)}' holds vectors in base64"
+    step = "If they are float32, as OpenAI's are, decode them with"
+    return _refusal(data, _Unread("", what, step, f"python3 -c {shlex.quote(program)}"))
 
 
 def _gct(sizes: re.Match[str]) -> _Unread:
@@ -136,11 +169,11 @@ def _gct(sizes: re.Match[str]) -> _Unread:
 
 
 def _refusal(data: Input, unread: _Unread) -> JLError:
-    import shlex
-
     step = unread.step
     if unread.filter:
         path = "FILE" if data.name == STANDARD_INPUT else shlex.quote(data.name)
         show = _DECOMPRESSORS.get(data.compression or "", "cat")
-        step += f": {show} {path} | {unread.filter} > converted.txt"
+        # The shell would empty an input of the same name.
+        output = "converted-again.txt" if data.name.endswith("converted.txt") else "converted.txt"
+        step += f": {show} {path} | {unread.filter} > {output}"
     return JLError(f"{data.name} is {unread.what}.\n{step}")

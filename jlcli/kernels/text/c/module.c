@@ -81,18 +81,24 @@ static PyObject *read_entries(PyObject *self, PyObject *args) {
 static PyObject *read_rows(PyObject *self, PyObject *args) {
     Py_buffer text, roles, values, spans;
     char delimiter, mark;
-    if (!PyArg_ParseTuple(args, "y*y*ccw*w*", &text, &roles, &delimiter, &mark, &values, &spans))
+    Py_ssize_t length;
+    if (!PyArg_ParseTuple(args, "y*y*ccnw*w*", &text, &roles, &delimiter, &mark, &length, &values,
+                          &spans))
         return NULL;
-    const Py_ssize_t numbers = count_role(roles, NUMBER);
     const bool valid_marks = !is_among(delimiter, "\n\r\"") && (!mark || is_among(mark, ".,"));
-    if (!is_whole_lines(text) || !valid_marks || numbers == 0 ||
-        items(spans) / 2 < items(values) / numbers)
+    const bool valid_length = length >= 0 && length < PY_SSIZE_T_MAX / 2 &&
+                              count_role(roles, VECTOR) == (length > 0 ? 1 : 0);
+    if (!is_whole_lines(text) || !valid_marks || !valid_length)
+        return REFUSE(&text, &roles, &values, &spans);
+    const Py_ssize_t numbers = count_role(roles, NUMBER) + count_role(roles, CATEGORY) + length;
+    const Py_ssize_t texts = count_role(roles, LABEL) + count_role(roles, CATEGORY);
+    if (numbers == 0 || items(spans) / 2 < items(values) / numbers * texts)
         return REFUSE(&text, &roles, &values, &spans);
 
     const RowJob job = {
-        .delimiter = delimiter, .mark = mark,
-        .roles = roles.buf, .width = roles.len, .numbers = numbers,
-        .values = values.buf, .label_spans = spans.buf, .capacity = items(values) / numbers,
+        .delimiter = delimiter, .mark = mark, .roles = roles.buf, .width = roles.len,
+        .length = length, .numbers = numbers, .texts = texts,
+        .values = values.buf, .spans = spans.buf, .capacity = items(values) / numbers,
     };
     ParsedRows parsed;
     Py_BEGIN_ALLOW_THREADS
@@ -101,48 +107,21 @@ static PyObject *read_rows(PyObject *self, PyObject *args) {
     return FINISH(rows_result(text, parsed), &text, &roles, &values, &spans);
 }
 
-static bool has_room_for_vectors(Py_ssize_t length, Py_buffer values, Py_buffer spans) {
-    return length > 0 && items(spans) / 2 >= items(values) / length;
-}
-
-static Vectors vectors_in(Py_ssize_t length, Py_buffer values, Py_buffer spans) {
-    return (Vectors){.length = length, .values = values.buf, .label_spans = spans.buf,
-                     .capacity = items(values) / length};
-}
-
-static PyObject *read_vector_cells(PyObject *self, PyObject *args) {
-    Py_buffer text, values, spans;
-    char delimiter;
-    Py_ssize_t width, vector_column, label_column, length;
-    if (!PyArg_ParseTuple(args, "y*cnnnnw*w*", &text, &delimiter, &width, &vector_column,
-                          &label_column, &length, &values, &spans))
-        return NULL;
-    if (!is_whole_lines(text) || is_among(delimiter, "\n\r\" ") || vector_column < 0 ||
-        vector_column >= width || !has_room_for_vectors(length, values, spans))
-        return REFUSE(&text, &values, &spans);
-
-    const CellLayout layout = {.delimiter = delimiter, .width = width,
-                               .vector_column = vector_column, .label_column = label_column};
-    ParsedRows parsed;
-    Py_BEGIN_ALLOW_THREADS
-    parsed = parse_vector_cells(text_of(text), layout, vectors_in(length, values, spans));
-    Py_END_ALLOW_THREADS
-    return FINISH(rows_result(text, parsed), &text, &values, &spans);
-}
-
 static PyObject *read_json_lines(PyObject *self, PyObject *args) {
     Py_buffer text, vector_key, label_key, values, spans;
     Py_ssize_t length;
     if (!PyArg_ParseTuple(args, "y*y*y*nw*w*", &text, &vector_key, &label_key, &length, &values,
                           &spans))
         return NULL;
-    if (!is_whole_lines(text) || !has_room_for_vectors(length, values, spans))
+    if (!is_whole_lines(text) || length < 1 || items(spans) / 2 < items(values) / length)
         return REFUSE(&text, &vector_key, &label_key, &values, &spans);
 
     const JsonKeys keys = {.vector = text_of(vector_key), .label = text_of(label_key)};
+    const Vectors out = {.length = length, .values = values.buf, .label_spans = spans.buf,
+                         .capacity = items(values) / length};
     ParsedRows parsed;
     Py_BEGIN_ALLOW_THREADS
-    parsed = parse_json_lines(text_of(text), keys, vectors_in(length, values, spans));
+    parsed = parse_json_lines(text_of(text), keys, out);
     Py_END_ALLOW_THREADS
     return FINISH(rows_result(text, parsed), &text, &vector_key, &label_key, &values, &spans);
 }
@@ -165,24 +144,38 @@ static PyObject *read_pairs(PyObject *self, PyObject *args) {
     return FINISH(rows_result(text, parsed), &text, &row_ends, &spans, &indices, &values);
 }
 
-static PyObject *decoded_span(Py_buffer text, Py_buffer spans, Py_ssize_t index) {
-    const uint64_t start = load_item(spans.buf, 2 * index);
-    const uint64_t stop = load_item(spans.buf, 2 * index + 1);
-    if (start > stop || stop > (uint64_t)text.len) return PyErr_Format(PyExc_ValueError, INVALID);
-    return PyUnicode_DecodeUTF8(text_of(text).start + start, (Py_ssize_t)(stop - start),
-                                "surrogateescape");
+static bool are_within(Py_buffer text, Py_buffer spans) {
+    for (Py_ssize_t index = 0; index < items(spans) / 2; index++) {
+        const uint64_t stop = load_item(spans.buf, 2 * index + 1);
+        if (load_item(spans.buf, 2 * index) > stop || stop > (uint64_t)text.len) return false;
+    }
+    return true;
 }
 
 static PyObject *decode_spans(PyObject *self, PyObject *args) {
     Py_buffer text, spans;
     if (!PyArg_ParseTuple(args, "y*y*", &text, &spans)) return NULL;
+    if (!are_within(text, spans)) return REFUSE(&text, &spans);
     PyObject *list = PyList_New(items(spans) / 2);
     for (Py_ssize_t index = 0; list && index < items(spans) / 2; index++) {
-        PyObject *item = decoded_span(text, spans, index);
+        const Text span = span_at(text_of(text), spans.buf, index);
+        PyObject *item = PyUnicode_DecodeUTF8(span.start, span.end - span.start, "surrogateescape");
         if (item) PyList_SetItem(list, index, item);
         else Py_CLEAR(list);
     }
     return FINISH(list, &text, &spans);
+}
+
+static PyObject *first_alike(PyObject *self, PyObject *args) {
+    Py_buffer text, spans, firsts;
+    if (!PyArg_ParseTuple(args, "y*y*w*", &text, &spans, &firsts)) return NULL;
+    const Py_ssize_t count = items(spans) / 2;
+    if (!are_within(text, spans) || items(firsts) < count) return REFUSE(&text, &spans, &firsts);
+    bool had_memory;
+    Py_BEGIN_ALLOW_THREADS
+    had_memory = find_first_alike(text_of(text), spans.buf, count, firsts.buf);
+    Py_END_ALLOW_THREADS
+    return FINISH(had_memory ? Py_NewRef(Py_None) : PyErr_NoMemory(), &text, &spans, &firsts);
 }
 
 static PyObject *formatted(FormatJob job) {
@@ -218,16 +211,20 @@ static PyObject *write_rows(PyObject *self, PyObject *args) {
     return FINISH(formatted(job), &values, &rows, &cols);
 }
 
+/* One build serves every CPU, so there is nothing to choose. */
+static PyObject *use_path(PyObject *self, PyObject *args) { Py_RETURN_NONE; }
+
 #define BINDING(name) {#name, name, METH_VARARGS, NULL}
 
 static PyMethodDef FUNCTIONS[] = {
+    BINDING(use_path),
     BINDING(count_byte),
     BINDING(read_entries),
     BINDING(read_rows),
-    BINDING(read_vector_cells),
     BINDING(read_json_lines),
     BINDING(read_pairs),
     BINDING(decode_spans),
+    BINDING(first_alike),
     BINDING(write_rows),
     {0},
 };

@@ -1,6 +1,5 @@
 /* The lines of a table. A space as the delimiter stands for any run of blanks. */
-#include "parse_number.h"
-#include "text.h"
+#include "lists.h"
 
 #define BLOCK_BYTES 240 /* few enough for a byte-wide count, which vectorises */
 
@@ -27,18 +26,47 @@ INLINE bool ends_plain_cell(char c, char delimiter) {
     return c == '\n' || c == '\r' || c == delimiter || (delimiter == ' ' && c == '\t');
 }
 
-/* The end of a cell that is not a number, or NULL if its quote does not close on this line. */
-INLINE const char *skip_text(const char *p, char delimiter) {
-    if (*p != '"') {
-        while (!ends_plain_cell(*p, delimiter)) p++;
-        return p;
+/* As "[0.5," does, but not the "[1]" of a reference. */
+static bool starts_list(const char *p) {
+    if (*p != '[' && *p != '{') return false;
+    for (p++; *p == ' ';) p++;
+    const char *first = p;
+    while (is_digit(*p) || (*p && strchr("+-.eE", *p))) p++;
+    return p > first && (*p == ',' || *p == ' ');
+}
+
+/* Whether a quoted cell that spans lines may rather be two stray quotes with rows between them. */
+static bool may_hide_rows(const char *p, const char *stop, char delimiter) {
+    for (; p < stop; p++) {
+        if (*p == '\t' && delimiter == '\t') return true;
+        if ((*p == delimiter || *p == '\n') && starts_list(p + 1)) return true;
     }
-    for (p++; *p != '\n'; p++) {
-        if (*p != '"') continue;
-        if (p[1] != '"') return p + 1;
-        p++; /* a doubled quote stands for one */
-    }
-    return NULL;
+    return false;
+}
+
+/* Beside a vector, where prose is usual, a quoted cell may span lines. */
+NOT_INLINED const char *skip_quoted(const char *first, Text text, const RowJob *job) {
+    const char *p = first;
+    do { /* a doubled quote closes the cell and opens it again */
+        p = memchr(p + 1, '"', (size_t)(text.end - (p + 1)));
+        if (!p) return NULL;
+        p++;
+    } while (*p == '"');
+    if (!memchr(first, '\n', (size_t)(p - first))) return p;
+    return job->length > 0 && !may_hide_rows(first, p, job->delimiter) ? p : NULL;
+}
+
+/* The end of a cell that is not a number, or NULL to leave its row to Python. */
+INLINE const char *skip_text(const char *p, Text text, const RowJob *job) {
+    if (*p == '"') return skip_quoted(p, text, job);
+    while (!ends_plain_cell(*p, job->delimiter)) p++;
+    return p;
+}
+
+NOT_INLINED const char *parse_list_cell(const char *p, Text text, ptrdiff_t length, void *out) {
+    if (*p != '"') return parse_list(p, text, PLAIN_CELL, length, out);
+    p = parse_list(p + 1, text, QUOTED_CELL, length, out);
+    return p && *p == '"' ? p + 1 : NULL;
 }
 
 static bool is_whole_number(const char *first, const char *stop) {
@@ -95,7 +123,7 @@ INLINE ptrdiff_t numbers_from(const RowJob *job, ptrdiff_t column) {
 INLINE const char *parse_row(const char *p, Text text, const RowJob *job, int64_t row,
                              bool *rounded) {
     const char delimiter = job->delimiter;
-    int64_t next_value = row * job->numbers;
+    int64_t next_value = row * job->numbers, next_span = row * job->texts;
     ptrdiff_t run_end = 0;
     for (ptrdiff_t column = 0; column < job->width; column++) {
         if (column > 0 && delimiter != ' ') {
@@ -104,7 +132,7 @@ INLINE const char *parse_row(const char *p, Text text, const RowJob *job, int64_
         }
         if (column >= run_end) run_end = column + numbers_from(job, column);
         if (column < run_end) {
-            char *out = (char *)job->values + 8 * next_value;
+            void *out = item_at(job->values, next_value);
             const Run run = parse_run(p, text, delimiter, job->mark, run_end - column, out);
             p = run.next_cell;
             column += run.count;
@@ -118,10 +146,16 @@ INLINE const char *parse_row(const char *p, Text text, const RowJob *job, int64_
             p = parse_number_cell(p, text, job->mark, &value, rounded);
             if (!p) return NULL;
             store_item(job->values, next_value++, bits_of(value));
-        } else if (role != EMPTY) {
-            p = skip_text(p, delimiter);
+        } else if (role == VECTOR) {
+            p = parse_list_cell(p, text, job->length, item_at(job->values, next_value));
             if (!p) return NULL;
-            if (role == LABEL) store_span(job->label_spans, row, text, (Text){first, p});
+            next_value += job->length;
+        } else if (role != EMPTY) {
+            p = skip_text(p, text, job);
+            if (!p) return NULL;
+            if (role == LABEL || role == CATEGORY)
+                store_span(job->spans, next_span++, text, (Text){first, p});
+            if (role == CATEGORY) store_item(job->values, next_value++, bits_of(0));
         }
         if (delimiter == ' ' && (p == first || !end_field(p))) return NULL;
         p = skip_padding(p, delimiter);
@@ -136,6 +170,7 @@ ParsedRows parse_rows(Text text, RowJob job) {
         const char *p = skip_padding(parsed.stop, job.delimiter);
         if (*p == '#') break;
         if (*p == '\n') {
+            if (job.width == 1 && job.length == 0) break; /* there it is an empty cell */
             parsed.stop = p + 1;
             continue;
         }

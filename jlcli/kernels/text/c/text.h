@@ -1,4 +1,4 @@
-/* The loops over whole lines. jlcli/kernels/text.py states each one's contract.
+/* The loops over whole lines. The package above states each one's contract.
  *
  * Every text ends with a newline. Arrays hold 8-byte items, at any alignment. */
 #ifndef JL_TEXT_H
@@ -10,7 +10,9 @@
 #define SLACK_BYTES 32  /* how far past its end the writing may reach */
 #define EACH_BYTE UINT64_C(0x0101010101010101)
 
-typedef enum { NUMBER = 'n', LABEL = 'l', SKIPPED = 's', EMPTY = 'e' } Role;
+typedef enum {
+    NUMBER = 'n', VECTOR = 'v', CATEGORY = 'c', LABEL = 'l', SKIPPED = 's', EMPTY = 'e'
+} Role;
 
 typedef enum { FLOAT = 'f', SIGNED = 'i', UNSIGNED = 'u', PATTERN = 'p' } ValueKind;
 
@@ -35,8 +37,10 @@ typedef struct {
 typedef struct {
     char delimiter, mark;
     const char *roles;
-    ptrdiff_t width, numbers; /* how many roles there are, and how many of them are NUMBER */
-    void *values, *label_spans;
+    ptrdiff_t width;          /* how many roles there are */
+    ptrdiff_t length;         /* of the vector, or 0 without one */
+    ptrdiff_t numbers, texts; /* how many values and how many spans a row has */
+    void *values, *spans;
     int64_t capacity;
 } RowJob;
 
@@ -46,17 +50,12 @@ typedef struct {
     bool rounded; /* whether a whole number may have been */
 } ParsedRows;
 
-/* Records with one vector each: the rows of a CSV file, or JSON objects. */
+/* JSON objects with one vector each. */
 typedef struct {
     ptrdiff_t length; /* of every vector */
     void *values, *label_spans;
     int64_t capacity;
 } Vectors;
-
-typedef struct {
-    char delimiter;
-    ptrdiff_t width, vector_column, label_column; /* the last is -1 if there is none */
-} CellLayout;
 
 typedef struct {
     Text vector, label; /* as they are written, with their quotes; the label's may be empty */
@@ -76,7 +75,7 @@ typedef struct {
 int64_t count_bytes(Text text, char byte);
 ParsedEntries parse_entries(Text text, EntryJob job);
 ParsedRows parse_rows(Text text, RowJob job);
-ParsedRows parse_vector_cells(Text text, CellLayout layout, Vectors out);
+bool find_first_alike(Text text, const void *spans, int64_t count, void *firsts);
 ParsedRows parse_json_lines(Text text, JsonKeys keys, Vectors out);
 ParsedRows parse_pairs(Text text, PairJob job);
 char *format_rows(char *out, FormatJob job);
@@ -91,10 +90,22 @@ INLINE void store_item(void *array, int64_t index, uint64_t bits) {
     memcpy((char *)array + 8 * index, &bits, 8);
 }
 
-/* Where a row's label is, as two offsets into the text. */
+INLINE void *item_at(void *array, int64_t index) { return (char *)array + 8 * index; }
+
+/* Where a label or a level is, as two offsets into the text. */
 INLINE void store_span(void *spans, int64_t row, Text text, Text label) {
     store_item(spans, 2 * row, (uint64_t)(label.start - text.start));
     store_item(spans, 2 * row + 1, (uint64_t)(label.end - text.start));
+}
+
+INLINE Text span_at(Text text, const void *spans, int64_t index) {
+    return (Text){text.start + load_item(spans, 2 * index),
+                  text.start + load_item(spans, 2 * index + 1)};
+}
+
+INLINE bool same_bytes(Text one, Text other) {
+    const ptrdiff_t length = one.end - one.start;
+    return other.end - other.start == length && memcmp(one.start, other.start, (size_t)length) == 0;
 }
 
 INLINE bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\r'; }

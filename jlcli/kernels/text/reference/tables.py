@@ -1,4 +1,4 @@
-"""Tables and Matrix Market entries."""
+"""The rows of a table."""
 
 from __future__ import annotations
 
@@ -8,124 +8,112 @@ from typing import NamedTuple
 
 from jlcli.core.blocks import Array
 from jlcli.kernels.text.reference.tokens import (
-    INTEGER_RANGES,
+    LIST_ITEM,
     QUOTED,
     Text,
-    each_line,
+    list_numbers,
     number_pattern,
     to_float,
-    to_integer,
 )
-
-
-def _entry_pattern(indices: int, kind: bytes) -> re.Pattern[bytes]:
-    fields = [rb"(?P<row>\+?\d++)", rb"(?P<col>\+?\d++)"][:indices]
-    if kind != b"p":
-        values = {b"f": number_pattern(b"."), b"i": rb"[+-]?\d++", b"u": rb"\+?\d++"}
-        fields.append(rb"(?P<value>%b)" % values[kind])
-    return re.compile(rb"[ \t\r]++".join(fields) + rb"(?:[ \t\r]++(?:%.*)?)?")
-
-
-def read_entries(
-    text: Text,
-    indices: int,
-    kind: bytes,
-    height: int,
-    width: int,
-    rows: Array,
-    cols: Array,
-    values: Array,
-) -> tuple[int, int, bool]:
-    pattern = _entry_pattern(indices, kind)
-    count, ordered, previous = 0, True, (0, 0)
-    for offset, line in each_line(text):
-        line = line.lstrip(b" \t\r")
-        if not line or line.startswith(b"%"):
-            continue
-        match = pattern.fullmatch(line)
-        if not match or count == len(values):
-            return count, offset, ordered
-        fields = match.groupdict()
-        row = to_integer(fields.get("row", b"1"), range(1, height + 1))
-        col = to_integer(fields.get("col", b"1"), range(1, width + 1))
-        token = fields.get("value", b"1")
-        value = to_integer(token, INTEGER_RANGES[kind]) if kind in b"iu" else to_float(token)
-        if row is None or col is None or value is None:
-            return count, offset, ordered
-        if indices:
-            rows[count], cols[count] = row - 1, col - 1
-        values[count] = value
-        ordered = ordered and (row, col) > previous
-        count, previous = count + 1, (row, col)
-    return count, len(text), ordered
 
 
 class _Row(NamedTuple):
     numbers: list[float]
-    label_span: tuple[int, int] | None  # within its line
+    spans: list[tuple[int, int]]
     rounded: bool
+    end: int
+
+
+def _list_pattern(space: bytes) -> bytes:
+    item, separator = rb"(?:%b)" % LIST_ITEM, rb"(?:%b*+,%b*+|%b++)" % (space, space, space)
+    items = rb"%b*+%b(?:%b%b)*+%b*+" % (space, item, separator, item, space)
+    return rb"\[%b\]|\{%b\}" % (items, items)
 
 
 class _RowParser:
-    def __init__(self, roles: bytes, delimiter: bytes, mark: bytes) -> None:
-        self._roles, self._delimiter = roles.decode(), delimiter
+    def __init__(self, roles: bytes, delimiter: bytes, mark: bytes, length: int) -> None:
+        self._roles, self._delimiter, self._length = roles.decode(), delimiter, length
         escaped = re.escape(delimiter)
         if delimiter == b" ":
-            self.padding = b" \t\r"
-            plain, empty = rb"[^ \t\r]++", rb"(?!)"
-            ending = rb"(?![^ \t\r])(?P<more>)"
+            padding = rb"[ \t\r]*+"
+            plain, empty = rb"[^ \t\r\n]++", rb"(?!)"
+            ending = rb"(?=[ \t\r\n])(?P<more>)"
         else:
-            self.padding = b" \t\r".replace(delimiter, b"")
-            plain, empty = rb"[^\r%b]*+" % escaped, b""
-            ending = rb"[%b]*+(?:(?P<more>%b)|\Z)" % (self.padding, escaped)
+            padding = rb"[%b]*+" % b" \t\r".replace(delimiter, b"")
+            plain, empty = rb"[^\r\n%b]*+" % escaped, b""
+            ending = rb"%b(?:(?P<more>%b)|(?=\n))" % (padding, escaped)
         number, words = number_pattern(mark), QUOTED + rb'|(?!")' + plain
-        cells = {"n": rb'"%b"|%b' % (number, number), "e": empty, "l": words, "s": words}
-        self._patterns = {
-            role: re.compile(rb"[%b]*+(?P<cell>(?>%b))%b" % (self.padding, cell, ending))
-            for role, cell in cells.items()
+        cells = dict.fromkeys("cls", words) | {
+            "n": rb'"%b"|%b' % (number, number),
+            "v": rb'"(?:%b)"|%b' % (_list_pattern(rb"[ \r\n]"), _list_pattern(b" ")),
+            "e": empty,
         }
+        self._cells = {
+            role: re.compile(rb"%b(?P<cell>(?>%b))%b" % (padding, cells[role], ending))
+            for role in set(self._roles)
+        }
+        self._line_end = re.compile(rb"[ \t\r%b]*+\n" % escaped)
+        self.comment = re.compile(padding + b"#")
+        self.blank_line = re.compile(padding + b"\n")
 
-    def parse(self, line: bytes) -> _Row | None:
-        numbers, label_span, rounded = [], None, False
-        position, more = 0, True
+    def parse(self, text: Text, position: int) -> _Row | None:
+        numbers: list[float] = []
+        spans, rounded, more = [], False, True
         for role in self._roles:
-            match = self._patterns[role].match(line, position)
-            if not more or not match:
+            match = self._cells[role].match(text, position)
+            found = self._numbers(role, match["cell"]) if match else None
+            if not more or not match or found is None:
                 return None
+            numbers += found
             position, more = match.end(), match["more"] is not None
-            if role == "l":
-                label_span = match.span("cell")
-            elif role == "n":
-                token = match["cell"].strip(b'"')
-                value = to_float(token)
-                if value is None or math.isnan(value):
-                    return None
-                rounded = rounded or (abs(value) >= 2**53 and token.lstrip(b"+-").isdigit())
-                numbers.append(value)
-        if line[position:].strip(self.padding + self._delimiter):
+            if role in "cl":
+                spans.append(match.span("cell"))
+            if role == "n" and abs(found[0]) >= 2**53 and match["cell"].strip(b'"+-').isdigit():
+                rounded = True
+        line_end = self._line_end.match(text, position)
+        return _Row(numbers, spans, rounded, line_end.end()) if line_end else None
+
+    def _numbers(self, role: str, cell: bytes) -> list[float] | None:
+        """What a cell adds to its row's values. None leaves the row to the caller."""
+        if role == "v":
+            return list_numbers(cell, self._length)
+        if role == "n":
+            value = to_float(cell.strip(b'"'))
+            return None if value is None or math.isnan(value) else [value]
+        if b"\n" in cell and (not self._length or self._may_hide_rows(cell)):
             return None
-        return _Row(numbers, label_span, rounded)
+        return [0] if role == "c" else []
+
+    def _may_hide_rows(self, cell: bytes) -> bool:
+        if self._delimiter == b"\t" and b"\t" in cell:
+            return True
+        return bool(
+            re.search(rb"[\n%b][\[{] *+[-+.0-9eE]++[, ]" % re.escape(self._delimiter), cell)
+        )
 
 
 def read_rows(
-    text: Text, roles: bytes, delimiter: bytes, mark: bytes, values: Array, spans: Array
+    text: Text,
+    roles: bytes,
+    delimiter: bytes,
+    mark: bytes,
+    length: int,
+    values: Array,
+    spans: Array,
 ) -> tuple[int, int, bool]:
-    parser = _RowParser(roles, delimiter, mark)
-    count, rounded = 0, False
-    for offset, line in each_line(text):
-        content = line.lstrip(parser.padding)
-        if count == len(values) or content.startswith(b"#"):
-            return count, offset, rounded
-        if not content:
-            continue
-        row = parser.parse(line)
-        if row is None:
-            return count, offset, rounded
-        values[count] = row.numbers
-        if row.label_span:
-            spans[count] = [offset + position for position in row.label_span]
-        count, rounded = count + 1, rounded or row.rounded
-    return count, len(text), rounded
+    parser = _RowParser(roles, delimiter, mark, length)
+    count, offset, rounded = 0, 0, False
+    while count < len(values) and not parser.comment.match(text, offset):
+        if blank := parser.blank_line.match(text, offset):
+            if len(roles) == 1 and not length:
+                break
+            offset = blank.end()
+        elif row := parser.parse(text, offset):
+            values[count], spans[count].flat = row.numbers, row.spans
+            count, offset, rounded = count + 1, row.end, rounded or row.rounded
+        else:
+            break
+    return count, offset, rounded
 
 
 def write_rows(

@@ -23,6 +23,20 @@ def number_pattern(mark: bytes) -> bytes:
     return rb"[+-]?(?>(?:%b)(?:[eEdD][+-]?\d++)?+|(?i:nan|infinity|inf))" % digits
 
 
+LIST_ITEM = rb"np\.[a-z0-9]*+\(%b\)|%b" % (number_pattern(b"."), number_pattern(b"."))
+
+
+def list_numbers(written: bytes, length: int) -> list[float] | None:
+    """None unless there are so many, all of modest size."""
+    numbers = []
+    for item in re.findall(LIST_ITEM, written):
+        value = to_float(item.rpartition(b"(")[2].rstrip(b")"))
+        if value is None or not abs(value) < 2**53:
+            return None
+        numbers.append(value)
+    return numbers if len(numbers) == length else None
+
+
 def to_float(token: bytes) -> float | None:
     """None for a finite number that is too large."""
     value = float(token.translate(_TO_PYTHON_FLOAT))
@@ -48,3 +62,9 @@ def count_byte(text: Text, byte: bytes) -> int:
 
 def decode_spans(text: Text, spans: Array) -> list[str]:
     return [str(text[start:stop], "utf-8", "surrogateescape") for start, stop in spans.tolist()]
+
+
+def first_alike(text: Text, spans: Array, firsts: Array) -> None:
+    seen: dict[bytes, int] = {}
+    for index, (start, stop) in enumerate(spans.tolist()):
+        firsts[index] = seen.setdefault(bytes(text[start:stop]), index)

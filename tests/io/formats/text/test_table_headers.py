@@ -186,7 +186,7 @@ def test_numeric_identifiers_stay_a_feature_with_a_notice(read, heading):
 
 
 def test_identifiers_are_noticed_anywhere_but_features_are_not(read):
-    assert "--label-column 1" in read(b"a,user_id,b\n.5,71,1\n.2,9,1\n").said
+    assert "--label-column user_id" in read(b"a,user_id,b\n.5,71,1\n.2,9,1\n").said
     assert "--labels" in read("".join(f"{i * i},.5,.25\n" for i in range(9, 0, -1)).encode()).said
     assert "--labels" in read(b"ENTREZID,a\n7157,1\n7157,2\n").said
     assert not read(b"lipid,valid,age\n1.5,1,40\n2.5,1,31\n").said

@@ -53,8 +53,8 @@ def test_a_vector_in_a_cell_as_pandas_writes_it(read, monkeypatch, spelling, sty
 @pytest.mark.parametrize("spelling", ["list", "array", "scalars", "pgvector", "postgres"])
 def test_the_usual_spellings_stay_in_the_kernel(read, monkeypatch, spelling):
     monkeypatch.setattr(lines, "PIECE_BYTES", 3000)
-    monkeypatch.delattr("jlcli.io.formats.text_vectors.cells._CellSyntax.first_record")
-    monkeypatch.delattr("jlcli.io.formats.text_vectors.json_lines._JsonSyntax.first_record")
+    monkeypatch.delattr("jlcli.io.formats.table.rows.TableRows.first_record")
+    monkeypatch.delattr("jlcli.io.formats.text_vectors.json_lines._JsonRows.first_record")
     frame(spelling).to_csv("e.csv")
     frame().to_json("e.jsonl", orient="records", lines=True)
     assert_points(read("e.csv"))
@@ -62,7 +62,7 @@ def test_the_usual_spellings_stay_in_the_kernel(read, monkeypatch, spelling):
 
 
 def test_the_twin_reads_them_too(read, monkeypatch):
-    monkeypatch.setattr(text, "backend", text_reference)
+    monkeypatch.setattr(text, "loops", text_reference)
     frame("array").to_csv("e.csv")
     frame().to_json("e.jsonl", orient="records", lines=True)
     assert_points(read("e.csv"))
@@ -254,8 +254,3 @@ def test_a_sparse_or_ragged_vector_is_not_flattened(refusal, vector):
     table.to_json("e.jsonl", orient="records", lines=True)
     assert "is not a number" in refusal("e.csv")
     assert "'v' does not hold numbers" in refusal("e.jsonl")
-
-
-def test_a_target_beside_the_vectors_gets_the_command_that_fits_it(refusal):
-    frame().assign(score=1.5).to_csv("e.csv", index=False)
-    assert "e.csv:embedding e.csv:score" in refusal("e.csv", settings={"target": "score"})

@@ -1,0 +1,139 @@
+"""JSON that has several points in one value, and the jq filter that gives each a line."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+from jlcli.io.formats.table.values import is_number
+
+Json: TypeAlias = Any
+
+_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
+_ID_KEYS = ("ids", "id", "index")
+_MOST_LOOKED_AT = 8  # items of a list, of which the first may lack its vector
+_COLUMNS_TO_ROWS = (
+    ". as $table | (first(.[]) | keys_unsorted[]) as $row | $table | map_values(.[$row])"
+)
+
+
+class _Found(NamedTuple):
+    path: tuple[str | None, ...]  # keys, and None for each item of a list
+    length: int
+
+
+def parsed_start(text: str) -> Json:
+    """The first document, which may be cut off. None if it is no JSON."""
+    decode = json.JSONDecoder(strict=False).raw_decode
+    try:
+        try:
+            return decode(text.lstrip())[0]
+        except json.JSONDecodeError:
+            return decode(_closed(text).lstrip())[0]
+    except (ValueError, RecursionError):
+        return None
+
+
+def _closed(text: str) -> str:
+    """Up to its last closing bracket, and then those that are still owed."""
+    text = text[: max(text.rfind("]"), text.rfind("}")) + 1]
+    owed: list[str] = []
+    for token in _STRING_OR_BRACKET.findall(text):
+        if token in "[{":
+            owed.append("]" if token == "[" else "}")
+        elif token in "]}":
+            del owed[-1:]
+    return text + "".join(reversed(owed))
+
+
+def jq_filter(document: Json) -> str:
+    """It keeps every point, with its id where the document has one."""
+    if _is_table_of_columns(document):
+        return _COLUMNS_TO_ROWS
+    vectors = list(_vectors(document, ()))
+    if not vectors:
+        return f"{_path_of_records(document)}[]"
+    path = max(vectors, key=lambda found: (None in found.path, found.length)).path
+    if None not in path:
+        return _keyed_points(document, path)
+    end = len(path) - path[::-1].index(None)
+    points = _selector(path[:end])
+    if end == len(path):
+        return _with_ids(document, points)
+    if isinstance(document, dict) and "custom_id" in document:  # a reply to a batch of requests
+        return f'.custom_id as $id | {points}? | {{id: "\\($id)/\\(.index)", embedding}}'
+    return points
+
+
+def _vectors(value: Json, path: tuple[str | None, ...]) -> Iterator[_Found]:
+    if _is_vector(value):
+        yield _Found(path, len(value))
+    elif isinstance(value, list):
+        for item in value[:_MOST_LOOKED_AT]:
+            yield from _vectors(item, (*path, None))
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            if key not in _ID_KEYS:
+                yield from _vectors(item, (*path, key))
+
+
+def _is_vector(value: Json) -> bool:
+    """The reader of JSON Lines leaves numbers as their text."""
+    if not isinstance(value, list) or len(value) < 2:
+        return False
+    return all(not isinstance(item, list | dict) and is_number(str(item)) for item in value[:16])
+
+
+def _is_table_of_columns(document: Json) -> bool:
+    """As pandas writes by default: an object for each column, with the same keys in all."""
+    columns = list(document.values()) if isinstance(document, dict) else []
+    if not columns or not all(
+        isinstance(c, dict) and c.keys() == columns[0].keys() for c in columns
+    ):
+        return False
+    if all(key.isdigit() for key in columns[0]):
+        return True
+    return len(columns) > 1 and any(all(map(_is_vector, column.values())) for column in columns)
+
+
+def _path_of_records(document: Json) -> str:
+    items = document.items() if isinstance(document, dict) else ()
+    lists = [key for key, value in items if isinstance(value, list) and value]
+    return _selector(tuple(key for key in lists if isinstance(document[key][0], dict))[:1])
+
+
+def _keyed_points(document: Json, path: tuple[str | None, ...]) -> str:
+    """Without any list of them, points stand under their ids, or there is only one."""
+    value = document
+    for depth, key in enumerate(path):
+        siblings = list(value.values())
+        value = value[key]
+        if len(siblings) > 1 and all(_have_one_form(value, sibling) for sibling in siblings):
+            point = "{vector: .value}" if isinstance(value, list) else ".value"
+            return f"{_selector(path[:depth])} | to_entries[] | {{id: .key}} + {point}"
+    return "."
+
+
+def _have_one_form(one: Json, other: Json) -> bool:
+    if isinstance(one, dict) and isinstance(other, dict):
+        return any(map(_is_vector, one.values())) and any(map(_is_vector, other.values()))
+    return _is_vector(one) and _is_vector(other) and len(one) == len(other)
+
+
+def _with_ids(document: Json, vectors: str) -> str:
+    """For bare vectors, whose ids are a list of their own, as Chroma and pandas have them."""
+    keys = [key for key in _ID_KEYS if isinstance(document, dict) and key in document]
+    if not keys or not isinstance(document[keys[0]], list):
+        return f"{vectors} | {{vector: .}}"
+    return f"[(.{keys[0]} | flatten), [{vectors}]] | transpose[] | {{id: .[0], vector: .[1]}}"
+
+
+def _selector(path: tuple[str | None, ...]) -> str:
+    steps = "".join("[]" if key is None else f".{_as_jq_key(key)}" for key in path)
+    return steps if steps.startswith(".") else f".{steps}"
+
+
+def _as_jq_key(key: str) -> str:
+    return key if key.isidentifier() and key.isascii() else json.dumps(key)
