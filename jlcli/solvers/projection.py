@@ -90,7 +90,8 @@ class Project:
     fingerprinted_rows: int  # a longer input cannot be the one that was verified
     sample: RowSample
     deliver: Callable[[Chunk], None]
-    one_chunk: bool  # if so, starting threads would cost more than they save
+    # Threads would cost one chunk more than they save, and hold a stream's rows until more come.
+    in_turn: bool
 
     def __call__(self, steps: Iterable[Step], threads: int) -> Projected:
         operator = self.point_map.measuring_operator(self.arithmetic, threads)
@@ -100,7 +101,7 @@ class Project:
             # The sample so far lets a chunk skip rows that could no longer enter it.
             return self._project(step[0], operator, total.sample)
 
-        for chunk, projected in ordered_map(work, steps, 1 if self.one_chunk else threads):
+        for chunk, projected in ordered_map(work, steps, 1 if self.in_turn else threads):
             self.deliver(chunk)
             total += projected
         return total

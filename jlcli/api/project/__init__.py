@@ -175,6 +175,8 @@ def _execute(
 ) -> Projected:
     source = plan.source
     size = chunk_rows(source, plan.point_map)
+    is_one_chunk = source.rows is not None and source.rows <= size
+    is_live_stream = source.rows is None and not source.rereadable
     job = Project(
         name=source.name,
         point_map=plan.point_map,
@@ -184,7 +186,7 @@ def _execute(
         fingerprinted_rows=plan.verified_rows,
         sample=RowSample.for_pairs(plan.pairs, source.rows, plan.seed),
         deliver=deliver,
-        one_chunk=source.rows is not None and source.rows <= size,
+        in_turn=is_one_chunk or is_live_stream,
     )
     return run.runner(scheduler).total("Projecting", job, size)
 
