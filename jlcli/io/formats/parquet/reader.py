@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -19,23 +18,17 @@ from jlcli.io.formats.parquet.pages import ColumnChunk, Unusual, read_rows
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import Source
 
-FileReader: TypeAlias = Any  # pyarrow ships no types
+# pyarrow ships no types.
+FileReader: TypeAlias = Any
+LeafSchema: TypeAlias = Any
 
 # pyarrow keeps a buffer for each column.
 _BUFFER_BYTES = 1 << 20
 _ALL_BUFFERS_BYTES = 32 << 20
 # In pyarrow's default, nanoseconds, a date after 2262 or before 1677 wraps around without a word.
 _INT96_UNIT = "us"
-# Parquet's types that pyarrow reads as plainer ones, by how it prints them in a schema.
-_LOST_TYPES = {
-    "Interval": "INTERVAL",
-    "Time(isAdjustedToUTC=true": "TIME WITH TIME ZONE",
-    "Variant": "VARIANT",
-    "Enum": "ENUM",
-    "BSON": "BSON",
-    "Geometry": "GEOMETRY",
-    "Geography": "GEOGRAPHY",
-}
+# Parquet's types that pyarrow reads as plainer ones. `_lost_type` knows two more.
+_LOST_TYPES = ("INTERVAL", "ENUM", "BSON", "GEOMETRY", "GEOGRAPHY")
 
 
 def read(data: Input, key: str | None, options: ReadOptions, settings: OpenSettings) -> Source:
@@ -75,26 +68,21 @@ class _ParquetFile(TableFile):
         return without_first(skipped, batches)
 
     def field_for_copy(self, field: Field, notice: Callable[[str], None]) -> Field:
-        if lost := self._lost_type(field):
+        # An extension type shows that some package has taught pyarrow the column's type.
+        if field.name in self._lost_types and not isinstance(field.type, pa.BaseExtensionType):
             notice(
-                f"Column '{printable(field.name)}' is copied without its type {lost}, which "
-                f"pyarrow cannot write, as {printable(str(field.type))}. Cast it back after "
-                "reading, or leave it out with --exclude and join it to the output."
+                f"Column '{printable(field.name)}' has values of the type "
+                f"{self._lost_types[field.name]}, which pyarrow cannot write, so it is copied as "
+                f"{printable(str(field.type))}. For the true values, join it from the input."
             )
         return self._without_int96(field, notice) if field.name in self._int96_columns else field
 
-    def _lost_type(self, field: Field) -> str | None:
-        if isinstance(field.type, pa.BaseExtensionType):  # some package has taught pyarrow the type
-            return None
-        printed = self._printed_columns.get(field.name, "")
-        return next((name for mark, name in _LOST_TYPES.items() if f" ({mark}" in printed), None)
-
     @cached_property
-    def _printed_columns(self) -> dict[str, str]:
-        """Only the printed schema shows the type of a group, such as VARIANT."""
-        _, *columns = re.split(r"\n  (?:required|optional|repeated) ", str(self._metadata.schema))
-        named = zip(self.schema.names, columns, strict=False)
-        return {name: text.replace(f" {name}", "", 1) for name, text in named}
+    def _lost_types(self) -> dict[str, str]:
+        """By the name of the column that has one, at any depth."""
+        printed = str(self._metadata.schema)
+        leaves = zip(self._leaves, self._metadata.schema, strict=True)
+        return {path[0]: lost for path, leaf in leaves if (lost := _lost_type(path, leaf, printed))}
 
     def _without_int96(self, field: Field, notice: Callable[[str], None]) -> Field:
         """That obsolete type of timestamp is copied as one that every reader knows."""
@@ -152,3 +140,13 @@ class _ParquetFile(TableFile):
 
     def close(self) -> None:
         self._bytes.close()
+
+
+def _lost_type(path: list[str], leaf: LeafSchema, printed_schema: str) -> str | None:
+    # VARIANT marks the group around a leaf named metadata. Only the printed schema shows groups.
+    if path[1:] and path[-1] == "metadata" and f" {path[-2]} (Variant(" in printed_schema:
+        return "VARIANT"
+    if str(leaf.logical_type).startswith("Time(isAdjustedToUTC=true"):
+        return "TIME WITH TIME ZONE"
+    name = str(leaf.logical_type).partition("(")[0].upper()
+    return name if name in _LOST_TYPES else None

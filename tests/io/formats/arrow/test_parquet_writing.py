@@ -82,15 +82,15 @@ def test_types_that_pyarrow_does_not_carry_are_named(output):
         "timetz '12:00:00+02'": "TIME WITH TIME ZONE",
         "42::variant": "VARIANT",
     }
-    kept = ["time '12:00:00'", "uuid()", "'{}'::json", "1.5::decimal(9, 2)", "map {'a': 1}"]
+    kept = ["time '12:00:00'", "uuid()", "'{}'::json", "1.5::decimal(9, 2)", "{'b (Enum)': 1}"]
     others = ", ".join(f"{value} as c{index}" for index, value in enumerate([*lost, *kept]))
     duckdb.sql(
         f"""copy (select [1.5, 2]::float[] as v, 1 as "x (Enum)", {others}) to 'a.parquet'"""
     )
     report = jlcli.convert("a.parquet", f"{output}:v")
-    said = [notice.split(", which")[0] for notice in report["notices"] if "its type" in notice]
+    said = [notice.split(", which")[0] for notice in report["notices"] if "the type" in notice]
     assert said == [
-        f"Column 'c{index}' is copied without its type {name}"
+        f"Column 'c{index}' has values of the type {name}"
         for index, name in enumerate(lost.values())
     ]
     if output == "o.parquet":
