@@ -12,6 +12,7 @@ import scipy.sparse
 from hdf5_files import make, parts
 from numpy.testing import assert_allclose
 
+import jlcli
 from jlcli.cli import group
 from jlcli.io.registry import FORMATS
 
@@ -25,6 +26,8 @@ LINES = [
     "sketch cells.h5 -k 4",
     "matmul cells.h5 cells.h5",
     "regress cells.h5 --target 0",
+    "regress cells.h5 --target 0 --errors",
+    "predict fit.json cells.h5 --labels",
     "lowrank cells.h5 --rank 2 --scores --labels",
     "lowrank cells.h5 --rank 2",
     "search cells.h5 --neighbors 2",
@@ -41,6 +44,7 @@ def _counts_from_10x():
     """Its names are read late, from a file that must still be open."""
     names = {"m/barcodes": CELLS, "m/features/id": [*"vwxyz"], "m/shape": COUNTS.shape[::-1]}
     make(parts("m", scipy.sparse.csr_array(COUNTS)) | names, path="cells.h5")
+    jlcli.regress("cells.h5", target=0, report="fit.json")
 
 
 def jl(line, output):
