@@ -133,7 +133,7 @@ FORMATS = (
         extensions=(".h5", ".hdf5"),
         signature=rb"\x89HDF|MATLAB 7\.3 MAT",
         reader="hdf5.reader",
-        writer="hdf5.writer.Hdf5Writer",
+        writer="hdf5.anndata_writer.open_hdf5",
         array_writer="hdf5.writer",
         container=True,
         output_key=True,
@@ -142,7 +142,7 @@ FORMATS = (
     Format(
         name="h5ad",
         extensions=(".h5ad",),
-        writer="hdf5.anndata_writer.open_writer",
+        writer="hdf5.anndata_writer.open_h5ad",
         container=True,
         output_key=True,
         streams=False,

@@ -10,8 +10,9 @@ import numpy as np
 
 from jlcli.core.blocks import Array
 from jlcli.io.extras import ANNDATA_PATH
+from jlcli.io.formats.hdf5.anndata_places import axis_names
 from jlcli.io.formats.hdf5.names import gene_names
-from jlcli.io.formats.hdf5.nodes import Dataset, Group
+from jlcli.io.formats.hdf5.nodes import Group
 from jlcli.io.names import NameList
 from jlcli.io.names.order import only_numbers
 from jlcli.io.output.writer import Axes
@@ -28,22 +29,28 @@ class AxesKeys(NamedTuple):
         name = embedding_key.removeprefix("obsm/")
         return _PCA_KEYS if name == "X_pca" else cls(f"varm/{name}", f"uns/{name}")
 
+    def count_in(self, root: Group) -> int:
+        """How many of the two the file has."""
+        return len([key for key in self if root.get(key) is not None])
+
 
 _PCA_KEYS = AxesKeys("varm/PCs", "uns/pca")
 
 
-def holds_other_data(root: Group, keys: AxesKeys, axes: Axes) -> bool:
-    """Whether these keys hold anything but earlier axes, as uns/spatial holds images."""
-    lie_elsewhere = any(name in root and not root.own_group(name) for name in ("varm", "uns"))
-    if lie_elsewhere:
+def may_write_axes(root: Group, embedding_key: str, axes: Axes) -> bool:
+    """Whether their keys are free, or hold only the axes of the embedding that is replaced."""
+    keys = AxesKeys.beside(embedding_key)
+    if any(name in root and root.own_group(name) is None for name in ("varm", "uns")):
+        return False  # they lie in another file
+    if keys == _PCA_KEYS or keys.count_in(root) == 0:  # X_pca's are its own, whoever wrote them
         return True
-    if keys == _PCA_KEYS:  # they describe the X_pca that is replaced, whoever wrote them
+    shares_with_x_pca = keys.loadings == _PCA_KEYS.loadings or keys.facts == _PCA_KEYS.facts
+    if shares_with_x_pca and root.get("obsm/X_pca") is not None:
         return False
-    loadings, facts = root.get(keys.loadings), root.get(keys.facts)
-    if facts is None:
-        return loadings is not None
-    are_earlier_facts = isinstance(facts, Group) and set(facts) <= set(axes.facts)
-    return not (are_earlier_facts and isinstance(loadings, Dataset | None))
+    # uns/spatial holds images, and uns/umap only parameters.
+    facts = root.group(keys.facts)
+    has_such_facts = facts is not None and set(facts) == set(axes.facts)
+    return has_such_facts and root.get(embedding_key) is not None
 
 
 def loadings_by_gene(root: Group, origin: Source, loadings: Array) -> Array | None:
@@ -51,20 +58,28 @@ def loadings_by_gene(root: Group, origin: Source, loadings: Array) -> Array | No
 
     Genes that were left out get zeros, as they do from scanpy's `mask_var`.
     """
-    genes = gene_names(root)
-    columns = list(filter(None, [origin.names.columns, origin.names.column_aliases]))
-    same_width = genes[0].count == origin.cols
-    if same_width and origin.by_position:
+    genes = axis_names(root, "var")
+    if origin.by_position and genes.count == origin.cols:
         return loadings
-    for ours, theirs in product(columns, genes):
-        if (places := _places(ours, theirs)) is not None:
-            spread = np.zeros((theirs.count, loadings.shape[1]), loadings.dtype)
-            spread[places] = loadings
-            return spread
-    if not columns and ANNDATA_PATH.of(origin):
-        return None  # an embedding, which may happen to be as wide as there are genes
-    names_say_nothing = not columns or only_numbers(columns[0]) or only_numbers(genes[0])
-    return loadings if same_width and names_say_nothing else None
+    if (places := _places_by_name(origin, root)) is not None:
+        spread = np.zeros((genes.count, loadings.shape[1]), loadings.dtype)
+        spread[places] = loadings
+        return spread
+    return loadings if _pairs_by_position(origin, genes) else None
+
+
+def _pairs_by_position(origin: Source, genes: NameList) -> bool:
+    """Where one side lacks real names. An AnnData input may then be an embedding of that width."""
+    columns = origin.names.columns
+    lacks_names = columns is None or only_numbers(columns) or only_numbers(genes)
+    return lacks_names and genes.count == origin.cols and ANNDATA_PATH.of(origin) is None
+
+
+def _places_by_name(origin: Source, root: Group) -> list[int] | None:
+    """Either side may go by symbols or by identifiers, so each pair of its names is tried."""
+    own_names = filter(None, [origin.names.columns, origin.names.column_aliases])
+    attempts = (_places(columns, genes) for columns, genes in product(own_names, gene_names(root)))
+    return next(filter(None, attempts), None)
 
 
 def _places(columns: NameList, genes: NameList) -> list[int] | None:

@@ -41,39 +41,38 @@ def placed_key(name: str, key: str) -> str:
     """The key of a .h5ad output in full. A bare name is an embedding."""
     if "/" not in key:
         return f"obsm/{key}"
-    if not _is_in_a_group(key):
+    if alignment_of(key) is None and not key.startswith("uns/"):
         raise JLError(
             f"{name}:{key} is not a place where AnnData keeps a matrix.\n"
-            f"Give a name without a slash, or one in {', '.join(GROUPS)}, as in {name}:layers/new"
+            f"Give a name without a slash, or one in {', '.join(GROUPS)} or uns, as in "
+            f"{name}:layers/new"
         )
     return key
 
 
-def _is_in_a_group(key: str) -> bool:
-    """anndata reads nothing that lies deeper than its groups."""
-    group, _, _ = key.rpartition("/")
-    return group in GROUPS
-
-
-def alignment_of(key: str) -> Alignment:
-    return GROUPS["layers" if key == "X" else key.partition("/")[0]]
+def alignment_of(key: str) -> Alignment | None:
+    """None for a key whose matrix has nothing to do with the cells and genes."""
+    if key == "X":
+        return GROUPS["layers"]
+    return GROUPS.get(key.rpartition("/")[0])
 
 
 def require_place(name: str, root: Group, key: str, shape: tuple[int, ...]) -> None:
     """Refuse an array that anndata could not read at this key, whatever the file is called."""
     if key.startswith("uns/") and not _is_inside_an_element(root, key):
         return
-    is_aligned = key == "X" or _is_in_a_group(key)
-    if not is_aligned or (len(shape) != 2 and alignment_of(key).columns):
+    alignment = alignment_of(key)
+    if alignment is None or (alignment.columns and len(shape) != 2):
         raise JLError(
             f"{name} is an AnnData file, which anndata could not open with this array at {key}.\n"
             f"Choose a new key within uns, as in {name}:uns/result, or write to a new file."
         )
-    for axis, count, what in zip(alignment_of(key), shape, ("rows", "columns"), strict=False):
+    for axis, count, what in zip(alignment, shape, ("row", "column"), strict=False):
         if axis is not None and (held := axis_names(root, axis).count) != count:
+            noun = what if count == 1 else f"{what}s"
             raise JLError(
-                f"{root.name} has {held:,} {_NOUNS[axis]}, but the output has {count:,} "
-                f"{what}, so it cannot go into {key}.\nWrite to a new file."
+                f"{name} has {held:,} {_NOUNS[axis]}, but the output has {count:,} {noun}, so it "
+                f"cannot go into {key}.\nWrite to a new file."
             )
 
 

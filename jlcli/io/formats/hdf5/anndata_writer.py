@@ -10,11 +10,18 @@ from jlcli.core.blocks import Array
 from jlcli.errors import JLError
 from jlcli.io.adapters.spool import LabelSpool
 from jlcli.io.extras import ANNDATA_PATH
-from jlcli.io.formats.hdf5.anndata_axes import AxesKeys, holds_other_data, loadings_by_gene
+from jlcli.io.formats.hdf5.anndata_axes import AxesKeys, loadings_by_gene, may_write_axes
 from jlcli.io.formats.hdf5.anndata_elements import create_frame, mark, storable_names, write_element
-from jlcli.io.formats.hdf5.anndata_places import GROUPS, Axis, alignment_of, axis_names, placed_key
+from jlcli.io.formats.hdf5.anndata_places import (
+    GROUPS,
+    Axis,
+    alignment_of,
+    axis_names,
+    placed_key,
+    was_written_by_anndata,
+)
 from jlcli.io.formats.hdf5.links import linked_paths
-from jlcli.io.formats.hdf5.staged import StagedFile, existing_file
+from jlcli.io.formats.hdf5.staged import StagedFile, existing_file, reading
 from jlcli.io.formats.hdf5.writer import Hdf5Writer
 from jlcli.io.names import BATCH_NAMES, NameList
 from jlcli.io.names.order import find_difference
@@ -27,11 +34,38 @@ from jlcli.io.source import Chunk, Source
 _LEAST_NAME_BYTES = 40  # a reference and a heap item
 
 
-def open_writer(layout: Layout, sink: Sink) -> Hdf5Writer:
+def open_h5ad(layout: Layout, sink: Sink) -> Hdf5Writer:
     """A key adds to the file that is there, as it does for any HDF5 output."""
-    origin = _origin_of_rows(layout)
-    base = existing_file(sink) or (ANNDATA_PATH.of(origin) if origin else None)
-    return _AddingWriter(layout, sink, base) if base else _NewFileWriter(layout, sink)
+    layout = replace(layout, vector=False)  # X and layers must be matrices
+    origin, key = _origin_of_rows(layout), sink.destination.key
+    if base := existing_file(sink) or (ANNDATA_PATH.of(origin) if origin else None):
+        if key == DEFAULT_KEY and layout.origin:
+            layout.origin.notice(f"The result is obsm/X of {sink.name}, whose X stays as it was.")
+        return _AddingWriter(layout, sink, placed_key(sink.name, key or PROJECTION_KEY), base)
+    if key is None or key == DEFAULT_KEY:
+        return _NewMatrixWriter(layout, sink, DEFAULT_KEY)
+    placed = placed_key(sink.name, key)
+    if origin is None or not _is_embedding(placed):
+        raise JLError(
+            f"{sink.name}:{key} needs an AnnData file to go into, and {sink.name} is not there."
+            "\nCopy one to that name first, or leave out the key for a new file with the matrix "
+            "as X."
+        )
+    return _NewEmbeddingWriter(layout, sink, placed)
+
+
+def open_hdf5(layout: Layout, sink: Sink) -> Hdf5Writer:
+    """A matrix of cells or genes gets the same care in an AnnData file that is named .h5."""
+    base, key = existing_file(sink), sink.destination.key
+    if base and key and alignment_of(key):
+        with reading(base) as root:
+            if was_written_by_anndata(root):
+                return _AddingWriter(layout, sink, key, base)
+    return Hdf5Writer(layout, sink)
+
+
+def _is_embedding(key: str) -> bool:
+    return key.startswith("obsm/")
 
 
 def _origin_of_rows(layout: Layout) -> Source | None:
@@ -41,14 +75,11 @@ def _origin_of_rows(layout: Layout) -> Source | None:
 
 
 class _AnnDataWriter(Hdf5Writer):
-    def __init__(self, layout: Layout, sink: Sink, base: str | None) -> None:
-        super().__init__(replace(layout, vector=False), sink)  # AnnData has no place for a vector
+    def __init__(self, layout: Layout, sink: Sink, key: str, base: str | None = None) -> None:
+        super().__init__(layout, sink)
+        self.key = key
         self.staged = StagedFile(sink, base, is_anndata=True)
         self._labels = LabelSpool()
-
-    @property
-    def _is_embedding(self) -> bool:
-        return self.key.startswith("obsm/")
 
     def put(self, chunk: Chunk) -> None:
         super().put(chunk)
@@ -69,54 +100,27 @@ class _AnnDataWriter(Hdf5Writer):
     def _column_names(self) -> NameList | None:
         return NameList.of(self.layout.column_names) if self.layout.column_names else None
 
-    def _replace(self, key: str, value: Array | Facts | None) -> None:
-        """None only removes the element that is there."""
+    def _write_axes(self, loadings: Array | None, facts: Facts) -> None:
+        """In place of any that are there. Old loadings go even if there are no new ones."""
+        keys = AxesKeys.beside(self.key)
         with self.staged.editing() as file:
-            if key in file:
-                del file[key]
-            if value is not None:
-                write_element(file, key, value)
-
-    def _notice(self, text: str) -> None:
-        if self.layout.origin:
-            self.layout.origin.notice(text)
+            for key in keys:
+                if key in file:
+                    del file[key]
+            if loadings is not None:
+                write_element(file, keys.loadings, loadings)
+            write_element(file, keys.facts, facts)
 
 
 class _NewFileWriter(_AnnDataWriter):
-    """The matrix is X, or with a key an embedding of the input's rows, in a file without X."""
-
-    def __init__(self, layout: Layout, sink: Sink) -> None:
-        super().__init__(layout, sink, base=None)
-        if self.key == DEFAULT_KEY:
-            return
-        self.key = placed_key(sink.name, self.key)
-        if not self._is_embedding or not _origin_of_rows(layout):
-            raise JLError(
-                f"{sink.name}:{sink.destination.key} needs an AnnData file to go into, and the "
-                "input is not one.\nLeave out the key to write a new file with the matrix as X."
-            )
-
-    def end(self) -> None:
+    def _write_frames(self, genes: NameList) -> None:
+        """All that a file needs beside its matrix."""
         with self.staged.editing() as file:
             mark(file, "anndata")
             for name in (*GROUPS, "uns"):  # anndata's concat_on_disk needs even the empty ones
                 mark(file.require_group(name), "dict")
         self._write_frame("obs", self._row_names() or NameList.positions(self.written))
-        self._write_frame("var", self._gene_names())
-        if self._is_embedding:
-            self._notice(f"{self.sink.name} is a new file, with {self.key} but without X.")
-        if self._is_embedding and self.layout.axes:
-            keys = AxesKeys.beside(self.key)
-            self._replace(keys.loadings, self.layout.axes.loadings)
-            self._replace(keys.facts, self.layout.axes.facts)
-        super().end()
-
-    def _gene_names(self) -> NameList:
-        origin = self.layout.origin
-        if not self._is_embedding or origin is None:
-            return self._column_names() or NameList.positions(self.layout.cols)
-        # Hashed features can be billions, so columns without names are listed only for loadings.
-        return origin.names.columns or NameList.positions(origin.cols if self.layout.axes else 0)
+        self._write_frame("var", genes)
 
     def _write_frame(self, axis: Axis, names: NameList) -> None:
         self.sink.require_room(_LEAST_NAME_BYTES * names.count)
@@ -129,17 +133,36 @@ class _NewFileWriter(_AnnDataWriter):
                 index[start : start + len(batch)] = batch
 
 
+class _NewMatrixWriter(_NewFileWriter):
+    """The matrix is X."""
+
+    def end(self) -> None:
+        self._write_frames(self._column_names() or NameList.positions(self.layout.cols))
+        super().end()
+
+
+class _NewEmbeddingWriter(_NewFileWriter):
+    """The file has the input's cells and genes, but no X."""
+
+    def end(self) -> None:
+        origin, axes = self.layout.origin, self.layout.axes
+        assert origin
+        # Hashed features can be billions, so columns without names are listed only for loadings.
+        self._write_frames(origin.names.columns or NameList.positions(origin.cols if axes else 0))
+        if axes:
+            self._write_axes(axes.loadings, axes.facts)
+        origin.notice(f"{self.sink.name} is a new file, with {self.key} but without X.")
+        super().end()
+
+
 class _AddingWriter(_AnnDataWriter):
     """The matrix goes into a copy of `base`, which is the output itself or the input."""
 
-    def __init__(self, layout: Layout, sink: Sink, base: str) -> None:
-        super().__init__(layout, sink, base)
-        self.key = placed_key(sink.name, sink.destination.key or PROJECTION_KEY)
-
     def begin(self) -> None:
         with self.staged.reading_base() as root:
-            if self.staged.base != self.sink.target and linked_paths(root.file):
-                self._notice(
+            is_copy_of_input = self.staged.base != self.sink.target
+            if is_copy_of_input and self.layout.origin and linked_paths(root.file):
+                self.layout.origin.notice(
                     f"{self.sink.name} is a copy of {root.name}, which keeps parts of its data in "
                     "other files. The copy needs those too, under the same relative paths."
                 )
@@ -148,16 +171,17 @@ class _AddingWriter(_AnnDataWriter):
     def end(self) -> None:
         if origin := self.layout.origin:
             self._compare_names(origin)
-            if self._is_embedding:
+            if _is_embedding(self.key):
                 self._update_axes(origin)
         super().end()
 
     def _compare_names(self, origin: Source) -> None:
         """The rows are paired with the file's cells by position, and a layer's columns likewise."""
-        is_own_embedding = self._is_embedding and _same_file(origin, self.staged.base)
-        if origin.by_position or is_own_embedding:
+        is_own_embedding = _is_embedding(self.key) and _same_file(origin, self.staged.base)
+        alignment = alignment_of(self.key)
+        if alignment is None or origin.by_position or is_own_embedding:
             return
-        alignment, notices = alignment_of(self.key), []
+        notices = []
         with self.staged.reading_base() as root:
             if row_names := self._row_names():
                 theirs = Named(self.sink.name, axis_names(root, alignment.rows))
@@ -178,10 +202,10 @@ class _AddingWriter(_AnnDataWriter):
         places = f"{keys.loadings} and {keys.facts}"
         with self.staged.reading_base() as root:
             if axes is None:
-                if root.get(self.key) and all(map(root.get, keys)):
+                if root.get(self.key) is not None and keys.count_in(root) == len(keys):
                     origin.notice(f"{places} still describe the {self.key} that was replaced.")
                 return
-            if holds_other_data(root, keys, axes):
+            if not may_write_axes(root, self.key, axes):
                 origin.notice(
                     f"The axes are not saved, since {places} in {self.sink.name} are not free. "
                     "To save them, choose another key."
@@ -193,8 +217,7 @@ class _AddingWriter(_AnnDataWriter):
                 f"{self.sink.name} has no {keys.loadings} now, since the columns of {origin.name} "
                 "cannot all be found among its genes."
             )
-        self._replace(keys.loadings, loadings)
-        self._replace(keys.facts, axes.facts)
+        self._write_axes(loadings, axes.facts)
 
 
 def _same_file(origin: Source, path: str | None) -> bool:

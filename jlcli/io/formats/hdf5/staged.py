@@ -6,7 +6,7 @@ import io
 import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, BinaryIO
 
 import h5py
@@ -32,6 +32,15 @@ def existing_file(sink: Sink) -> str | None:
     """The file that `FILE:KEY` adds to."""
     adds = sink.destination.key and sink.staged and os.path.isfile(sink.target)
     return sink.target if adds and os.path.getsize(sink.target) else None
+
+
+@contextmanager
+def reading(base: str) -> Iterator[Group]:
+    """The root of a file that is to be added to."""
+    if not h5py.is_hdf5(base):
+        raise JLError(f"{base} is not an HDF5 file, so nothing can be added.\nName another.")
+    with OpenFiles() as opened, hdf5_errors(base):
+        yield Group.root_of(opened.open(base))
 
 
 class _DeferredFailures(io.RawIOBase):
@@ -90,13 +99,8 @@ class StagedFile:
             target = self._held.enter_context(open(sink.target, "rb"))  # noqa: SIM115
             require_no_writer(sink.name, target)
 
-    @contextmanager
-    def reading_base(self) -> Iterator[Group]:
-        base = str(self.base)
-        if not h5py.is_hdf5(base):
-            raise JLError(f"{base} is not an HDF5 file, so nothing can be added.\nName another.")
-        with OpenFiles() as opened, hdf5_errors(base):
-            yield Group.root_of(opened.open(base))
+    def reading_base(self) -> AbstractContextManager[Group]:
+        return reading(str(self.base))
 
     def create(self, shapes: Mapping[str, tuple[int, ...]], removed: Sequence[str] = ()) -> None:
         """Start the file, ready for arrays of these shapes at these keys, and without `removed`."""

@@ -67,10 +67,12 @@ def test_the_keys_are_those_of_scanpy(key, loadings, facts):
         ("vwxyz", table(*"vwxyQ"), {}, None),
         ("vwxyz", MATRIX[:, :4], {}, None),
         ("vwxyz", "a.h5ad:obsm/wide", {}, None),
+        ("vwxyz", "a.h5ad:obsm/frame", {}, None),
     ],
 )
 def test_loadings_go_to_their_own_genes(genes, points, options, wanted):
-    cells(genes, obsm={"wide": MATRIX}, varm={"PCs": np.ones((5, 3))})
+    frame = table(*"01234").set_axis([*"0123456"])
+    cells(genes, obsm={"wide": MATRIX, "frame": frame}, varm={"PCs": np.ones((5, 3))})
     output = "o.h5ad:X_pca" if isinstance(points, str) else "a.h5ad:X_pca"
     result, said = embed(points, output, **options)
     assert_array_equal(result.uns["pca"]["variance"], [2, 1])
@@ -91,6 +93,31 @@ def test_earlier_axes_are_replaced_and_other_data_is_not():
         assert "not saved" in said and key in result.obsm
     assert_array_equal(result.uns["spatial"]["image"], MATRIX)
     assert_array_equal(result.varm["b"], MATRIX.T)
+
+
+@pytest.mark.parametrize("key", ["pca", "PCs", "mine", "umap"])
+def test_what_describes_another_embedding_is_kept(key):
+    uns = {"pca": FACTS, "mine": FACTS, "umap": {"params": {"a": 1}}}
+    obsm = dict.fromkeys(("X_pca", "pca", "PCs", "umap"), MATRIX)
+    cells(obsm=obsm, varm={"PCs": MATRIX.T}, uns=uns)
+    result, said = embed(MATRIX, f"a.h5ad:{key}", {"variance": 9.0, "params": {"b": 1}})
+    assert "not saved" in said and list(result.varm) == ["PCs"]
+    assert_array_equal(result.varm["PCs"], MATRIX.T)
+    np.testing.assert_equal(dict(result.uns), uns)
+
+
+def test_anndata_under_another_extension_gets_the_same_care():
+    anndata.AnnData(MATRIX, obs=pd.DataFrame(index=[*"ABCDEFG"])).write_h5ad("a.h5")
+    with pytest.raises(JLError, match="different order"):
+        embed(table("v").set_axis([*"GFEDCBA"]), "a.h5:obsm/X_pca")
+    assert_array_equal(embed(MATRIX, "a.h5:obsm/X_pca")[0].varm["PCs"][:, 0], [1, 2, 3, 4, 5])
+
+
+def test_the_keys_x_and_uns():
+    cells()
+    result, said = embed(MATRIX, "a.h5ad:X", facts=None)
+    assert "obsm/X" in said and (result.X.shape, result.obsm["X"].shape) == ((7, 5), (7, 2))
+    assert_array_equal(embed(MATRIX, "a.h5ad:uns/r")[0].uns["r"], MATRIX[:, :2])
 
 
 def test_axes_that_outlive_their_embedding_get_a_note():
