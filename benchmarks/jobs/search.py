@@ -13,7 +13,7 @@ from results import Race, Result, Table, Target
 from jobs.compress import QUALITY, compressed_file, recall_of, save_queries, true_neighbors
 
 KNN_PEERS = ("faiss.knn, mapped", "faiss.knn, loaded")
-FITTED_BYTES = 328  # a row; a little more than it takes to have the recall of turbovec's 4 bits
+FITTED_BYTES = 296  # a row; a little more than it takes to have the recall of turbovec's 4 bits
 
 
 def _search_race(bench: Bench, base: Path, query_count: int, *flags: object) -> Race:

@@ -7,6 +7,7 @@ no bound: an estimate that exceeds it is cut down to it, and may lose its row it
 depends on its pair alone, whatever the blocks and threads, and measured recall counts that loss.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from jlcli.kernels import search
 from jlcli.kernels.distances import LONGEST, row_lengths
 from jlcli.kernels.search import LEAD_ZERO, PANEL, QUAD, LeadQueries, LeadRows
 from jlcli.records.distortion import Metric
-from jlcli.searching.exact import OutOfRange
+from jlcli.searching.exact import FEW_QUERIES, OutOfRange
 from jlcli.searching.hits import Hits
 from jlcli.searching.reading import Rows
 from jlcli.searching.vectors import divided
@@ -28,9 +29,13 @@ from jlcli.searching.vectors import divided
 _LEAD_SHARE = 0.92
 _LEAD_STEP = 32  # axes
 # In deviations of the product along the other axes, and of the leads' rounding.
-_MARGIN = 4
-_STEPS_PER_DEVIATION = 14  # the codec's levels lie within 4.5 deviations, so these fit in 7 bits
+_MARGIN = 3
+_FARTHEST_LEVEL = 4.5  # of the codec, in deviations
+_STEPS_PER_DEVIATION = (LEAD_ZERO - 1) / _FARTHEST_LEVEL
 _LARGEST_BYTE = 127
+# The rows that remain are multiplied as int16. A query gets this length, and a row at most twice
+# it, so that their product fits in int32. Their rounding is far below the codec's error.
+_WHOLE_LENGTH = 32700
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,11 @@ class FittedScoring:
         steps = np.searchsorted(shares, _LEAD_SHARE) // _LEAD_STEP + 1
         self._lead = min(codec.width, int(steps) * _LEAD_STEP)
         self._lead_bytes = -(-self._lead // QUAD) * QUAD
+        # A power of two, so that it changes no digit of h.
+        widest = max(self._deviations.max(), float(np.linalg.norm(self._deviations)) / 2)
+        self._stretch = 2.0 ** math.floor(math.log2(_WHOLE_LENGTH / (_FARTHEST_LEVEL * widest)))
+        stretched = codec.trellis.deviations * np.float32(self._stretch)
+        self.whole_trellis = codec.trellis._replace(deviations=stretched)
 
     def prepared(self, rows: Rows) -> PreparedRows:
         if isinstance(rows, PreparedRows):
@@ -109,7 +119,7 @@ class FittedScoring:
 
     def ranker(self, queries: Block) -> "FittedRanker":
         constant, factor, vectors = self._split(dense(queries, np.float64))
-        rotated = self.codec.rotate(vectors)
+        rotated = self._rotated(vectors)
         lengths = row_lengths(rotated)
         directions = dense(divided(rotated, lengths))
 
@@ -126,9 +136,16 @@ class FittedScoring:
         lead_lengths = np.linalg.norm(directions[:, : self._lead], axis=1)
         steps /= _STEPS_PER_DEVIATION * np.where(lead_lengths > 0, lead_lengths, 1)
         zeros, margins = LEAD_ZERO * rounded.sum(axis=1), _MARGIN * np.sqrt(unknown)
-        terms = constant, factor, lengths, lengths * steps, zeros, lengths * margins
-        prepared = LeadQueries(leads, directions.astype(np.float32), np.column_stack(terms))
-        return FittedRanker(self, prepared)
+        whole = np.rint(directions * _WHOLE_LENGTH).astype(np.int16)
+        units = lengths / (_WHOLE_LENGTH * self._stretch)
+        terms = constant, factor, units, lengths * steps, zeros, lengths * margins
+        return FittedRanker(self, LeadQueries(leads, whole, np.column_stack(terms)))
+
+    def _rotated(self, vectors: Array) -> Array:
+        if len(vectors) > FEW_QUERIES:
+            return self.codec.rotate(vectors)
+        # BLAS would wake its threads, which then spin through all of so short a scan.
+        return np.asarray(np.einsum("qd,ad->qa", vectors, self.codec.axes))
 
     def _split(self, queries: Array) -> _Split:
         lengths, ones = row_lengths(queries), np.ones(len(queries))
@@ -155,7 +172,7 @@ class FittedRanker:
     queries: LeadQueries
 
     def best_hits(self, rows: Rows, heaps: Array, allowed: Array | None = None) -> Hits:
-        leads, trellis = self.scoring.prepared(rows).leads, self.scoring.codec.trellis
+        leads, trellis = self.scoring.prepared(rows).leads, self.scoring.whole_trellis
         scores, places = heaps.copy(), np.full(heaps.shape, -1)
         flags = None if allowed is None else allowed.view(np.uint8)
         search.loops.rank_by_leads(leads, trellis, flags, self.queries, scores, places)

@@ -69,18 +69,19 @@ def test_rank_by_leads():
         (150, 3, np.arange(150) % 50 < 9),
     ]:
         codec, records = fitted_rows(count, 100, 60)
+        trellis = codec.trellis._replace(deviations=4096 * codec.trellis.deviations)
         panels = random_bytes(-(-count // 32), 32 * 36) // 2
         rows = search.LeadRows(records, panels, random.random((3, 32 * len(panels))))
         leads = random_bytes(queries, 36).view(np.int8).clip(-127, 127)
         panels[0], leads[0] = 127, -127
-        terms = random.random((queries, 6)) * [1, 1, 5, 1e-5, 0, 0.1]
+        terms = random.random((queries, 6)) * [1, 1, 1e-6, 1e-5, 0, 0.1]
         terms[:, 4] = random.integers(-1000, 1000, queries)
-        asked = search.LeadQueries(leads, normal(0, queries, codec.width).astype("f"), terms)
+        asked = search.LeadQueries(leads, (1000 * normal(0, queries, codec.width)).astype("i2"), terms)
         flags = None if allowed is None else allowed.view(np.uint8)
         results = []
         for loops in (search.loops, search_reference):
             scores, hits = np.tile([np.inf, 9, 0.1, -9], (queries, 1)), np.full((queries, 4), -1)
-            loops.rank_by_leads(rows, codec.trellis, flags, asked, scores, hits)
+            loops.rank_by_leads(rows, trellis, flags, asked, scores, hits)
             results.append((np.sort(hits), np.sort(scores)))
         np.testing.assert_array_equal(results[0][0], results[1][0])
         np.testing.assert_allclose(results[0][1], results[1][1], atol=1e-12)

@@ -162,7 +162,7 @@ def make_leads(
     `panels` takes LEAD_ZERO + lead·factors, rounded, which must fit in 7 bits. The three lines of
     `sums` take the squared lengths of the lead and of the rest of h, and ⟨h, axis⟩.
     """
-    decoded = _decoded(records, trellis)
+    decoded = _decoded(records, trellis).astype(np.float64)
     lead, rest = np.hsplit(decoded, [len(factors)])
     lines = np.full((len(panels) * PANEL, panels.shape[1] // PANEL), LEAD_ZERO, np.uint8)
     lines[: len(records), : len(factors)] = np.floor(lead * factors + (LEAD_ZERO + 0.5))
@@ -179,7 +179,7 @@ class LeadRows(NamedTuple):
 
 class LeadQueries(NamedTuple):
     leads: Array  # int8, above -128
-    directions: Array  # float32
+    directions: Array  # int16
     terms: Array  # a line for each query: constant, factor, length, step, zero, margin
 
 
@@ -197,7 +197,9 @@ def rank_by_leads(
 
         length·scale·⟨direction, h⟩   and   margin·scale + step·lead scale·max(p - zero, 0).
 
-    The second needs no decoding, and rules most rows out. A tie goes to the lower row.
+    The second needs no decoding, and rules most rows out. A tie goes to the lower row. Here
+    h is rounded to whole numbers, which must fit in int16, and its products in int32. So they are
+    the same on every CPU.
     """
     count = len(rows.records)
     numbers = np.arange(count) if allowed is None else np.flatnonzero(allowed)
@@ -207,8 +209,8 @@ def rank_by_leads(
     for start in range(0, len(numbers), size):
         some = numbers[start : start + size]
         offset, scale, lead_scale = rows.terms[:, some]
-        # Unlike BLAS, this gives equal rows equal products.
-        products = np.einsum("qi,ri->qr", queries.directions, _decoded(rows.records[some], trellis))
+        whole = np.floor(_decoded(rows.records[some], trellis) + np.float32(32768.5)) - 32768
+        products = queries.directions @ whole.T.astype(np.float64)
         leads = queries.leads.astype(np.float64) @ all_leads[some].T.astype(np.float64)
         most = margin * scale + step * lead_scale * np.maximum(leads - zero, 0)
         scores = constant + factor * offset - np.minimum(length * scale * products, most)
@@ -223,4 +225,4 @@ def rank_by_leads(
 def _decoded(records: Array, trellis: Trellis) -> Array:
     decoded = np.empty((len(records), trellis.widths.sum()), np.float32)
     decode(records, trellis, decoded)
-    return decoded.astype(np.float64)
+    return decoded

@@ -12,8 +12,7 @@ from neighbors import embeddings, nearest
 from scipy import sparse
 
 import jlcli
-from jlcli import JLError
-from jlcli.api.search.searcher import Searcher
+from jlcli import JLError, Searcher
 from jlcli.searching import original, scan
 
 BASE, QUERIES = np.split(embeddings(0, 630, 64), [600])

@@ -1,7 +1,5 @@
 /* Rows as they are: their rough products with the queries, and the exact sums of chosen pairs. */
 
-#define PREFETCH_BYTES 4096 /* ahead of the row in hand, so that memory is never idle */
-
 #if REAL_BYTES == 4
 INLINE float TYPED(dot)(const float *a, const float *b, ptrdiff_t count) {
     VECTOR sums[4] = {{0}};
@@ -37,8 +35,7 @@ static int TYPED(shifted_products)(Block x, Shift shift, const float *directions
     if (!spare) return -1;
     for (ptrdiff_t row = 0; row < x.rows; row++) {
         const REAL *in = (const REAL *)x.values + row * cols;
-        for (ptrdiff_t at = 0; at < cols * REAL_BYTES; at += CACHE_LINE)
-            __builtin_prefetch((const void *)((uintptr_t)in + PREFETCH_BYTES + at));
+        prefetch_ahead(in, cols * REAL_BYTES);
         float *line = values ? values + row * cols : spare;
         TYPED(shift_row)(in, cols, shift, line);
         squares[row] = JOIN(dot, float, PATH)(line, line, cols);

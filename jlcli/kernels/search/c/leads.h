@@ -53,11 +53,12 @@ INLINE INDEX_VECTOR TYPED(add_quads)(INDEX_VECTOR sums, INDEX_VECTOR rows, INDEX
 #endif
 }
 
-/* The products of a panel's rows with `count` queries, whose leads are `padded` bytes apart. */
-INLINE void TYPED(multiply_leads)(const uint8_t *panel, const int8_t *leads, ptrdiff_t padded,
-                                  const int count, int32_t (*out)[PANEL]) {
+/* The products of a panel's leads with those of `count` queries, or 0 where they are negative. */
+INLINE void TYPED(multiply_leads)(const uint8_t *panel, const int8_t *leads, const LeadTerms *terms,
+                                  ptrdiff_t padded, const int count, int32_t (*out)[PANEL]) {
     INDEX_VECTOR sums[QUERY_STRIP][PANEL_VECTORS] = {{{0}}};
     for (ptrdiff_t at = 0; at < padded; at += QUAD) {
+        if (count == 1) prefetch_ahead(panel + at * PANEL, QUAD * PANEL); /* memory sets the pace */
         INDEX_VECTOR rows[PANEL_VECTORS];
         UNROLL for (int part = 0; part < PANEL_VECTORS; part++)
             memcpy(rows + part, panel + at * PANEL + part * VECTOR_BYTES, VECTOR_BYTES);
@@ -70,8 +71,10 @@ INLINE void TYPED(multiply_leads)(const uint8_t *panel, const int8_t *leads, ptr
         }
     }
     UNROLL for (int query = 0; query < count; query++) {
-        UNROLL for (int part = 0; part < PANEL_VECTORS; part++)
-            *(INDEX_VECTOR *)(out[query] + part * LANES) = sums[query][part];
+        UNROLL for (int part = 0; part < PANEL_VECTORS; part++) {
+            const INDEX_VECTOR products = sums[query][part] - (int32_t)terms[query].zero;
+            *(INDEX_VECTOR *)(out[query] + part * LANES) = products & (products > 0);
+        }
     }
 }
 
@@ -97,39 +100,59 @@ INLINE void TYPED(replace_worst)(double *scores, int64_t *rows, ptrdiff_t count,
     rows[at] = row;
 }
 
-/* Fills in the least score of each of a panel's rows. Returns whether any is below the limit. */
-INLINE int TYPED(least_scores)(const LeadRows *rows, ptrdiff_t first, const LeadTerms query,
-                               const int32_t *products, double limit, double *restrict least) {
-    const int32_t zero = query.zero;
-    int64_t passing = 0;
-    for (int i = 0; i < PANEL; i++) {
-        const int32_t lead = products[i] > zero ? products[i] - zero : 0;
-        least[i] = query.constant + query.factor * rows->offsets[first + i] -
-                   query.margin * rows->scales[first + i] -
-                   query.step * lead * rows->lead_scales[first + i];
-        passing |= least[i] < limit;
-    }
-    return passing != 0;
+/* A bit for each of a panel's scores that is below the limit. */
+INLINE uint32_t TYPED(below)(const double *scores, double limit) {
+    uint32_t bits = 0;
+#if VECTOR_BYTES == 64
+    UNROLL for (int i = 0; i < PANEL; i += 8)
+        bits |= (uint32_t)_mm512_cmplt_pd_mask(_mm512_loadu_pd(scores + i), _mm512_set1_pd(limit)) << i;
+#elif VECTOR_BYTES == 32
+    UNROLL for (int i = 0; i < PANEL; i += 4)
+        bits |= (uint32_t)_mm256_movemask_pd((__m256d)(_mm256_loadu_pd(scores + i) < limit)) << i;
+#else
+    for (int i = 0; i < PANEL; i++) bits |= (uint32_t)(scores[i] < limit) << i;
+#endif
+    return bits;
 }
 
-/* Offers one query the rows of a panel that their `least` scores do not rule out. */
+/* The least score that each of a panel's rows can get. */
+INLINE void TYPED(least_scores)(const LeadRows *rows, ptrdiff_t first, const LeadTerms query,
+                                const int32_t *products, double *restrict least) {
+    for (int i = 0; i < PANEL; i++)
+        least[i] = query.constant + query.factor * rows->offsets[first + i] -
+                   query.margin * rows->scales[first + i] -
+                   query.step * products[i] * rows->lead_scales[first + i];
+}
+
+static void TYPED(decode_to_whole)(const uint8_t *record, const Trellis *trellis,
+                                   int16_t *restrict out) {
+    float decoded[WIDEST + LANES];
+    const ptrdiff_t width = trellis->width;
+    TYPED(decode_row)(record, trellis, width, decoded);
+    for (ptrdiff_t i = 0; i < width; i++) out[i] = (int32_t)(decoded[i] + 32768.5f) - 32768;
+}
+
+INLINE int32_t TYPED(whole_dot)(const int16_t *a, const int16_t *b, ptrdiff_t count) {
+    int32_t sum = 0;
+    for (ptrdiff_t i = 0; i < count; i++) sum += a[i] * b[i];
+    return sum;
+}
+
+/* Offers one query the `passing` rows of a panel. */
 static void TYPED(score_panel)(const LeadRows *rows, const LeadQueries *queries, ptrdiff_t query,
-                               const double *least, Panel *panel) {
+                               uint32_t passing, const double *least, Panel *panel) {
     const Trellis *trellis = rows->trellis;
     const LeadTerms terms = queries->terms[query];
     double *scores = queries->heap_scores + query * queries->count;
-    uint32_t passing = 0;
-    for (int i = 0; i < PANEL; i++) passing |= (uint32_t)(least[i] < scores[0]) << i;
-    for (passing &= panel->allowed; passing; passing &= passing - 1) {
+    for (; passing; passing &= passing - 1) {
         const int i = __builtin_ctz(passing);
         const ptrdiff_t row = panel->first + i;
-        float *decoded = panel->decoded + i * panel->stride;
+        int16_t *decoded = panel->decoded + i * panel->stride;
         if (!(panel->is_decoded >> i & 1))
-            TYPED(decode_row)(rows->records + row * trellis->record_bytes, trellis, trellis->width,
-                              decoded);
+            TYPED(decode_to_whole)(rows->records + row * trellis->record_bytes, trellis, decoded);
         panel->is_decoded |= UINT32_C(1) << i;
-        const float *direction = queries->directions + query * trellis->width;
-        const double product = terms.length * TYPED(wide_dot)(decoded, direction, trellis->width);
+        const int16_t *direction = queries->directions + query * trellis->width;
+        const double product = terms.length * TYPED(whole_dot)(decoded, direction, trellis->width);
         const double estimate =
             terms.constant + terms.factor * rows->offsets[row] - rows->scales[row] * product;
         const double score = estimate > least[i] ? estimate : least[i];
@@ -144,19 +167,20 @@ INLINE void TYPED(rank_strip)(const LeadRows *rows, const LeadQueries *queries, 
     int32_t products[QUERY_STRIP][PANEL];
     double least[PANEL];
     TYPED(multiply_leads)(rows->panels + panel->first * rows->padded,
-                          queries->leads + first * rows->padded, rows->padded, count, products);
+                          queries->leads + first * rows->padded, queries->terms + first,
+                          rows->padded, count, products);
     for (ptrdiff_t query = first; query < first + count; query++) {
         const double limit = queries->heap_scores[query * queries->count];
-        if (TYPED(least_scores)(rows, panel->first, queries->terms[query], products[query - first],
-                                limit, least))
-            TYPED(score_panel)(rows, queries, query, least, panel);
+        TYPED(least_scores)(rows, panel->first, queries->terms[query], products[query - first], least);
+        const uint32_t passing = TYPED(below)(least, limit) & panel->allowed;
+        if (passing) TYPED(score_panel)(rows, queries, query, passing, least, panel);
     }
 }
 
 /* Returns -1 if there is no memory. */
 static int TYPED(rank_by_leads)(const LeadRows *rows, const LeadQueries *queries) {
-    Panel panel = {.stride = round_up(rows->trellis->width, LANES) + LANES};
-    panel.decoded = allocate(PANEL * panel.stride * sizeof(float));
+    Panel panel = {.stride = round_up(rows->trellis->width, CACHE_LINE)};
+    panel.decoded = allocate(PANEL * panel.stride * sizeof(int16_t));
     if (!panel.decoded) return -1;
     for (; panel.first < rows->count; panel.first += PANEL) {
         const int height = smaller(PANEL, rows->count - panel.first);

@@ -170,7 +170,7 @@ static PyObject *rank_by_leads(PyObject *self, PyObject *args) {
     require(&arguments, best.rows == z.rows && best.cols > 0, "wrong shape");
     LeadQueries queries = {.leads = z.data, .heap_scores = best.data, .size = z.rows, .count = best.cols};
     queries.heap_rows = take_shaped(&arguments, heap_rows, INT64S, WRITE, z.rows, best.cols);
-    queries.directions = take_shaped(&arguments, directions, FLOATS, READ, z.rows, trellis.width);
+    queries.directions = take_shaped(&arguments, directions, INT16S, READ, z.rows, trellis.width);
     queries.terms = take_shaped(&arguments, query_terms, DOUBLES, READ, z.rows, 6);
     if (arguments.failed) return finish(&arguments, 0);
     rows.scales = rows.offsets + whole;

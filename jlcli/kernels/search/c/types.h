@@ -1,9 +1,15 @@
-/* What the loops take. reference.py says what each part means. */
+/* What the loops share. reference.py says what each part means. */
 
 #define SAFE_SQUARE 1e200
 #define QUAD 4       /* bytes that one lane multiplies at a time */
 #define PANEL 32     /* queries or rows whose bytes are interleaved, a quad at a time */
 #define LEAD_ZERO 64 /* the byte of a lead that stands for 0 */
+
+/* Asks for the bytes a page beyond these, since the CPU's own prefetching stops at each page. */
+INLINE void prefetch_ahead(const void *start, ptrdiff_t bytes) {
+    for (ptrdiff_t at = 0; at < bytes; at += CACHE_LINE)
+        __builtin_prefetch((const void *)((uintptr_t)start + 4096 + at));
+}
 
 /* What `shifted_products` does to each row. */
 typedef struct {
@@ -40,7 +46,7 @@ typedef struct {
 typedef struct {
     const LeadTerms *terms;
     const int8_t *leads;
-    const float *directions;
+    const int16_t *directions;
     double *heap_scores;
     int64_t *heap_rows;
     ptrdiff_t size, count;
@@ -50,5 +56,5 @@ typedef struct {
 typedef struct {
     ptrdiff_t first, stride;
     uint32_t allowed, is_decoded;
-    float *decoded;
+    int16_t *decoded;
 } Panel;
