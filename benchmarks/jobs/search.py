@@ -137,7 +137,9 @@ def exact_searcher(bench: Bench) -> Result:
     size = base.stat().st_size
     return Result(
         f"Exact `Searcher` on {rows:,} × 768 float32",
-        targets=[Target("one query, times NumPy's time", ours.one_query / peer.one_query, "≤", 1.2)],
+        targets=[
+            Target("one query, times NumPy's time", ours.one_query / peer.one_query, "≤", 1.2)
+        ],
         note="jl maps the file. NumPy has it in memory, with the rows' norms ready.",
         table=_served_table({"jl": (ours, size), "NumPy": (peer, size)}, count),
     )

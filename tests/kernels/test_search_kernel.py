@@ -76,7 +76,9 @@ def test_rank_by_leads():
         panels[0], leads[0] = 127, -127
         terms = random.random((queries, 6)) * [1, 1, 1e-6, 1e-5, 0, 0.1]
         terms[:, 4] = random.integers(-1000, 1000, queries)
-        asked = search.LeadQueries(leads, (1000 * normal(0, queries, codec.width)).astype("i2"), terms)
+        asked = search.LeadQueries(
+            leads, (1000 * normal(0, queries, codec.width)).astype("i2"), terms
+        )
         flags = None if allowed is None else allowed.view(np.uint8)
         results = []
         for loops in (search.loops, search_reference):
