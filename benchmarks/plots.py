@@ -38,16 +38,19 @@ def times(results: list[Result], path: Path) -> None:
 
 
 def recall(result: Result, path: Path) -> None:
-    """Without FAISS's curves, which would hide that of `jl compress`."""
-    axes = Figure((6.5, 4), layout="constrained").subplots()
-    curves = [curve for curve in result.curves if not curve.method.startswith("FAISS")]
-    styles = [(BLUE, "o-"), (ORANGE, "s-"), (GREEN, "^-"), (DARK_GREY, "d--")]
-    for curve, (colour, line) in zip(curves, styles, strict=True):
+    axes = Figure((8.5, 4.5), layout="constrained").subplots()
+    styles = [
+        *[(BLUE, "o-"), (BLUE, "o--"), (GREY, "s-"), (GREY, "d--")],  # jl's own
+        *[(ORANGE, "^-"), (ORANGE, "v:"), (DARK_GREY, "*"), (GREEN, "x-")],  # the peers', if run
+    ]
+    for curve, (colour, line) in zip(result.curves, styles, strict=False):
         axes.plot(curve.bytes_per_row, curve.recalls, line, color=colour, label=curve.method)
+    axes.set_title("Nearest neighbours that are kept, by the size of a row")
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.yaxis.set_major_formatter("{x:.0%}")
-    axes.set(xlabel="bytes a row", ylabel="share of the 10 nearest that are found", ylim=(0, 1.02))
+    axes.set(xlabel="bytes a row", ylabel="share of the 10 nearest that are found")
+    axes.set_ylim(top=1.01)
     axes.grid(alpha=0.3)
-    axes.legend(frameon=False, loc="lower right")
+    axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     _save(axes, path)

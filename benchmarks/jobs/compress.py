@@ -13,6 +13,14 @@ import jlcli
 
 NEIGHBORS = 10
 QUALITY = "recall@10"
+TRAINING_ROWS = 16_384  # as many as jl fits to
+OPQ_TRAINING_ROWS = 10_000  # the fewest for which FAISS does not warn; its training is slow
+
+
+class Split(NamedTuple):
+    base: np.ndarray
+    queries: np.ndarray
+    truth: np.ndarray
 
 
 class Reduced(NamedTuple):
@@ -98,29 +106,71 @@ def compress(bench: Bench) -> Result:
     )
 
 
-def _compress_curve(bench: Bench, base: np.ndarray, queries: np.ndarray) -> Curve:
-    base_path, queries_path = bench.scratch / "base.npy", bench.scratch / "queries.npy"
-    np.save(base_path, base)
-    np.save(queries_path, queries)
-    truth, curve = true_neighbors(base, queries), Curve("jl compress", [], [])
-    for bits in (1, 2, 3, 4, 6, 8):
-        codes = compressed_file(bench, base_path, bits)
-        curve.bytes_per_row.append(codes.stat().st_size / len(base))
-        curve.recalls.append(recall_of(_search_codes(codes, queries_path), truth))
+def compress_fitted(bench: Bench) -> Result:
+    rows, peer = bench.rows(300_000), "FAISS RR,SQ4"
+    base, queries = inputs.embeddings(bench.folder, rows), save_queries(bench, 200)
+    truth = true_neighbors(np.load(base, "r"), np.load(queries))
+    entries = [
+        bench.jl("jl", "compress", base, "--bytes", 200, suffix=".npz"),
+        faiss_blas.peer(bench, peer, "compress.faiss_compress", base, "RR,SQ4", suffix=".faiss"),
+    ]
+    race = bench.race(entries, lambda codes: recall_of(_search_codes(codes, queries), truth))
+    targets = [
+        Target(f"speed-up over {peer}, with recall measured", race.speed_up("jl", peer), "≥", 1),
+        Target("resident MiB", race["jl"].resident_mib, "≤", 300),
+    ]
+    note = "FAISS takes 384 bytes a row. Recall is for 200 new queries, by each tool's own search."
+    title = f"`compress --bytes 200`, {rows:,} × 768 float32"
+    return Result(title, race, targets, QUALITY, faiss_blas.noted(bench, note))
+
+
+def _jl_curve(bench: Bench, name: str, split: Split, sizes: list[dict[str, int]]) -> Curve:
+    codes, curve = bench.scratch / "codes.npz", Curve(name, [], [])
+    for size in sizes:
+        jlcli.compress(split.base, codes, queries=0, pairs=0, **size)
+        found = jlcli.search(codes, split.queries).values["neighbors"]
+        curve.bytes_per_row.append(codes.stat().st_size / len(split.base))
+        curve.recalls.append(recall_of(found, split.truth))
     return curve
 
 
-def _faiss_curve(method: str, base: np.ndarray, queries: np.ndarray, sizes: list[int]) -> Curve:
+def _faiss_curve(name: str, split: Split, factories: list[str], training_rows: int) -> Curve:
     import faiss
 
-    truth, curve = true_neighbors(base, queries), Curve(f"FAISS {method}", [], [])
-    for bits in sizes:
-        index = faiss.index_factory(base.shape[1], f"{method}{bits}")
-        index.train(base)
-        index.add(base)
+    curve = Curve(f"FAISS {name}", [], [])
+    for factory in factories:
+        index = faiss.index_factory(split.base.shape[1], factory)
+        index.train(split.base[:training_rows])
+        index.add(split.base)
         curve.bytes_per_row.append(index.sa_code_size())
-        curve.recalls.append(recall_of(index.search(queries, NEIGHBORS)[1], truth))
+        curve.recalls.append(recall_of(index.search(split.queries, NEIGHBORS)[1], split.truth))
     return curve
+
+
+def _turbovec_curve(split: Split) -> Curve:
+    """It ranks by dot product, which for rows of one length is as good as by distance."""
+    from turbovec import TurboQuantIndex
+
+    dim, curve = split.base.shape[1], Curve("turbovec", [], [])
+    for bits in (2, 3, 4):
+        index = TurboQuantIndex(dim, bits)
+        index.calibrate(split.base[:TRAINING_ROWS])
+        index.add(split.base)
+        curve.bytes_per_row.append(dim * bits // 8 + 4)
+        curve.recalls.append(recall_of(index.search(split.queries, NEIGHBORS)[1], split.truth))
+    return curve
+
+
+def _peer_curves(split: Split) -> list[Curve]:
+    dim = split.base.shape[1]
+    rabitq = [f"RR,RaBitQ{bits}" for bits in (1, 2, 3, 4)]
+    halved = [f"PCAR{dim // 2},RaBitQ{bits}" for bits in (1, 2, 3, 4)]
+    return [
+        _faiss_curve("RaBitQ", split, rabitq, TRAINING_ROWS),
+        _faiss_curve("PCA to half, RaBitQ", split, halved, TRAINING_ROWS),
+        _faiss_curve("OPQ", split, [f"OPQ{dim // 8},PQ{dim // 8}np"], OPQ_TRAINING_ROWS),
+        _turbovec_curve(split),
+    ]
 
 
 def _pca(base: np.ndarray, queries: np.ndarray, sizes: list[int]) -> list[Reduced]:
@@ -145,24 +195,12 @@ def _float16_curve(method: str, reductions: list[Reduced], truth: np.ndarray) ->
     return curve
 
 
-def _compressed_pca_curve(bench: Bench, reductions: list[Reduced], truth: np.ndarray) -> Curve:
-    codes, curve = bench.scratch / "scores.npz", Curve("PCA, then jl compress", [], [])
-    for reduced in reductions:
-        jlcli.compress(reduced.base, codes, bits=4, queries=0, pairs=0)
-        found = jlcli.search(codes, reduced.queries).values["neighbors"]
-        curve.bytes_per_row.append(codes.stat().st_size / len(reduced.base))
-        curve.recalls.append(recall_of(found, truth))
-    return curve
-
-
-def _fewer_dimensions_curves(bench: Bench, base: np.ndarray, queries: np.ndarray) -> list[Curve]:
-    truth = true_neighbors(base, queries)
-    sizes = [max(1, base.shape[1] // shrinkage) for shrinkage in (16, 8, 4, 2)]
-    scores = _pca(base, queries, sizes)
+def _fewer_dimensions_curves(split: Split) -> list[Curve]:
+    base, queries, truth = split
+    sizes = [max(1, base.shape[1] // shrinkage) for shrinkage in (16, 8, 4)]
     return [
-        _float16_curve("PCA (jl lowrank)", scores, truth),
+        _float16_curve("PCA (jl lowrank)", _pca(base, queries, sizes), truth),
         _float16_curve("jl project", [_projected(base, queries, k) for k in sizes], truth),
-        _compressed_pca_curve(bench, scores[1:], truth),
     ]
 
 
@@ -170,18 +208,21 @@ def recall(bench: Bench) -> Result:
     path = bench.embeddings or inputs.embeddings(bench.folder, bench.rows(20_000))
     points = np.random.default_rng(0).permutation(np.load(path).astype(np.float32))
     queries, base = points[:500], points[500:]
+    split, dim = Split(base, queries, true_neighbors(base, queries)), base.shape[1]
     origin = f"`{path.name}`, given with `--embeddings`" if bench.embeddings else "synthetic"
     note = (
         f"The embeddings are {origin}: 500 held-out queries among {len(base):,} rows of "
-        f"{base.shape[1]:,} dimensions.\nPCA and `jl project` are stored as float16, and a "
-        "compressed PCA has 4 bits a coordinate.\nThe bytes of `jl compress` are those of its "
-        "whole file. PCA's leave out its axes, and FAISS's its rotation matrix."
+        f"{dim:,} dimensions.\nPCA and `jl project` are stored as float16. turbovec is calibrated, "
+        f"and OPQ is trained on at most {OPQ_TRAINING_ROWS:,} rows.\nThe bytes of `jl compress` "
+        "are those of its whole file, with its axes. The others leave out their axes, rotations "
+        "and codebooks."
     )
+    fitted_sizes = [{"bytes": dim * sixteenths // 16} for sixteenths in (1, 2, 3, 4, 6, 8)]
     curves = [
-        _compress_curve(bench, base, queries),
-        *_fewer_dimensions_curves(bench, base, queries),
+        _jl_curve(bench, "jl compress --bytes", split, fitted_sizes),
+        _jl_curve(bench, "jl compress --bits", split, [{"bits": bits} for bits in range(1, 6)]),
+        *_fewer_dimensions_curves(split),
     ]
     if not bench.jl_only:
-        curves.append(_faiss_curve("RR,RaBitQ", base, queries, [1, 2, 4]))
-        curves.append(_faiss_curve("RR,SQ", base, queries, [4, 6, 8]))
+        curves += _peer_curves(split)
     return Result("Recall against size", note=note, curves=curves)

@@ -3,6 +3,7 @@
 import io
 import json
 
+import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -299,3 +300,44 @@ def test_the_summaries_speak_of_an_eps_only_if_one_was_given(jl, tmp_path):
 def test_check_warns_of_a_column_that_was_not_compressed(out):
     jlcli.compress(POINTS[:50, :-1], out)
     assert "made from 127 columns" in jlcli.check(POINTS[:50], out)["warnings"][0]
+
+
+@pytest.mark.parametrize("size", [{"bits": 8}, {"bytes": 132}])
+def test_normalizing_is_saved_and_shards_follow_it(out, tmp_path, size):
+    points, shard = POINTS[:200] * 7, tmp_path / "shard.npz"
+    report = jlcli.compress(points, out, reading=jlcli.ReadOptions(normalize="unit"), **size)
+    # A reader of version 1 would search it with queries that are not normalised.
+    assert json.loads(np.load(out)["jl_header"].tobytes())["version"] == 2
+    for saved in (report, out):
+        assert jlcli.compress(points, shard, transform=saved)["normalize"] == "unit"
+        unit_rows = points / np.linalg.norm(points, axis=1, keepdims=True)
+        np.testing.assert_allclose(unpacked(shard), unit_rows, atol=0.01)
+    assert jlcli.check(points, shard)["within_eps"]
+    with pytest.raises(JLError, match="was made with"):
+        counts = jlcli.ReadOptions(normalize="log-counts")
+        jlcli.compress(points, shard, transform=out, reading=counts)
+
+
+def test_the_metric_is_saved_and_shards_follow_it(out, tmp_path):
+    report = jlcli.compress(POINTS[:50], out, metric="dot")
+    header = json.loads(np.load(out)["jl_header"].tobytes())
+    assert (header["version"], header["metric"]) == (1, "dot")
+    for saved in (report, out):
+        shard = jlcli.compress(POINTS[50:99], tmp_path / "shard.npz", transform=saved)
+        assert shard["neighbors"]["metric"] == "dot"
+
+
+def test_raw_counts_get_a_note_unless_a_saved_compression_decides(out, tmp_path):
+    counts = np.random.default_rng(0).poisson(2, (30, 70)).astype("f4")
+    anndata.AnnData(counts).write_h5ad(cells := tmp_path / "cells.h5ad")
+    assert "raw counts" in " ".join(jlcli.compress(cells, out, bits=1, queries=0)["notices"])
+    shard = jlcli.compress(cells, tmp_path / "shard.npz", transform=out, queries=0)
+    assert "raw counts" not in " ".join(shard["notices"])
+
+
+def test_the_page_draws_an_eps_only_if_one_was_given(out, tmp_path):
+    page = tmp_path / "page.html"
+    jlcli.compress(POINTS[:50], out, html=page)
+    assert 'class="band"' not in page.read_text()
+    jlcli.compress(POINTS[:50], out, eps=0.3, html=page)
+    assert 'class="band"' in page.read_text()

@@ -1,6 +1,7 @@
 """The compressed file: its documented layout, its names, and what damage does to it."""
 
 import json
+import re
 import zlib
 
 import h5py
@@ -35,12 +36,14 @@ def folder(tmp_path_factory):
         jlcli.compress(
             folder / "in.parquet", folder / name, bits=5, queries=0, pairs=0, report=False
         )
+    for name, metric in (("f.npz", "l2"), ("f.h5", "cosine")):
+        jlcli.compress(folder / "in.parquet", folder / name, bytes=40, metric=metric, queries=50)
     return folder
 
 
 @each_path
 def test_frozen_files_give_the_same_points_for_ever():
-    for name in ("fjlt-3-bits.npz", "orthogonal-8-bits.h5"):
+    for name in ("fjlt-3-bits.npz", "orthogonal-8-bits.h5", "fitted-l2.npz", "fitted-cosine.h5"):
         wanted = pd.read_csv((FROZEN / name).with_suffix(".csv"), index_col=0)
         points, labels = read(FROZEN / name)
         np.testing.assert_allclose(points, wanted, rtol=0, atol=2e-6)
@@ -81,7 +84,60 @@ def test_the_layout_is_the_documented_one(folder):
         np.testing.assert_equal({name: file[name][()] for name in file}, arrays)
 
 
-@pytest.mark.parametrize("name", ["c.npz", "c.h5"])
+def documented_coordinates(records, segments):
+    manual = (ROOT / "docs/reference/compression.md").read_text()
+    a, b = (
+        np.array(re.search(rf"^\| {name} \|(.*)\|$", manual, re.MULTILINE)[1].split("|"), float)
+        for name in "ab"
+    )
+    widths, bits, deviations = zip(*segments, strict=True)
+    bits, deviations = np.repeat(bits, widths), np.repeat(deviations, widths)
+    planes, start = np.zeros((8, len(records), len(bits)), int), 0
+    for plane in range(bits[0]):
+        count = (bits > plane).sum()
+        planes[plane, :, :count] = np.unpackbits(records[:, start:], 1, count, "little")
+        start += -(-count // 8)
+    w = [np.pad(planes[0], ((0, 0), (age, 0)))[:, : len(bits)] for age in range(4)]
+    j = w[2] + 2 * (w[0] ^ w[1] ^ w[3]) + sum(planes[p] * 2 ** (p + 1) for p in range(1, 8))
+    t = (2 * j + 1) / 2 ** (bits + 1) - 1
+    h = deviations * a[bits - 1] * t / np.sqrt(1 - b[bits - 1] * t**2)
+    return h, records[:, start:].copy().view("<u2")
+
+
+@pytest.mark.parametrize(
+    "path", ["f.npz", "f.h5", FROZEN / "fitted-l2.npz", FROZEN / "fitted-cosine.h5"], ids=str
+)
+def test_the_fitted_layout_is_the_documented_one(folder, path):
+    """Decodes by the manual alone, with no product of matrices and no factorisation."""
+    path = folder / path
+    with h5py.File(path) if path.suffix == ".h5" else np.load(path) as file:
+        arrays = {name: file[name][()] for name in file}
+    header = json.loads(arrays["jl_header"].tobytes())
+    assert (header["version"], header["codec"]) == (2, "fitted")
+    manual = (ROOT / "docs/reference/compression.md").read_text()
+    assert [name for name in [*header, *arrays] if f"`{name}`" not in manual] == []
+    assert header["axes_checksum"] == zlib.crc32(arrays["axes"])
+
+    axes = arrays["axes"].astype(float)
+    for number, axis in enumerate(axes):
+        axis /= np.sqrt(np.square(axis).sum())
+        axes[number + 1 :] -= (axes[number + 1 :] * axis).sum(axis=1, keepdims=True) * axis
+    h, numbers = documented_coordinates(arrays["jl_codes"], header["segments"])
+    lengths = 2 ** np.interp(numbers, [0, 16384, 49152, 65536], [-272, -16, 16, 272])
+    y = np.einsum("ij,jk->ik", h, axes) / np.linalg.norm(h, axis=1, keepdims=True)
+    points = arrays["centre"] + y * header["typical_length"] * lengths[:, :1]
+    if header["typical_norm"]:
+        norms = header["typical_norm"] * lengths[:, 2:]
+        points *= norms / np.linalg.norm(points, axis=1, keepdims=True)
+    np.testing.assert_allclose(read(path)[0], points, rtol=0, atol=3e-6)
+    if path.name == "f.npz":
+        true = FRAME.to_numpy() - arrays["centre"]
+        scales = header["typical_length"] * lengths[:, 0] * 2 ** (numbers[:, 1] / 4096 - 8)
+        products = scales * np.einsum("ij,jk,ik->i", h, axes, true)
+        np.testing.assert_allclose(products, np.square(true).sum(axis=1), rtol=5e-4)
+
+
+@pytest.mark.parametrize("name", ["c.npz", "c.h5", "f.npz", "f.h5"])
 def test_names_come_back(folder, name, tmp_path):
     jlcli.convert(folder / name, tmp_path / "back.csv")
     back = pd.read_csv(tmp_path / "back.csv", index_col="item")
@@ -122,8 +178,9 @@ def test_an_unknown_version_is_refused(folder, tmp_path):
         read(tmp_path / "new.npz")
 
 
-def test_each_missing_short_or_changed_array_is_refused(folder, tmp_path):
-    arrays = dict(np.load(folder / "c.npz"))
+@pytest.mark.parametrize("file", ["c.npz", "f.npz"])
+def test_each_missing_short_or_changed_array_is_refused(folder, tmp_path, file):
+    arrays = dict(np.load(folder / file))
     faults = [{"bits": 4}, {"bits": "5"}, {"seed": 1}, {"rows": 10**18}, {"block_rows": 0}]
     variants = [edited_header(arrays, **fault) for fault in faults]
     for name, array in arrays.items():
@@ -135,6 +192,32 @@ def test_each_missing_short_or_changed_array_is_refused(folder, tmp_path):
         np.savez(tmp_path / "bad.npz", **variant)
         with pytest.raises(JLError, match="damaged"):
             read(tmp_path / "bad.npz")
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"codec": "other"},
+        {"metric": "l1"},
+        {"candidates": 0},
+        {"typical_length": 0.0},
+        {"typical_length": 1e300},
+        {"typical_norm": 1.0},
+        {"segments": []},
+        {"segments": [[70, 4]]},
+        {"segments": [[70, 9, 0.1]]},
+        {"segments": [[70, 4, float("nan")]]},
+        {"segments": [[35, 5, 0.1], [35, 3, 0.1]]},
+        {"segments": [[32, 3, 0.1], [38, 5, 0.1]]},
+    ],
+    ids=str,
+)
+def test_an_impossible_header_is_refused_though_its_checksum_is_right(folder, tmp_path, fault):
+    arrays = edited_header(dict(np.load(folder / "f.npz")), **fault)
+    arrays["checksums"][0, 0] = zlib.crc32(arrays["jl_header"])
+    np.savez(tmp_path / "bad.npz", **arrays)
+    with pytest.raises(JLError, match="damaged"):
+        read(tmp_path / "bad.npz")
 
 
 def test_damaged_bytes_never_give_other_points(tmp_path):
