@@ -11,7 +11,6 @@ from jlcli.api.common.run import Run
 from jlcli.api.predict.matching import match_columns, settings_for
 from jlcli.api.predict.predictor import Predictor
 from jlcli.core.blocks import Array, dense
-from jlcli.core.parallel import ordered_map
 from jlcli.errors import JLError
 from jlcli.io import Data, Layout, Path, ReadOptions, one_pass, open_source, report_beside
 from jlcli.io.adapters.spool import watched_pass
@@ -92,8 +91,8 @@ def predict(
         )
         writer = delivery.writer(layout)
         rows = 0
-        for chunk in ordered_map(predictor, watched_pass(source, "Predicting"), run.threads):
-            writer.write(chunk)
+        for chunk in watched_pass(source, "Predicting"):
+            writer.write(predictor(chunk))
             rows = chunk.stop
         delivery.describe(rows, layout.cols, layout.dtype)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import compress, groupby, islice
 
 import numpy as np
 
@@ -68,10 +69,12 @@ def warnings(plan: Plan, fit: Fit) -> Iterator[str]:
 
 
 def _named(plan: Plan, mask: Array) -> str:
-    terms = plan.terms
-    chosen = np.flatnonzero(mask)
-    text = ", ".join(f"'{printable(terms[at])}'" for at in chosen[:_MOST_NAMED])
-    return text if len(chosen) <= _MOST_NAMED else f"{text} and {len(chosen) - _MOST_NAMED:,} more"
+    """A category's many levels do not crowd out the other columns."""
+    terms = list(compress(plan.terms, mask))
+    by_column = groupby(terms, key=lambda term: term.partition("[")[0])
+    shown = [term for _, of_column in by_column for term in islice(of_column, 2)][:_MOST_NAMED]
+    text = ", ".join(f"'{printable(term)}'" for term in shown)
+    return text if shown == terms else f"{text} and {len(terms) - len(shown):,} more"
 
 
 def _constant_warning(plan: Plan, fit: Fit) -> str | None:

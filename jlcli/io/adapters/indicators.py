@@ -14,6 +14,7 @@ from jlcli.io.names import Names
 from jlcli.io.source import Chunk, Derived, Source
 
 _NO_INDICATOR = -1
+_COPIES = 3
 
 
 class Category(NamedTuple):
@@ -68,6 +69,11 @@ class WithIndicators(Derived):
             names=Names(),
             extras=inner.extras | LEVELS.given(None),
         )
+
+    @property
+    def row_bytes(self) -> int:
+        """With the copies that a row goes through on its way from the spool."""
+        return _COPIES * super().row_bytes
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         for chunk in self.inner.chunks(size, start, stop):

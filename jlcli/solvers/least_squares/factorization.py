@@ -213,6 +213,7 @@ def _toward_shortest_solution(
     if len(right) == 0 or used.max() >= _SIMILAR_SCALES * used.min():
         return preconditioner
     unscaled = np.linalg.qr(right.T * np.where(is_nonzero, lengths, 0)[:, None])[0]
+    unscaled[~is_nonzero] = 0  # where rounding would give a column of zeros a coefficient
     return np.asarray(unscaled @ (unscaled.T @ preconditioner))
 
 
