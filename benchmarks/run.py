@@ -27,6 +27,7 @@ SECTIONS = {
     ],
     "Compression and search": [
         compress.compress,
+        compress.compress_fitted,
         search.search,
         search.rerank,
         compress.recall,

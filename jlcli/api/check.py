@@ -20,6 +20,7 @@ from jlcli.io.extras import NORMALIZED
 from jlcli.records.distortion import Distortion, Metric
 from jlcli.records.reader import SavedReport, read_report
 from jlcli.records.report import Findings, Report
+from jlcli.reports.wording.distortion import SCALED_COLUMNS
 
 DEFAULT_PAIRS = 20_000
 CONFIDENCE = 0.95
@@ -94,6 +95,8 @@ def check(
         made = _report_of_reduction(beside, needed=eps is None) if beside else None
         run.warnings += _width_warnings(points, made)
         _follow_normalization(run, reading, made)
+        if made and made.has_scaled_columns:
+            run.notices.append(SCALED_COLUMNS)
         tolerance = _tolerance(eps, made, beside)
         compare_row_names(run, by_position=points.by_position)
         comparison = Comparison(*run.make_replayable())

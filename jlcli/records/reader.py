@@ -53,6 +53,7 @@ class SavedReport(NamedTuple):
     index_base: int | None
     normalize: Normalization | None
     unit_length: bool
+    has_scaled_columns: bool
     guarantee: SavedGuarantee
     verification: Verification | None
     compression: SavedCompression | None
@@ -69,6 +70,7 @@ def read_report(source: ReportSource) -> SavedReport:
         index_base=report.choice("index_base", (0, 1)),
         normalize=report.word("normalize", get_args(Normalization)),
         unit_length=bool(report.flag("unit_length")),
+        has_scaled_columns=bool(report.section("lowrank").flag("scaled")),
         guarantee=guarantee,
         verification=_verification(report.section("guarantee")),
         compression=_compression(report.section("compression"), report.section("output")),

@@ -79,7 +79,9 @@ def test_runs_keep_their_exit_status_and_report_members(release, name, tmp_path)
     for path, released_type in then["members"].items():
         if path.endswith("[]") and released_type == "string" and path not in now:
             continue  # a list of notices may be empty
+        if name in MAY_BE_EXACT and now.get(path.removesuffix("[]")) == "null":
+            continue
         assert path in now
-        if released_type == "null" or (name in MAY_BE_EXACT and now[path] == "null"):
+        if released_type == "null":
             continue
         assert now[path] == released_type, path

@@ -21,6 +21,7 @@ from jlcli.errors import JLError
 from jlcli.io import Chunk, Data, Layout, OpenSettings, Path, ReadOptions
 from jlcli.records.distortion import Metric
 from jlcli.records.guarantee import DistanceKind
+from jlcli.reports.wording.distortion import SCALED_COLUMNS
 from jlcli.solvers.projection import Project, Projected, WriteInPlace, chunk_rows
 
 
@@ -154,6 +155,8 @@ def project(
         delivery = run.deliver_to(output, to=to, report=report, html=html, also_read=also_read)
         if not saved:
             note_raw_counts(source)
+        elif saved.scales_columns:
+            run.notices.append(SCALED_COLUMNS)
         if request.neighbors or (source.rows is None and not saved and request.needs_row_count):
             (source,) = run.make_replayable()
 

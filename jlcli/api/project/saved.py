@@ -65,6 +65,7 @@ class SavedMap(NamedTuple):
     normalize: Normalization | None
     index_base: int | None
     paths: list[Path]  # the file that it came from, if any
+    scales_columns: bool = False
 
     @property
     def expectations(self) -> OpenSettings:
@@ -80,7 +81,13 @@ def load_saved_map(source: ReportSource) -> SavedMap:
 
         axes = load_factors(source)
         return SavedMap(
-            axes, None, axes.columns, axes.normalize, axes.index_base, [*factor_paths(source)]
+            axes,
+            None,
+            axes.columns,
+            axes.normalize,
+            axes.index_base,
+            [*factor_paths(source)],
+            scales_columns=axes.scale is not None,
         )
     report = read_report(source)
     transform = saved_transform(report)

@@ -51,11 +51,11 @@ def map_facts(report: Report) -> Iterator[Fact]:
 def scaling_facts(report: Report) -> Iterator[Fact]:
     steps = []
     if kind := report.get("normalize"):
-        steps.append(f"input rows by --normalize {kind}")
+        steps.append(f"read with --normalize {kind}")
     if report.get("unit_length"):
-        steps.append("output rows to length 1")
+        steps.append("written at length 1")
     if steps:
-        yield Fact("Scaled", ", and ".join(steps))
+        yield Fact("Rows", ", and ".join(steps))
 
 
 def _shape(matrix: InputRecord | OutputRecord) -> str:

@@ -8,6 +8,11 @@ from jlcli.records.report import Report
 from jlcli.reports.wording.common import Fact
 from jlcli.reports.wording.numbers import counted, percent, ratio_text, rounded_up
 
+SCALED_COLUMNS = (
+    "The PCA divided each column by its standard deviation, so much of the change in distances is "
+    "a change of units."
+)
+
 
 def distance_change_facts(found: Distortion) -> Iterator[Fact]:
     """The outcome for plain distances, which people know better than squared ones."""

@@ -106,3 +106,11 @@ def test_a_near_copy_anywhere_makes_rounding_matter_and_an_exact_one_does_not(me
     points[2900] = points[5]
     monkeypatch.setattr("jlcli.distortion.near_copies._MOST_ROWS", 2000)
     assert matters()
+
+
+def test_distances_through_a_scaled_pca_come_with_a_note(tmp_path):
+    scores = tmp_path / "scores.npy"
+    jlcli.lowrank(POINTS, scores, rank=3, center=True, scale=True, scores=True)
+    factors = jlcli.lowrank(POINTS, rank=3, center=True, scale=True).values
+    for report in (jlcli.check(POINTS, scores), jlcli.project(POINTS, transform=factors).report):
+        assert any("change of units" in notice for notice in report["notices"])
