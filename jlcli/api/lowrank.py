@@ -23,7 +23,13 @@ from jlcli.solvers.low_rank.factor_file.attributes import (
     factor_attributes,
 )
 from jlcli.solvers.low_rank.factors import Factors
-from jlcli.solvers.low_rank.plan import MOST_PASSES, Plan, Route, plan_decomposition
+from jlcli.solvers.low_rank.plan import (
+    DEFAULT_OVERSAMPLE,
+    MOST_PASSES,
+    Plan,
+    Route,
+    plan_decomposition,
+)
 
 _METHODS: dict[Route, LowRankMethod] = {
     "column-gram": "gram",
@@ -230,8 +236,8 @@ def _convergence_warnings(plan: Plan, found: Convergence) -> list[str]:
     warnings = []
     if found.converged < found.resolved:
         warnings.append(
-            f"{_components(found.converged, found.resolved)} did not converge, and may be far "
-            f"from the true axes, with singular values too low. {_remedy(plan)}"
+            f"{_components(found.converged, found.resolved)} did not converge: an axis may be far "
+            f"from the true one, and its singular value too low. {_remedy(plan)}"
         )
     if found.resolved < plan.rank:
         warnings.append(
@@ -249,9 +255,10 @@ def _components(start: int, stop: int) -> str:
 def _remedy(plan: Plan) -> str:
     if plan.route == "subspace-iteration":
         return "Leave out --iterations, so that jl goes on until they converge."
+    oversample = max(4 * plan.width, DEFAULT_OVERSAMPLE)
     return (
-        f"Their singular values are too close to tell apart in {MOST_PASSES} passes. "
-        f"Try --oversample {4 * plan.width}."
+        f"The spectrum is too flat there for the limit of {MOST_PASSES} passes. "
+        f"Try --oversample {oversample}."
     )
 
 

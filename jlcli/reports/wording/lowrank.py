@@ -24,7 +24,8 @@ def headline(report: Report) -> str:
 
 def facts(report: Report) -> Iterator[Fact]:
     found = report["lowrank"]
-    yield Fact("Shares", _abridged([percent(share) for share in found["variance_shares"]]))
+    if any(found["variance_shares"]):
+        yield Fact("Shares", _abridged([_share_text(share) for share in found["variance_shares"]]))
     yield Fact("Accuracy", _accuracy(found))
     yield from file_facts(report)
     yield from scaling_facts(report)
@@ -44,9 +45,13 @@ def _abridged(items: list[str]) -> str:
 def _error(found: LowRankRecord) -> str:
     size = "the spread about the mean" if found["centered"] else "the matrix"
     return (
-        f"{percent(found['relative_error'])} of {size} ({found['frobenius_error']:.6g} in the "
+        f"{_share_text(found['relative_error'])} of {size} ({found['frobenius_error']:.6g} in the "
         "Frobenius norm). Its square is the share that is not kept."
     )
+
+
+def _share_text(share: float) -> str:
+    return "<0.001%" if 0 < share < 1e-5 else percent(share)
 
 
 def _value_text(value: float) -> str:
@@ -58,4 +63,4 @@ def _accuracy(found: LowRankRecord) -> str:
         return f"{found['converged']:,} of {found['rank']:,} converged"
     if found["residual"] == 0:
         return "exact, up to rounding"
-    return f"converged (largest residual {percent(found['residual'])})"
+    return f"converged (largest residual {_share_text(found['residual'])})"

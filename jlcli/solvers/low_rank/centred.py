@@ -3,16 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from jlcli.core.blocks import Array, DType, as_dtype, float_dtype, operand
+from jlcli.core.blocks import Array, Block, DType, as_dtype, float_dtype, operand
 from jlcli.core.parallel import ordered_map
 from jlcli.core.progress import stage
 from jlcli.io import Chunk, Source
 from jlcli.io.source import rows_per
+from jlcli.kernels.distances import row_lengths
 from jlcli.solvers.low_rank.moments import Moments
 from jlcli.solvers.low_rank.plan import Plan
 
@@ -21,7 +21,7 @@ Share = TypeVar("Share")
 CHUNK_BYTES = 8 << 20
 _SHARE_BUDGET_BYTES = 512 << 20  # for the large results that threads hold at once
 _FLOAT32_DEVIATIONS = 1e-15, 1e15  # dividing by others could leave the range of float32
-_COMPARED_ROWS = 32  # of each chunk, for the size of an ordinary row
+_COMPARED_ROWS = 16  # so many of each chunk, the shortest, are taken to be ordinary
 
 
 class Centred(ABC):
@@ -36,24 +36,25 @@ class Centred(ABC):
     moments: Moments
     deviations: Array  # what each column is divided by: 1, unless the plan scales them
     shift: Array
-    dtype: DType  # of a rough product that is kept
+    dtype: DType  # of a product that is kept, where float32 would do
 
     def __init__(self, source: Source, plan: Plan, threads: int) -> None:
         self.source, self.plan, self.threads = source, plan, threads
         self.passes = 0
+        self._ordinary_step: float | None = None
 
     @abstractmethod
     def normal_product(
-        self, basis: Array, *, rough: bool, keep: Callable[[Chunk], None] | None = None
+        self, basis: Array, *, in_float32: bool, keep: Callable[[Chunk], None] | None = None
     ) -> Array:
         """MᵀM·basis, in one pass. `keep` is given the rows of M·basis in order.
 
-        `rough` says that float32 arithmetic would do for the result. Otherwise it is float64.
+        `in_float32` says that float32 arithmetic would do for the result. Otherwise it is float64.
         """
 
     @property
-    def can_be_rough(self) -> bool:
-        """Whether `rough` may be asked for."""
+    def allows_float32(self) -> bool:
+        """Whether `in_float32` may be asked for."""
         least, most = _FLOAT32_DEVIATIONS
         return bool(least < self.deviations.min() and self.deviations.max() < most)
 
@@ -120,28 +121,16 @@ class Centred(ABC):
     def rounding_norm(self) -> float:
         return math.sqrt(max(self.column_rounding_squares.sum(), self.squares))
 
-    @cached_property
-    def ordinary_length(self) -> float:
-        """About the length of a column, if no row and no column were far larger than most.
-
-        It takes a pass. Differences between rows are measured, so that an offset does not count.
-        """
-
-        def lower_decile(chunk: Chunk) -> float:
-            from scipy.sparse import coo_array
-
-            count = len(chunk.values)
-            picked = np.arange(0, count, count // _COMPARED_ROWS + 1)
-            rows = operand(as_dtype(chunk.values[picked], np.float64))
-            steps = coo_array(rows[1:] - rows[:-1])
-            logs = np.log(np.abs(steps.data)) - np.log(self.deviations[steps.col])
-            sums, counts = np.bincount(steps.row, logs), np.bincount(steps.row)
-            geometric_means = np.exp(sums[counts > 0] / counts[counts > 0])
-            return float(np.quantile(geometric_means, 0.1)) if steps.nnz else math.inf
-
-        size = max(_COMPARED_ROWS, rows_per(CHUNK_BYTES, self.source.row_bytes))
-        step = min(self.map_pass(lower_decile, self.source.chunks(size)))
-        return step * math.sqrt(self.moments.rows)
+    def measure_ordinary_length(self) -> float:
+        """About the length of a column, were there no huge rows or columns. One pass, once."""
+        if self._ordinary_step is None:
+            size = max(_COMPARED_ROWS, rows_per(CHUNK_BYTES, self.source.row_bytes))
+            steps = self.map_pass(
+                lambda chunk: _ordinary_step(chunk.values, self.deviations),
+                self.source.chunks(size),
+            )
+            self._ordinary_step = min(steps)
+        return self._ordinary_step * math.sqrt(self.moments.rows)
 
     def map_pass(
         self, function: Callable[[Chunk], Share], chunks: Iterable[Chunk], share_bytes: int = 1
@@ -157,3 +146,22 @@ class Centred(ABC):
             for rows, share in ordered_map(counted, chunks, threads):
                 yield share
                 advance(rows)
+
+
+def _ordinary_step(block: Block, deviations: Array) -> float:
+    """How far a value usually is from its like in another row, so that an offset does not count.
+
+    The shortest rows leave out huge ones, however many. A geometric mean subdues huge columns.
+    """
+    from scipy.sparse import coo_array
+
+    block = as_dtype(block, np.float64)
+    lengths = row_lengths(block)
+    by_length = np.argsort(lengths)
+    rows = operand(block[by_length[lengths[by_length] > 0][:_COMPARED_ROWS]])
+    steps = coo_array(rows[1:] - rows[:-1])
+    if not steps.nnz:
+        return math.inf
+    logs = np.log(np.abs(steps.data)) - np.log(deviations[steps.col])
+    sums, counts = np.bincount(steps.row, logs), np.bincount(steps.row)
+    return math.exp(np.quantile(sums[counts > 0] / counts[counts > 0], 0.25, method="lower"))

@@ -1,29 +1,33 @@
-"""How far approximate axes are from true ones, judged by their residuals ‖MᵀMv - σ²v‖."""
+"""How far approximate axes are from true ones, judged by their residuals ‖MᵀMv - σ²v‖.
+
+From the strictest standard to the mildest, a residual may meet the goal at which refining an exact
+result stops, be exact up to rounding, be settled so that iteration stops, or have converged so that
+there is no warning.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from jlcli.core.blocks import Array, DType, float_dtype
+from jlcli.core.blocks import Array
 from jlcli.solvers.low_rank.centred import Centred
+from jlcli.solvers.low_rank.rounding import (
+    NEGLIGIBLE,
+    excused_residuals,
+    least_residuals,
+    resolved_count,
+)
 
-_FLOAT64 = np.dtype(np.float64)
 # A component has converged if its residual is small beside its own σ², and beside the gap from
 # that down to the weakest direction in the basis. The second share estimates its angle to the
-# space of the true leading axes.
+# space of the true leading axes. A negligible residual needs no gap.
 _MOST_OF_VALUE = 0.01
 _MOST_OF_GAP = 0.05
-# A share of σ² that is accepted even where no gap is in sight. It is also the most that rounding
-# may excuse in a component that the data determine.
-_NEGLIGIBLE = 1e-5
 # Iteration goes further than that, to tell neighbouring axes apart. The sine of an axis's error is
 # at most its residual over the distance to the next σ² (Davis and Kahan), so this share of σ² gives
 # a cosine of 0.99 to an axis whose σ is 0.4% from the others.
 _SETTLED = 1e-3
 _PRECISE = {"float32": 1e-6, "float64": 1e-12}  # a share of σ² that is not worth refining
-_ROUNDING_UNITS = 16  # the rounding error of a product, in units of ε·‖A‖_F, with room to spare
-_ORDINARY_SPREAD = 100  # a column that is more times longer than most owes that to outliers
-_FEWEST_DIGITS = 1e-3  # a component is lost if rounding can change it by this share
 
 
 @dataclass(frozen=True)
@@ -75,11 +79,8 @@ def judge(
     """`values` are all the singular values within a basis, and their axes are basis·right."""
     rank, weakest_square = matrix.plan.rank, values[-1] ** 2
     values, squares = values[:rank], values[:rank] ** 2
-    rounding = _excused_residuals(matrix, values, basis, right[:, :rank])
-    last_digits = np.maximum(
-        _residuals_from(_rounding_error(matrix, _FLOAT64), values),
-        _PRECISE[matrix.dtype.name] * squares,
-    )
+    rounding = excused_residuals(matrix, values, basis, right[:, :rank])
+    last_digits = np.maximum(least_residuals(matrix, values), _PRECISE[matrix.dtype.name] * squares)
     improves_quickly = squares > 10 * weakest_square
     by_gap = _MOST_OF_GAP * (squares - weakest_square)
     return Convergence(
@@ -87,62 +88,6 @@ def judge(
         residuals=residuals[:rank],
         rounding=rounding,
         goals=np.where(improves_quickly, np.minimum(last_digits, rounding), rounding),
-        tolerances=np.clip(by_gap, _NEGLIGIBLE * squares, _MOST_OF_VALUE * squares),
-        resolved=_resolved_count(matrix, values),
+        tolerances=np.clip(by_gap, NEGLIGIBLE * squares, _MOST_OF_VALUE * squares),
+        resolved=resolved_count(matrix, values),
     )
-
-
-def _rounding_error(matrix: Centred, dtype: DType) -> float:
-    """ε·‖M‖_F."""
-    return float(np.finfo(dtype).eps) * matrix.rounding_norm / matrix.unit
-
-
-def _residuals_from(error: float, values: Array) -> Array:
-    """The residuals that an error of this norm in M leaves."""
-    return np.asarray(np.maximum(error * np.maximum(values, error), np.finfo(float).tiny))
-
-
-def _excused_residuals(matrix: Centred, values: Array, basis: Array, right: Array) -> Array:
-    """The residuals that count as rounding.
-
-    Judged by the whole matrix's norm, one large row or column would excuse any error in the weaker
-    axes, although the data determine them well. So that standard holds in full only for components
-    that are themselves rounding, as when the rank asked for exceeds the matrix's own.
-    """
-    dtype = float_dtype(matrix.source.dtype)
-    by_norm = _residuals_from(_ROUNDING_UNITS * _rounding_error(matrix, dtype), values)
-    by_value = np.minimum(by_norm, _NEGLIGIBLE * values**2)
-    in_float64 = _residuals_from(_float64_error(matrix, values[-1]), values)
-    excused = np.maximum(by_value, in_float64)
-    if dtype == np.float64:
-        return np.asarray(excused)
-    return np.where(_is_float32_noise(matrix, values, basis, right), by_norm, excused)
-
-
-def _float64_error(matrix: Centred, least_value: float) -> float:
-    """The error in M that arithmetic is allowed: negligible for the values or for ordinary rows."""
-    error = _ROUNDING_UNITS * _rounding_error(matrix, _FLOAT64)
-    if error <= _NEGLIGIBLE * least_value:
-        return error
-    return min(error, _NEGLIGIBLE * matrix.ordinary_length / matrix.unit)
-
-
-def _is_float32_noise(matrix: Centred, values: Array, basis: Array, right: Array) -> Array:
-    """Whether each component is no larger than the rounding of ordinary values along its axis."""
-    noise_share = _ROUNDING_UNITS * float(np.finfo(np.float32).eps)
-    column_squares = matrix.column_rounding_squares / matrix.unit**2
-    is_noise = values <= noise_share * np.sqrt(column_squares.max())
-    # What ‖Mv‖ would be for each axis v if the columns did not cancel.
-    sizes = np.sqrt(column_squares @ np.square(basis @ right[:, is_noise]))
-    is_noise[is_noise] = values[is_noise] <= noise_share * sizes
-    if is_noise.any():
-        is_noise &= values <= noise_share * _ORDINARY_SPREAD * matrix.ordinary_length / matrix.unit
-    return np.asarray(is_noise)
-
-
-def _resolved_count(matrix: Centred, values: Array) -> int:
-    """A component that rounding swamps is truly 0 only if the ordinary rows are not swamped too."""
-    least = _rounding_error(matrix, _FLOAT64) / _FEWEST_DIGITS
-    if values[-1] >= least or matrix.ordinary_length / matrix.unit >= least:
-        return len(values)
-    return int(np.count_nonzero(values >= least))

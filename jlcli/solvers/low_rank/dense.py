@@ -26,7 +26,7 @@ class _BlockProducts:
 
 
 class CentredDense(centred.Centred):
-    """Dense rows, multiplied in float64 unless they fit float32 and a rough product will do."""
+    """Dense rows, multiplied in float64 unless they fit float32 and that will do."""
 
     def __init__(self, source: Source, plan: Plan, threads: int) -> None:
         super().__init__(source, plan, threads)
@@ -38,8 +38,8 @@ class CentredDense(centred.Centred):
             self.shift = np.zeros(source.cols, self.dtype)
 
     @property
-    def can_be_rough(self) -> bool:
-        return super().can_be_rough and self.dtype == np.float32
+    def allows_float32(self) -> bool:
+        return super().allows_float32 and self.dtype == np.float32
 
     def gather_finer_gram(self) -> bool:
         if self.moments.gram is None or self.dtype == np.float64:
@@ -48,9 +48,9 @@ class CentredDense(centred.Centred):
         return True
 
     def normal_product(
-        self, basis: Array, *, rough: bool, keep: Callable[[Chunk], None] | None = None
+        self, basis: Array, *, in_float32: bool, keep: Callable[[Chunk], None] | None = None
     ) -> Array:
-        dtype = self.dtype if rough else np.dtype(np.float64)
+        dtype = self.dtype if in_float32 else np.dtype(np.float64)
         divisors = self.divisors[:, None]
         scaled = (basis / divisors).astype(dtype)
         remainder = self.remainder

@@ -40,7 +40,7 @@ class TallFactor:
 
 @dataclass(frozen=True)
 class Factors:
-    """Everything but `singular_values` has the output's type."""
+    """They have the output's type, but for `singular_values` and the mean of scaled columns."""
 
     left: TallFactor  # U
     scores: TallFactor  # U·diag(S), with the labels of the rows
@@ -62,12 +62,14 @@ def leading_factors(matrix: Centred, pairs: RitzPairs, dtype: DType) -> Factors:
     axes *= signs[:, None]
     to_left = pairs.qr.to_orthonormal @ (pairs.left[:, :rank] * signs)
     to_scores = pairs.right[:, :rank] * (signs * matrix.unit)
+    # In float32, the mean's rounding could be a good part of a column's deviation.
+    mean = matrix.moments.mean.astype(np.float64 if matrix.plan.scale else dtype)
     return Factors(
         left=TallFactor(pairs.qr.rows, to_left, dtype),
         scores=TallFactor(pairs.products, to_scores, dtype),
         values=require_no_overflow(values.astype(dtype)),
         axes=dense(axes, dtype),
-        mean=matrix.moments.mean.astype(dtype) if matrix.plan.center else None,
+        mean=mean if matrix.plan.center else None,
         scale=matrix.deviations.astype(dtype) if matrix.plan.scale else None,
         singular_values=values,
     )

@@ -21,13 +21,13 @@ _SPACE_BYTES = 256 << 20
 _FEWEST_STEPS = 4
 
 
-def converged_basis(matrix: Centred, start: Array, *, rough: bool) -> Array:
+def converged_basis(matrix: Centred, start: Array, *, in_float32: bool) -> Array:
     """Improve orthonormal columns until the wanted axes have settled, or the passes run out."""
     width = start.shape[1]
     space = _KrylovSpace(matrix, start)
     steps = 0
     while True:
-        space.multiply_newest(rough)
+        space.multiply_newest(in_float32)
         steps += 1
         values, right = space.singular_pairs()
         residuals = space.residuals(right[:, :width])
@@ -53,15 +53,16 @@ class _KrylovSpace:
         self._gram = np.zeros((blocks * self._width,) * 2)
         self._newest = slice(0, self._width)
         self._columns[:, self._newest] = start
+        self._outside = np.empty((cols, 0))
 
     @property
     def basis(self) -> Array:
         return self._columns[:, : self._newest.stop]
 
-    def multiply_newest(self, rough: bool) -> None:
+    def multiply_newest(self, in_float32: bool) -> None:
         """One pass."""
         newest, size = self._newest, self._newest.stop
-        self._outside = self._matrix.normal_product(self._columns[:, newest], rough=rough)
+        self._outside = self._matrix.normal_product(self._columns[:, newest], in_float32=in_float32)
         self._gram[:size, newest] = project_out(self._outside, self.basis, self._threads)
 
     def singular_pairs(self) -> tuple[Array, Array]:

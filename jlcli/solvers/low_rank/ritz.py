@@ -30,12 +30,12 @@ class RitzPairs:
         self.qr.rows.close()
 
 
-def rayleigh_ritz(matrix: Centred, basis: Array, *, rough: bool) -> RitzPairs:
+def rayleigh_ritz(matrix: Centred, basis: Array, *, in_float32: bool) -> RitzPairs:
     """One pass. The singular values come from M·basis itself, so the small ones are not squared."""
     with ExitStack() as on_failure:
         products = Spool()
         on_failure.callback(products.close)
-        image = matrix.normal_product(basis, rough=rough, keep=products.add)
+        image = matrix.normal_product(basis, in_float32=in_float32, keep=products.add)
         qr = factor_spool(products, basis.shape[1], matrix.threads)
         on_failure.callback(qr.rows.close)
         left, values, right_transposed = np.linalg.svd(qr.triangle)

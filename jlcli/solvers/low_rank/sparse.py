@@ -32,7 +32,7 @@ class _CountedMoments:
 
 
 class CentredSparse(centred.Centred):
-    """Sparse rows, multiplied in float64 unless a rough product will do."""
+    """Sparse rows, multiplied in float64 unless float32 will do."""
 
     def __init__(self, source: Source, plan: Plan, threads: int) -> None:
         super().__init__(source, plan, threads)
@@ -54,10 +54,10 @@ class CentredSparse(centred.Centred):
         self._rows.close()
 
     def normal_product(
-        self, basis: Array, *, rough: bool, keep: Callable[[Chunk], None] | None = None
+        self, basis: Array, *, in_float32: bool, keep: Callable[[Chunk], None] | None = None
     ) -> Array:
         cols, width = basis.shape
-        image_dtype = np.float32 if rough else np.float64
+        image_dtype = np.float32 if in_float32 else np.float64
         # The singular values and the error come from the product that is kept.
         scaled = padded_zeros(cols, width, np.float64 if keep else image_dtype)
         divisors = self.divisors
@@ -130,10 +130,10 @@ class CentredSparse(centred.Centred):
         self._entries_before = np.concatenate([[0], np.cumsum(self._column_counts)])
 
     @property
-    def can_be_rough(self) -> bool:
+    def allows_float32(self) -> bool:
         density = self._entries_before[-1] / (self.moments.rows * self.source.cols)
         return bool(
-            super().can_be_rough
+            super().allows_float32
             and float_dtype(self.source.dtype) == np.float32
             and not self.shift.any()
             and density >= _FLOAT32_DENSITY

@@ -79,7 +79,7 @@ def with_codes(shape, code, rows):
 @pytest.mark.parametrize("stored", STORAGE)
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("shape", [(300, 60), (300, 6), (40, 300)])
-@pytest.mark.parametrize("rows", [np.s_[7], np.s_[:25]])
+@pytest.mark.parametrize("rows", [np.s_[7], np.s_[:25], np.s_[::2]])
 def test_rows_of_missing_value_codes(stored, route, shape, rows):
     a = with_codes(shape, 99999999, rows)
     values, axes = centred_svd(a)
@@ -95,6 +95,24 @@ def test_a_code_that_swamps_float64_is_warned_of(stored, route, shape):
     report = jlcli.lowrank(stored(with_codes(shape, 1e20, 7)), rank=3, center=True, **route).report
     assert report["lowrank"]["converged"] == 1
     assert "Components 2 to 3 may be wrong" in report["warnings"][0]
+
+
+@pytest.mark.parametrize("stored", STORAGE)
+@pytest.mark.parametrize("route", [{}, {"oversample": 5}, {"iterations": 0}])
+@pytest.mark.parametrize("shape", [(300, 80), (80, 300)])
+@pytest.mark.parametrize("strong", ["alternate codes", "mostly codes", "one direction"])
+def test_weak_axes_beside_a_huge_one_are_right_or_warned_of(stored, route, shape, strong):
+    a = normal(0, *shape)
+    if strong == "one direction":
+        a += 1e6 * np.outer(normal(1, shape[0]), normal(2, shape[1]))
+    else:
+        a[np.s_[::2] if strong == "alternate codes" else normal(1, shape[0]) > -1] = 99999999
+    a = a.astype("f4")
+    result = jlcli.lowrank(stored(a), rank=5, center=True, **route)
+    if "iterations" in route:
+        assert result.report["warnings"]
+    else:
+        np.testing.assert_allclose(result.values["S"], centred_svd(a)[0][:5], rtol=1e-4)
 
 
 def test_scaling_mends_a_column_that_swamps_the_others():

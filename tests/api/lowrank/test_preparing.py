@@ -105,6 +105,22 @@ def test_a_lost_scale_or_normalisation_is_noticed(tmp_path):
         jlcli.project(COUNTS, transform=tmp_path / "p.npz")
 
 
+def test_arrays_taken_from_such_a_file_are_refused(tmp_path):
+    jlcli.lowrank(COUNTS, tmp_path / "p.npz", rank=2, center=True, reading=LOG_COUNTS)
+    with np.load(tmp_path / "p.npz") as arrays:
+        np.savez(tmp_path / "copy.npz", **arrays)
+        for transform in (arrays, tmp_path / "copy.npz"):
+            with pytest.raises(JLError, match="Give the path"):
+                jlcli.project(COUNTS, transform=transform)
+
+
+def test_a_scaled_column_far_from_the_origin_keeps_its_mean(tmp_path):
+    a = (0.1 * normal(0, 50, 3) + [1e6, 0, 0]).astype("f4")
+    jlcli.lowrank(a, tmp_path / "p.npz", rank=3, center=True, scale=True)
+    mapped = jlcli.project(a, transform=tmp_path / "p.npz").values
+    np.testing.assert_allclose(mapped.mean(axis=0), 0, atol=1e-5)
+
+
 def test_libsvm_points_keep_the_first_index(tmp_path):
     (tmp_path / "fit.svm").write_text("1 0:1 2:5\n1 1:2 2:1\n1 0:4 1:1\n")
     (tmp_path / "new.svm").write_text("1 1:2 2:1\n")

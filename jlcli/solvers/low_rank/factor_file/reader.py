@@ -49,6 +49,7 @@ def _from_values(values: Mapping[str, object]) -> PrincipalAxes:
     except ValueError as error:
         raise _damaged(name, "its members are not arrays") from error
     _require_shapes(name, {key: array.shape for key, array in arrays.items()})
+    _require_whole(name, np.shape(arrays.get("mean", 0)), has_attributes=False)
     attributes = {NORMALIZE: str(values[NORMALIZE])} if NORMALIZE in values else {}
     return _as_map(name, arrays, attributes)
 
@@ -66,6 +67,7 @@ def _from_file(place: Place) -> PrincipalAxes:
         elif factor not in shapes:
             raise _damaged(name, f"{factor} is not an array of real numbers")
     _require_shapes(name, shapes)
+    _require_whole(name, shapes.get("mean", ()), has_attributes=bool(directory.attributes))
     needed = [factor for factor in ("Vt", *OPTIONAL_ARRAYS) if factor in shapes]
     arrays = {factor: _read_array(place.path, prefix + factor) for factor in needed}
     return _as_map(name, arrays, directory.attributes)
@@ -167,6 +169,15 @@ def _require_shapes(name: str, shapes: Shapes) -> None:
         if factor in shapes and shapes[factor] not in choices:
             found = shape_text(shapes[factor]) or "a single number"
             raise _damaged(name, f"Vt is {shape_text(shapes['Vt'])}, but {factor} is {found}")
+
+
+def _require_whole(name: str, mean_shape: tuple[int, ...], *, has_attributes: bool) -> None:
+    """A mean of one row marks a file whose attributes say how to prepare the points."""
+    if len(mean_shape) == 2 and not has_attributes:
+        raise JLError(
+            f"{name} has only the arrays of a saved PCA, which do not say how its rows were "
+            "prepared.\nGive the path of the file that jl lowrank wrote."
+        )
 
 
 def _as_map(name: str, arrays: Mapping[str, Array], attributes: Mapping[str, str]) -> PrincipalAxes:
