@@ -121,7 +121,8 @@ def _mean(values: Array) -> Array:
     for start in range(0, len(values), _SUMMED_ROWS):
         offsets = np.subtract(values[start : start + _SUMMED_ROWS], values[0], dtype=np.float64)
         offsets[0] += sums
-        sums = offsets.cumsum(axis=0)[-1]  # in order, which `sum` is not for one column
+        # Files keep their bytes only if rows are added in order. NumPy sums one column in pairs.
+        sums = offsets.sum(axis=0) if len(sums) > 1 else offsets.cumsum(axis=0)[-1]
     return np.asarray(values[0] + sums / len(values))
 
 
