@@ -48,9 +48,11 @@ def recall(result: Result, path: Path) -> None:
     axes.set_title("Nearest neighbours that are kept, by the size of a row")
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.yaxis.set_major_formatter("{x:.0%}")
+    axes.set_yscale("logit")  # which parts the curves near 100%
+    shares = [0.2, 0.5, 0.8, 0.9, 0.95, 0.98, 0.99]
+    axes.set_yticks(shares, [f"{share:.0%}" for share in shares])
+    axes.minorticks_off()
     axes.set(xlabel="bytes a row", ylabel="share of the 10 nearest that are found")
-    axes.set_ylim(top=1.01)
     axes.grid(alpha=0.3)
     axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     _save(axes, path)

@@ -127,9 +127,9 @@ def compress_fitted(bench: Bench) -> Result:
 def _jl_curve(bench: Bench, name: str, split: Split, sizes: list[dict[str, int]]) -> Curve:
     codes, curve = bench.scratch / "codes.npz", Curve(name, [], [])
     for size in sizes:
-        jlcli.compress(split.base, codes, queries=0, pairs=0, **size)
+        made = jlcli.compress(split.base, codes, queries=0, pairs=0, **size)["compression"]
         found = jlcli.search(codes, split.queries).values["neighbors"]
-        curve.bytes_per_row.append(codes.stat().st_size / len(split.base))
+        curve.bytes_per_row.append(made["bytes_per_row"])
         curve.recalls.append(recall_of(found, split.truth))
     return curve
 
@@ -213,9 +213,9 @@ def recall(bench: Bench) -> Result:
     note = (
         f"The embeddings are {origin}: 500 held-out queries among {len(base):,} rows of "
         f"{dim:,} dimensions.\nPCA and `jl project` are stored as float16. turbovec is calibrated, "
-        f"and OPQ is trained on at most {OPQ_TRAINING_ROWS:,} rows.\nThe bytes of `jl compress` "
-        "are those of its whole file, with its axes. The others leave out their axes, rotations "
-        "and codebooks."
+        f"and OPQ is trained on at most {OPQ_TRAINING_ROWS:,} rows.\nThe bytes are a row's own. Axes "
+        "and codebooks come on top: for `jl compress --bytes` at most d² bytes, and for each of "
+        "FAISS's at least twice that."
     )
     fitted_sizes = [{"bytes": dim * sixteenths // 16} for sixteenths in (1, 2, 3, 4, 6, 8)]
     curves = [
