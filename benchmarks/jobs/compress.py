@@ -213,9 +213,9 @@ def recall(bench: Bench) -> Result:
     note = (
         f"The embeddings are {origin}: 500 held-out queries among {len(base):,} rows of "
         f"{dim:,} dimensions.\nPCA and `jl project` are stored as float16. turbovec is calibrated, "
-        f"and OPQ is trained on at most {OPQ_TRAINING_ROWS:,} rows.\nThe bytes are a row's own. Axes "
-        "and codebooks come on top: for `jl compress --bytes` at most d² bytes, and for each of "
-        "FAISS's at least twice that."
+        f"and OPQ is trained on at most {OPQ_TRAINING_ROWS:,} rows.\nThe bytes are a row's own. "
+        "Axes and codebooks come on top: for `jl compress --bytes` at most d² bytes, and for each "
+        "of FAISS's at least twice that."
     )
     fitted_sizes = [{"bytes": dim * sixteenths // 16} for sixteenths in (1, 2, 3, 4, 6, 8)]
     curves = [

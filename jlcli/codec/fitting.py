@@ -25,7 +25,7 @@ _POWER = 1.4
 # As a share of Ledoit and Wolf's. All of theirs suits new rows, but the sampled rows are coded too.
 _SHRINKAGE = 0.3
 _LEAST_SHRINKAGE = 1e-6  # which keeps every variance above the rounding of the others
-_FAR = 10  # a row is an outlier beyond so many times the distance of nine rows in ten
+_FAR = 3  # a row is an outlier beyond so many times the median distance
 _STRIP_ROWS = 1024
 _LARGEST_BYTE = 127
 
@@ -89,14 +89,14 @@ class Spectrum:
 
 
 def _centre(rows: Array) -> Array:
-    """The mean of the rows that are no outliers."""
+    """The mean, in which an outlier counts the less the farther out it is."""
     middle = typical_row(rows)
     distances = np.concatenate([row_lengths(strip - middle) for strip in _strips(rows)])
-    is_near = distances <= _FAR * np.sort(distances)[9 * (len(rows) - 1) // 10]
-    total = np.zeros(rows.shape[1])
-    for strip, near in zip(_strips(rows), _strips(is_near), strict=True):
-        total += (strip[near] - middle).sum(axis=0, dtype=np.float64)
-    return np.asarray(middle + total / np.count_nonzero(is_near))
+    reach = _FAR * _typical(distances)
+    weights = np.square(reach / np.maximum(distances, reach))
+    parts = zip(_strips(rows), _strips(weights), strict=True)
+    total = sum(strip_weights @ (strip - middle) for strip, strip_weights in parts)
+    return np.asarray(middle + total / weights.sum())
 
 
 class _Moments(NamedTuple):

@@ -16,6 +16,8 @@ from jlcli.reports.wording.distortion import (
 from jlcli.reports.wording.guarantee import guarantee_facts
 from jlcli.reports.wording.numbers import byte_size, counted, percent, size_change
 
+_NOTABLE_COPIES = 0.1  # as a share of the queries
+
 
 def headline(report: Report) -> str:
     compression = report["compression"]
@@ -28,11 +30,13 @@ def facts(report: Report) -> Iterator[Fact]:
     if neighbors := report.get("neighbors"):
         yield neighbors_fact(neighbors)
         if copied := neighbors.get("with_copies"):
-            text = f"{copied:,} of them had copies or near-copies, which do not count as neighbours"
-            yield Fact("", text)
+            text = f"{copied:,} of them had copies or near-copies, which do not raise this"
+            yield Fact("", text, is_detail=copied < _NOTABLE_COPIES * neighbors["queries"])
     if candidates := compression.get("candidates"):
         text = f"{candidates:,} candidates hold 99.9% of them, as measured"
         yield Fact("Re-ranking", text)
+    elif neighbors and compression["codec"] == "fitted":
+        yield Fact("Re-ranking", "may miss some too, since no short list held 99.9% of them")
     if found := report.get("distortion"):
         yield from distance_change_facts(found)
         yield from distortion_facts(found) if has_eps(report) else details(ratio_facts(found))

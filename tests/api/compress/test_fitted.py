@@ -157,6 +157,14 @@ def test_an_outlier_spoils_no_other_row_and_is_nobody_s_neighbour(out, size):
     assert 7 not in found(out, QUERIES)
 
 
+def test_many_outliers_do_not_drag_the_centre(out):
+    points = POINTS.copy()
+    points[::5] *= 1000
+    centre = jlcli.compress(points, out, bytes=30, queries=0)["compression"]["centre"]
+    spread = np.sqrt(POINTS.var(axis=0).sum())
+    assert np.linalg.norm(centre - POINTS.mean(axis=0)) < spread / 5
+
+
 def test_a_large_sorted_input_is_fitted_to_rows_from_all_over_it(out, monkeypatch):
     points = POINTS[np.argsort(POINTS[:, 0])]
     whole = jlcli.compress(points, out, bytes=30, queries=0)["compression"]
