@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
-from itertools import compress
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -36,7 +36,7 @@ class Record(NamedTuple):
     features: Sequence[Value] | None = None  # None for a line that holds no row, or an empty row
     label: str = ""
     is_empty_row: bool = False
-    fault: JLError | None = None  # that makes the whole row incomplete
+    fault: Callable[[], JLError] | None = None  # that makes the whole row incomplete
 
 
 class TextRows(Source):
@@ -96,6 +96,12 @@ class TextRows(Source):
             fault = f"'{printable(text)}' is not {wanted}.\n{step}"
         return JLError(f"{self.place(line, column)}: {fault}")
 
+    def missing_level(self, line: int, column: int, cell: str) -> JLError:
+        step = f"Fill it in, or {DROP_HINT}."
+        if cell.strip('" '):
+            step += f" If {printable(cell)} is a level, put it in double quotes."
+        return JLError(f"{self.place(line, column)}: the level is missing.\n{step}")
+
     def place(self, line: int, column: int) -> str:
         return f"{self.name}, line {line}, {self.roles.columns.describe(column)}"
 
@@ -114,7 +120,7 @@ class _Gap(NamedTuple):
 
     column: int | None  # None if the row is too short
     text: str
-    fault: JLError
+    fault: Callable[[], JLError]  # most are never needed
 
     @property
     def is_word(self) -> bool:
@@ -189,7 +195,12 @@ class _Pass:
                 labels = source.label_texts(decode_spans(text, spans))
             else:
                 are_complete &= self._fill_in_codes(parsed.values, column, text, spans)
-        self._add(parsed.values, labels, are_complete)
+        values = parsed.values
+        if self._drops and not are_complete:
+            kept = np.flatnonzero(~np.isnan(values).any(axis=1))
+            self._dropped += len(values) - len(kept)
+            values, labels = values[kept], [labels[row] for row in kept] if labels else []
+        self._add(values, labels)
 
     def _fill_in_codes(self, values: Array, column: int, text: memoryview, spans: Array) -> bool:
         """Returns whether every row has a level."""
@@ -205,28 +216,26 @@ class _Pass:
             return True
         missing = levels.index(None)
         line = self._line + count_lines(text[: spans[distinct[missing], 0]])
-        self._missing_level(line, column, cells[missing])
+        cell = cells[missing]
+        self._tolerate(_Gap(column, cell, partial(source.missing_level, line, column, cell)))
         return False
 
     def _keep_record(self, record: Record) -> None:
-        source = self._source
+        numbers: list[float] = []
         if record.is_empty_row:
             self._empty_rows += 1
         elif record.fault:
             self._tolerate(_Gap(None, "", record.fault))
-            self._add(np.full((1, source.cols), np.nan), [record.label], are_complete=False)
+            numbers = [math.nan] * self._source.cols
         elif record.features is not None:
-            numbers: list[float] = []
             for column, value in zip(self._roles.features, record.features, strict=True):
                 numbers += self._numbers(column, value)
-            self._add(np.array([numbers], np.float64), [record.label], are_complete=False)
+        if self._drops and any(map(math.isnan, numbers)):
+            self._dropped += 1
+        elif numbers:
+            self._add(np.array([numbers], np.float64), [record.label])
 
-    def _add(self, values: Array, labels: list[str], are_complete: bool) -> None:
-        """`are_complete` is true if that is known. It spares ordinary rows a search for NaN."""
-        if self._drops and not are_complete:
-            kept: Array = ~np.asarray(np.isnan(values).any(axis=1))
-            self._dropped += len(values) - int(kept.sum())
-            values, labels = values[kept], list(compress(labels, kept))
+    def _add(self, values: Array, labels: list[str]) -> None:
         if not len(values):
             return
         # Empty rows count only once values follow them: those at the end are padding.
@@ -249,11 +258,14 @@ class _Pass:
         if column in self._roles.categorical:
             [level] = source.level_texts([cell])
             if level is None:
-                self._missing_level(self._line, column, cell)
+                fault = partial(source.missing_level, self._line, column, cell)
+                self._tolerate(_Gap(column, cell, fault))
             return [source.levels[self._roles.place(column, source.length)].code(level)]
         number = source.number(self._line, cell)
         if number is None:
-            self._tolerate(_Gap(column, cell, source.not_a_number(self._line, column, cell)))
+            self._tolerate(
+                _Gap(column, cell, partial(source.not_a_number, self._line, column, cell))
+            )
         return [self._checked(column, cell, number)]
 
     def _vector(self, column: int, value: Value) -> list[float]:
@@ -291,20 +303,13 @@ class _Pass:
         return number
 
     def _wrong_value(self, column: int, text: str, wanted: str) -> None:
-        fault = self._source.wrong_value(self._line, column, text, wanted)
+        fault = partial(self._source.wrong_value, self._line, column, text, wanted)
         self._tolerate(_Gap(column, text, fault))
-
-    def _missing_level(self, line: int, column: int, cell: str) -> None:
-        step = f"Fill it in, or {DROP_HINT}."
-        if cell.strip('" '):
-            step += f" If {printable(cell)} is a level, put it in double quotes."
-        fault = JLError(f"{self._source.place(line, column)}: the level is missing.\n{step}")
-        self._tolerate(_Gap(column, cell, fault))
 
     def _tolerate(self, gap: _Gap) -> None:
         """Raise its fault, unless the row may be dropped or have NaN."""
         if not (self._drops or self._keeps_as_nan):
-            raise gap.fault
+            raise gap.fault()
         # A word, such as 3+, tells more than a missing value: its rows may well be wanted.
         if self._telling_gap is None or (gap.is_word and not self._telling_gap.is_word):
             self._telling_gap = gap
@@ -312,7 +317,7 @@ class _Pass:
     def _report_gaps(self, rows: int) -> None:
         source, gap = self._source, self._telling_gap
         if gap and not rows:
-            raise JLError(f"Every row is incomplete. {gap.fault.message}")
+            raise JLError(f"Every row is incomplete. {gap.fault().message}")
         require_rows(source.name, rows)
         if gap and self._dropped:
             source.notice(dropped_notice(source.name, self._dropped, self._in_words(gap)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from functools import partial
 
 from jlcli.errors import JLError
 from jlcli.io.adapters.complete_rows import DROP_HINT
@@ -159,7 +160,7 @@ class TableRows(TextRows):
         has_label = roles.label is not None and roles.label < len(cells)
         label = self.label_texts([cells[roles.label or 0]])[0] if has_label else ""
         if len(cells) < len(self._cell_roles.rstrip(bytes([kernel.EMPTY]))):
-            return Record(size, label=label, fault=self._wrong_width(line, len(cells)))
+            return Record(size, label=label, fault=partial(self._wrong_width, line, len(cells)))
         self._observe(Cell(line, cells[column]) for column in self._numeric)
         features = [cell_value(cells[c]) if c == roles.vector else cells[c] for c in roles.features]
         return Record(size, features, label)

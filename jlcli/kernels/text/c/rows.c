@@ -26,26 +26,25 @@ INLINE bool ends_plain_cell(char c, char delimiter) {
     return c == '\n' || c == '\r' || c == delimiter || (delimiter == ' ' && c == '\t');
 }
 
-/* As "[0.5," does, but not the "[1]" of a reference. */
-static bool starts_list(const char *p) {
-    if (*p != '[' && *p != '{') return false;
-    for (p++; *p == ' ';) p++;
+/* As after the bracket of "[0.5, 1]", but not that of the reference "[1]". */
+static bool starts_items(const char *p) {
+    while (*p == ' ') p++;
     const char *first = p;
     while (is_digit(*p) || (*p && strchr("+-.eE", *p))) p++;
     return p > first && (*p == ',' || *p == ' ');
 }
 
 /* Whether a quoted cell that spans lines may rather be two stray quotes with rows between them. */
-static bool may_hide_rows(const char *p, const char *stop, char delimiter) {
-    for (; p < stop; p++) {
-        if (*p == '\t' && delimiter == '\t') return true;
-        if ((*p == delimiter || *p == '\n') && starts_list(p + 1)) return true;
-    }
+static bool may_hide_rows(const char *first, const char *stop, char delimiter) {
+    if (delimiter == '\t' && memchr(first, '\t', (size_t)(stop - first))) return true;
+    for (const char *bracket = "[{"; *bracket; bracket++)
+        for (const char *p = first; (p = memchr(p + 1, *bracket, (size_t)(stop - (p + 1))));)
+            if ((p[-1] == delimiter || p[-1] == '\n') && starts_items(p + 1)) return true;
     return false;
 }
 
 /* Beside a vector, where prose is usual, a quoted cell may span lines. */
-NOT_INLINED const char *skip_quoted(const char *first, Text text, const RowJob *job) {
+NOT_INLINED const char *skip_quoted(const char *first, Text text, char delimiter, bool may_span) {
     const char *p = first;
     do { /* a doubled quote closes the cell and opens it again */
         p = memchr(p + 1, '"', (size_t)(text.end - (p + 1)));
@@ -53,12 +52,12 @@ NOT_INLINED const char *skip_quoted(const char *first, Text text, const RowJob *
         p++;
     } while (*p == '"');
     if (!memchr(first, '\n', (size_t)(p - first))) return p;
-    return job->length > 0 && !may_hide_rows(first, p, job->delimiter) ? p : NULL;
+    return may_span && !may_hide_rows(first, p, delimiter) ? p : NULL;
 }
 
 /* The end of a cell that is not a number, or NULL to leave its row to Python. */
 INLINE const char *skip_text(const char *p, Text text, const RowJob *job) {
-    if (*p == '"') return skip_quoted(p, text, job);
+    if (*p == '"') return skip_quoted(p, text, job->delimiter, job->length > 0);
     while (!ends_plain_cell(*p, job->delimiter)) p++;
     return p;
 }
