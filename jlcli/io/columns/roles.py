@@ -58,13 +58,6 @@ class Roles:
             for column in sorted(self.categorical)
         }
 
-    def first_without_numbers(self) -> int | None:
-        for column in self.features:
-            is_converted = column == self.vector or column in self.categorical
-            if not is_converted and self.columns.kinds[column] not in (*NUMERIC, "index"):
-                return column
-        return None
-
     def not_numbers(self, column: int, step: str | None = None) -> JLError:
         columns = self.columns
         argument = columns.as_argument(column)

@@ -135,6 +135,7 @@ class _Pass:
         self._drops = source.text.options.drop_incomplete
         self._keeps_as_nan = source.text.settings.missing_as_nan
         self._line = source.skip + 1  # the number of the next one
+        self._rows, self._last_label = 0, ""  # of those given out so far
         self._values: list[Array] = []
         self._labels: list[str] = []
         self._empty_rows = 0  # since the last row with values
@@ -142,29 +143,25 @@ class _Pass:
         self._telling_gap: _Gap | None = None
 
     def __iter__(self) -> Iterator[Chunk]:
-        rows, last_label = 0, ""
-        for _ in self._read_pieces():
-            if self._values:
-                values = self._values[0] if len(self._values) == 1 else np.concatenate(self._values)
-                labels = self._labels if self._source.names.labelled else None
-                yield Chunk(rows, values, labels)
-                rows, last_label = rows + len(values), labels[-1] if labels else ""
-                self._values, self._labels = [], []
-        self._report_gaps(rows)
-        self._source.conclude(rows + self._dropped, last_label)
-
-    def _read_pieces(self) -> Iterator[None]:
-        """It pauses after each."""
         source, unfinished = self._source, b""
         for text, parsed in source.text.lines.parsed(source.parse, source.skip, source.spans_lines):
             if unfinished:
                 text = memoryview(unfinished + text)
                 parsed = source.parse(text)
             unfinished = self._read_piece(text, parsed, is_last=len(unfinished) > MAX_RECORD_BYTES)
-            yield
-        if unfinished:
-            self._read_piece(memoryview(unfinished), None, is_last=True)
-            yield
+            yield from self._flush()
+        self._read_piece(memoryview(unfinished), None, is_last=True)
+        yield from self._flush()
+        self._report_gaps()
+        source.conclude(self._rows + self._dropped, self._last_label)
+
+    def _flush(self) -> Iterator[Chunk]:
+        if self._values:
+            values = self._values[0] if len(self._values) == 1 else np.concatenate(self._values)
+            chunk = Chunk(self._rows, values, self._labels if self._source.names.labelled else None)
+            self._last_label = chunk.labels[-1] if chunk.labels else ""
+            self._rows, self._values, self._labels = chunk.stop, [], []
+            yield chunk
 
     def _read_piece(self, text: memoryview, parsed: ParsedRows | None, is_last: bool) -> bytes:
         """Go on from where the kernel stopped. Returns any record that ends in a later piece."""
@@ -314,11 +311,11 @@ class _Pass:
         if self._telling_gap is None or (gap.is_word and not self._telling_gap.is_word):
             self._telling_gap = gap
 
-    def _report_gaps(self, rows: int) -> None:
+    def _report_gaps(self) -> None:
         source, gap = self._source, self._telling_gap
-        if gap and not rows:
+        if gap and not self._rows:
             raise JLError(f"Every row is incomplete. {gap.fault().message}")
-        require_rows(source.name, rows)
+        require_rows(source.name, self._rows)
         if gap and self._dropped:
             source.notice(dropped_notice(source.name, self._dropped, self._in_words(gap)))
         elif gap and gap.is_word:  # whoever drops the row sees only NaN

@@ -42,6 +42,11 @@ def test_a_column_with_one_value_gives_way_to_one_that_tells_rows_apart(read, pa
     assert read(path, label_column="collection", exclude="uuid").labels == ["c0"] * 3
 
 
+def test_a_column_with_one_bad_cell_does_not_become_the_labels(read):
+    result = read(b"land,a,b\nx,1,oops\nx,2,3\nx,4,5\n", drop_incomplete=True)
+    assert result.values.tolist() == [[2, 3], [4, 5]]
+
+
 def test_without_another_only_a_file_that_is_seen_whole_loses_its_labels(read):
     columns = {"source": "a.pdf", "text": ["one two", "three four", "five six"], "v": VECTORS}
     assert read(saved("t.parquet", **columns)).labels == []

@@ -79,9 +79,15 @@ def first_extent(line: str, following: Iterable[str], delimiter: str, is_row: Ro
             has_row = True
         lines.append(more)
         if '"' in more and not _opens_quote(f'"{more}', delimiter):  # it starts inside quotes
-            is_remark = is_comment(line) and not is_row(split_cells("\n".join(lines), delimiter))
-            return Extent([line] if is_remark else lines)
+            return Extent(lines if _is_one_record(lines, delimiter, is_row) else [line])
     return Extent([line], is_open=True)
+
+
+def _is_one_record(lines: list[str], delimiter: str, is_row: RowTest) -> bool:
+    cells = split_cells("\n".join(lines), delimiter)
+    if any("\n" in cell and not is_quoted(cell) for cell in cells):
+        return False
+    return not is_comment(lines[0]) or is_row(cells)
 
 
 def extents(lines: Iterable[str], delimiter: str, is_row: RowTest) -> Iterator[Extent]:

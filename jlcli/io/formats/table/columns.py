@@ -12,6 +12,7 @@ from jlcli.io.columns.table import INDEX, LEADING, Columns, Kind, Sign
 from jlcli.io.formats.table.labels import holds_labels
 from jlcli.io.formats.table.layout import TableLayout
 from jlcli.io.formats.table.quoting import unquote
+from jlcli.io.formats.table.values import is_number
 from jlcli.io.formats.text_input import TextInput
 
 
@@ -61,9 +62,9 @@ def table_roles(text: TextInput, layout: TableLayout) -> Roles:
 
 def _kinds(layout: TableLayout) -> list[Kind]:
     """An empty column has neither a name nor values. Without a header, only leading ones count."""
-    first_row = layout.data[0]
     kinds: list[Kind] = [
-        "text" if first_row.kind(column) == "text" else "number" for column in range(layout.width)
+        "number" if any(is_number(row.cell(column)) for row in layout.data) else "text"
+        for column in range(layout.width)
     ]
     for column in range(layout.width):
         has_values = any(row.cell(column) for row in layout.data)

@@ -1,7 +1,7 @@
 """Whether a first line of numbers names the columns, as years, wavelengths or 0, 1, 2 do.
 
 The whole line is weighed against the rows below it, whichever columns are excluded: what its words
-say (`Words`), and in how many ways its numbers stand out (`_count_oddities`).
+say (`Words`), and in how many ways its numbers stand out (`_Numbers.oddities`).
 """
 
 from __future__ import annotations
@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 from jlcli.io.formats.table.labels import is_usual_heading, needs_header_above
 from jlcli.io.formats.table.quoting import unquote
@@ -51,13 +52,14 @@ class Words(Enum):
     HEADING = auto()  # such as id, label or Country Name
 
 
-class _Numbers(NamedTuple):
+@dataclass(frozen=True)
+class _Numbers:
     """The line's numbers, and those in the same columns of each row below."""
 
     cells: list[str]
     below: list[list[str]]
 
-    @property
+    @cached_property
     def values(self) -> list[float]:
         return numbers_in(self.cells)
 
@@ -68,6 +70,15 @@ class _Numbers(NamedTuple):
     @property
     def fractions_below(self) -> int:
         return len([cell for cell in self.cells_below if not _INTEGER.fullmatch(cell)])
+
+    @property
+    def ordered(self) -> bool:
+        return is_ordered(self.values)
+
+    @cached_property
+    def oddities(self) -> int:
+        """In how many of three ways they differ from those below."""
+        return [self.whole_above_fractions, _is_axis(self), _is_far(self)].count(True)
 
     @property
     def whole(self) -> bool:
@@ -104,7 +115,7 @@ def judge_numbers(row: Row, rows_below: list[Row], own_style: bool) -> Verdict:
         return Verdict.HEADER
     if _lacks_a_number(row, below):
         return Verdict.DATA
-    if not numbers.whole and not is_ordered(numbers.values):  # as nearly every row of data
+    if not numbers.whole and not numbers.ordered:  # as nearly every row of data
         could_be_names = numbers.distinct and min(numbers.values, default=0) > 0
         if could_be_names and _judge_words(row, below) is Words.HEADING:
             return Verdict.LIKELY_DATA
@@ -125,7 +136,7 @@ def _has_empty_corner(row: Row, below: list[Row], numbers: _Numbers) -> bool:
     first_column = [other.cells[0] for other in below]
     if not corner or any(map(unquote, corner)) or not any(first_column):
         return False
-    if len(corner) > 1 and not is_ordered(numbers.values):
+    if len(corner) > 1 and not numbers.ordered:
         return False
     has_words = any(other.kinds[0] == "text" for other in below)
     return has_words or counts_up(first_column) or counts_from(0, numbers.cells)
@@ -138,53 +149,61 @@ def _lacks_a_number(row: Row, below: list[Row]) -> bool:
 
 
 def _weigh(words: Words, numbers: _Numbers) -> Verdict:
-    count, oddities = len(numbers.cells), _count_oddities(numbers)
-    ordered = is_ordered(numbers.values)
-    if words is Words.HEADING:
-        if oddities or (ordered and count > 2) or (numbers.whole and (ordered or count == 1)):
-            return Verdict.LIKELY_HEADER
-        if numbers.distinct:
-            return Verdict.AMBIGUOUS if numbers.whole else Verdict.LIKELY_DATA
-    if words is Words.ODD and ((numbers.counting and count > 2) or (ordered and oddities > 1)):
+    if words is Words.HEADING and _go_with_a_heading(numbers):
+        return Verdict.LIKELY_HEADER
+    if words is Words.HEADING and numbers.distinct:  # gene,101,57,230 or sample,0.9,0.2,0.5
+        return Verdict.AMBIGUOUS if numbers.whole else Verdict.LIKELY_DATA
+    if words is Words.ODD and _go_with_odd_words(numbers):
         return Verdict.LIKELY_HEADER
     if numbers.counting and numbers.whole_above_fractions:
         # A curve may well start at the point 0, 1; a longer count is no accident.
-        return Verdict.LIKELY_HEADER if count > 2 else Verdict.AMBIGUOUS
-    if ordered and _is_ambiguous(words, numbers, oddities):
+        return Verdict.LIKELY_HEADER if len(numbers.cells) > 2 else Verdict.AMBIGUOUS
+    if numbers.ordered and _is_ambiguous(words, numbers):
         return Verdict.AMBIGUOUS
-    return Verdict.LIKELY_DATA if _is_notable(words, numbers, oddities) else Verdict.DATA
+    return Verdict.LIKELY_DATA if _is_notable(words, numbers) else Verdict.DATA
 
 
-def _is_notable(words: Words, numbers: _Numbers, oddities: int) -> bool:
+def _go_with_a_heading(numbers: _Numbers) -> bool:
+    """As in Country Name,2000,2001. After such a word, a weak sign is enough."""
+    stand_out = numbers.oddities > 0
+    are_a_scale = numbers.ordered and len(numbers.cells) > 2
+    could_be_years = numbers.whole and (numbers.ordered or len(numbers.cells) == 1)
+    return stand_out or are_a_scale or could_be_years
+
+
+def _go_with_odd_words(numbers: _Numbers) -> bool:
+    """As in 0,1,2,kind or 900.5,902.5,904.5,octane."""
+    are_default_names = numbers.counting and len(numbers.cells) > 2
+    are_a_clear_axis = numbers.ordered and numbers.oddities > 1
+    return are_default_names or are_a_clear_axis
+
+
+def _is_notable(words: Words, numbers: _Numbers) -> bool:
     """For numbers that are read as data."""
     count = len(numbers.cells)
-    if numbers.counting or (count >= _NOTABLE_ORDER and _holds_only_here(is_ordered, numbers)):
+    is_only_long_run = count >= _NOTABLE_ORDER and _holds_only_here(is_ordered, numbers)
+    if numbers.counting or is_only_long_run:
         return True
-    if not oddities or not numbers.distinct:
+    if numbers.oddities == 0 or not numbers.distinct:
         return False
     if numbers.cells == ["0"]:  # pandas' name for a single column
         return words is Words.NONE
-    if count >= _TELLING_LINE:
-        return True
-    return is_ordered(numbers.values) and (count > 2 or oddities > 1 or words is not Words.NONE)
+    has_second_sign = count > 2 or numbers.oddities > 1 or words is not Words.NONE
+    return count >= _TELLING_LINE or (numbers.ordered and has_second_sign)
 
 
-def _is_ambiguous(words: Words, numbers: _Numbers, oddities: int) -> bool:
+def _is_ambiguous(words: Words, numbers: _Numbers) -> bool:
     """For numbers in order that nothing has shown to be names."""
-    only_fractions = numbers.fractions_below == len(numbers.cells_below) >= _TELLING_FRACTIONS
+    stand_out_clearly = numbers.oddities > 1
+    only_fractions_below = numbers.fractions_below == len(numbers.cells_below) >= _TELLING_FRACTIONS
     # Falling numbers need a second sign: a circle starts at 1, 0, and an epidemic at 990, 10, 0.
     is_rising = numbers.values[0] < numbers.values[1]
-    if numbers.whole and only_fractions and (is_rising or oddities > 1):
+    if numbers.whole and only_fractions_below and (is_rising or stand_out_clearly):
         return True
     if words is not Words.NONE:
-        return oddities > 1
-    return oddities > 1 and _is_far(numbers) and min(len(numbers.cells), len(numbers.below)) > 2
-
-
-def _count_oddities(numbers: _Numbers) -> int:
-    """In how many of three ways the numbers differ from those below."""
-    signs = [numbers.whole_above_fractions, _is_axis(numbers), _is_far(numbers)]
-    return signs.count(True)
+        return stand_out_clearly
+    is_large_enough = len(numbers.cells) > 2 and len(numbers.below) > 2
+    return stand_out_clearly and _is_far(numbers) and is_large_enough
 
 
 def _is_axis(numbers: _Numbers) -> bool:
@@ -282,7 +301,10 @@ def _form(text: str) -> str:
 
 
 def _could_be_own_rows(rows: list[Row]) -> bool:
-    """Whether they are numbers of one type as jl spells them, perhaps after a label."""
+    """Whether they are numbers of one type as jl spells them, perhaps after a label.
+
+    jl does write a header above a first label such as id or gene, so those are still recognised.
+    """
     first = rows[0]
     labelled = first.kinds[0] == "text"
     if labelled and needs_header_above(unquote(first.cells[0])):

@@ -93,17 +93,22 @@ class TableRows(TextRows):
         if self._is_empty(cells):
             # With one column of numbers, a blank line is how a spreadsheet writes an empty cell.
             return Record(size, is_empty_row=len(cells) > 1 or self._cell_roles in (b"n", b"c"))
-        if extent.is_open and self.length and not self._is_row(cells):
+        if extent.has_stray_quote or extent.is_open:
+            self._accept_stray_quote(line, cells, extent.is_open)
+        return self._row(size, line, self._with_label_joined(cells))
+
+    def _accept_stray_quote(self, line: int, cells: list[str], is_open: bool) -> None:
+        """Whatever writes vectors between commas also quotes properly, so there it is a fault."""
+        could_be_copy_text = self._delimiter != "," and self._is_row(cells)
+        if is_open and self.spans_lines and not could_be_copy_text:
             raise JLError(
                 f"{self.name}, line {line}: a quote opens and does not close.\n"
                 "Mend the line, or see if the file is truncated."
             )
-        if extent.has_stray_quote or extent.is_open:
-            self.notice(
-                f"{self.name} has quotes that do not close within their row, as in PostgreSQL's "
-                "COPY text. They are read as ordinary characters, and each line as a row."
-            )
-        return self._row(size, line, self._with_label_joined(cells))
+        self.notice(
+            f"{self.name} has quotes that do not close within their row, as in PostgreSQL's COPY "
+            "text or a file cut short. They are read as plain characters, and each line as a row."
+        )
 
     def _cells(self, content: str) -> list[str] | None:
         """None for a comment."""
@@ -151,6 +156,9 @@ class TableRows(TextRows):
         roles, filled = self.roles, len(without_trailing_blanks(cells))
         if filled > len(self._cell_roles):
             raise self._wrong_width(line, filled)
+        # Where records span lines, a short one is rather a part of one, so it is never dropped.
+        if self.spans_lines and len(cells) < len(self._cell_roles):
+            raise self._wrong_width(line, len(cells))
         for column, (role, cell) in enumerate(zip(self._cell_roles, cells, strict=False)):
             if role == kernel.EMPTY and unquote(cell):
                 raise JLError(

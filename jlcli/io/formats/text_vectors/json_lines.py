@@ -42,9 +42,11 @@ def read_json_lines(text: TextInput) -> Source:
     source = _JsonRows(text, fields, roles, {key for item in objects for key in item})
     for item in objects:
         source.require_one_point(item, is_alone=len(objects) == 1)
-    if (column := roles.first_without_numbers()) is not None:
-        _refuse_encoded_vectors(text, fields, roles)
-        raise roles.not_numbers(column)
+    for column in roles.features:
+        is_converted = column == roles.vector or column in roles.categorical
+        if not is_converted and fields.kinds[column] != "number":
+            _refuse_encoded_vectors(text, fields, roles)
+            raise roles.not_numbers(column)
     return source
 
 

@@ -14,6 +14,7 @@ Json: TypeAlias = Any
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
 _ID_KEYS = ("ids", "id", "index")
 _MOST_LOOKED_AT = 8  # items of a list, of which the first may lack its vector
+_BATCH_REPLIES = r'.custom_id as $id | .response.body.data[]? | {id: "\($id)/\(.index)", embedding}'
 _COLUMNS_TO_ROWS = (
     ". as $table | (first(.[]) | keys_unsorted[]) as $row | $table | map_values(.[$row])"
 )
@@ -50,6 +51,8 @@ def _closed(text: str) -> str:
 
 def jq_filter(document: Json) -> str:
     """It keeps every point, with its id where the document has one."""
+    if isinstance(document, dict) and {"custom_id", "response"} <= document.keys():
+        return _BATCH_REPLIES
     if _is_table_of_columns(document):
         return _COLUMNS_TO_ROWS
     vectors = list(_vectors(document, ()))
@@ -60,11 +63,7 @@ def jq_filter(document: Json) -> str:
         return _keyed_points(document, path)
     end = len(path) - path[::-1].index(None)
     points = _selector(path[:end])
-    if end == len(path):
-        return _with_ids(document, points)
-    if isinstance(document, dict) and "custom_id" in document:  # a reply to a batch of requests
-        return f'.custom_id as $id | {points}? | {{id: "\\($id)/\\(.index)", embedding}}'
-    return points
+    return _with_ids(document, points) if end == len(path) else points
 
 
 def _vectors(value: Json, path: tuple[str | None, ...]) -> Iterator[_Found]:
