@@ -35,7 +35,7 @@ def _first_gap(source: Source, chunk: Chunk) -> str | None:
     first = int(gaps.argmax())
     column = int(block.indices[first]) if isinstance(block, Csr) else first % source.cols
     if header := source.names.header:
-        return f"no number in '{printable(header[column])}'"
+        return f"no value in '{printable(header[column])}'"
     return f"NaN in column {column} (counting from 0)"
 
 
@@ -85,7 +85,9 @@ def complete_in_all(sources: Sequence[Source]) -> list[Source]:
             f"Every row is incomplete in {' or '.join(names)}.\n"
             "Run without --drop-incomplete to see the first such cell."
         )
-    sources[0].notice(dropped_notice(" and ".join(names), rows - kept, flags.first_gap))
+    sources[0].notice(
+        dropped_notice(" and ".join(dict.fromkeys(names)), rows - kept, flags.first_gap)
+    )
     return [_FlaggedRows(source, kept, flags) for source in sources]
 
 

@@ -13,7 +13,7 @@ from jlcli.io.checks import printable
 
 MAX_LEVELS = 10_000  # each is a coefficient, and an exact fit holds their square
 _NUMBER = re.compile(r"(?a)[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_WHOLE_AS_FLOAT = re.compile(r"(?a)(-?\d+)\.0+")
+_WITH_ZEROS = re.compile(r"(?a)(?P<whole>-?\d+)\.0+|(?P<day>\d{4}-\d\d-\d\d)[ T]00:00:00(\.0+)?")
 
 
 class Levels:
@@ -40,9 +40,8 @@ class Levels:
             return np.nan
         if text in self._codes:
             return self._codes[text]
-        # One missing value makes pandas write a whole column of integers as 1.0, 2.0.
-        if whole := _WHOLE_AS_FLOAT.fullmatch(text):
-            return self.code(whole[1])
+        if (usual := _usual_spelling(text)) != text:
+            return self.code(usual)
         if len(self.texts) == MAX_LEVELS:
             raise JLError(
                 f"Column '{printable(self.column)}' of {self._source_name} has more than "
@@ -61,10 +60,17 @@ class Levels:
         distinct, first_rows, places = np.unique(numbers, return_index=True, return_inverse=True)
         codes = np.empty(len(distinct))
         order = np.argsort(first_rows)
-        codes[order] = self.codes(map(_number_text, distinct[order]))
+        codes[order] = self.codes(None if np.isnan(x) else str(x) for x in distinct[order])
         return codes[places]
 
 
-def _number_text(number: np.generic) -> str | None:
-    text = str(number)
-    return {"nan": None, "-0.0": "0"}.get(text, text)
+def _usual_spelling(text: str) -> str:
+    """So that a table has the same levels in every format.
+
+    Text tables lose the blanks around a cell, one missing value makes pandas write integers as 7.0,
+    and it writes days without their time.
+    """
+    text = text.strip()
+    if short := _WITH_ZEROS.fullmatch(text):
+        text = short["whole"] or short["day"]
+    return "0" if text == "-0" else text

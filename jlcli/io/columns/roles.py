@@ -63,6 +63,8 @@ class Roles:
         argument = columns.as_argument(column)
         if step is None and column == self.main:
             step = "Name a column of numbers, or of lists of numbers"
+        elif step is None and self.settings.only_columns:
+            step = "Give it numbers, as it had in the fit"
         elif step is None:
             step = f"Leave it out with --exclude {argument}"
             if columns.kinds[column] == "text":

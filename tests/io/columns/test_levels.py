@@ -84,6 +84,15 @@ def test_a_missing_level_is_an_incomplete_row(read, form, column):
     assert "Skipped 1 incomplete row" in result.said and f"'{column}'" in result.said
 
 
+@pytest.mark.parametrize("form", ["csv", "parquet", "pandas", "polars"])
+def test_levels_are_spelled_alike_in_every_format(read, form):
+    days = pd.to_datetime(["2021-03-01", "2021-03-02", "2021-03-01"])
+    frame = pd.DataFrame({"x": 0.5, "word": ["a", " a", "b"], "n": [0.0, -0.0, 7.0], "day": days})
+    source = read(saved(frame, form), settings={"categorical": ("word", "n", "day")}).source
+    found = [column.texts for column in LEVELS.of(source).values()]
+    assert found == [["a", "b"], ["0", "7"], ["2021-03-01", "2021-03-02"]]
+
+
 def test_a_missing_level_is_refused_by_its_line(read, refusal):
     settings = {"categorical": ("land",)}
     said = refusal(b"x,land\n1,DE\n\n2,NA\n", settings=settings)

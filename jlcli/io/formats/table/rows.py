@@ -198,6 +198,9 @@ class TableRows(TextRows):
         columns, is_first_row = self.roles.columns, line == self._layout.data[0].line
         argument = columns.as_argument(column)
         exclude = argument if columns.names[column] else f"{argument} (which counts from 0)"
+        fault = f"'{printable(text)}' is not a number" if text else "the cell is empty"
+        if self.text.settings.only_columns:  # the command needs this column, and every row
+            return JLError(f"{self.place(line, column)}: {fault}.\nFill in a number.")
         advice = f"Fill in a number, or leave the column out with --exclude {exclude}"
         if is_absent(text):
             advice += f", or {DROP_HINT}"
@@ -209,7 +212,6 @@ class TableRows(TextRows):
             advice += f", or give --label-column {exclude} if it names the rows"
         if not is_missing(text):
             advice += self.roles.category_advice(column)
-        fault = f"'{printable(text)}' is not a number" if text else "the cell is empty"
         return JLError(f"{self.place(line, column)}: {fault}.\n{advice}.")
 
     def conclude(self, rows_in_file: int, last_label: str) -> None:
