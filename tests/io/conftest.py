@@ -1,5 +1,6 @@
 """Reading and writing in the test's own folder, with the source contract checked on the way."""
 
+import importlib
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -96,6 +97,8 @@ def write():
 @pytest.fixture
 def little_memory(monkeypatch):
     """Shrink every budget, so that small inputs take the paths of huge ones."""
+    # It copies one of them on import, and would keep the small value for later tests.
+    importlib.import_module("jlcli.io.layouts.csr_csc")
     budgets = {
         "bytes.scratch.MEMORY_BYTES": 64,
         "layouts.entries.MEMORY_BYTES": 200,
