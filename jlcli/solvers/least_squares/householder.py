@@ -16,8 +16,8 @@ from jlcli.solvers.linalg import column_lengths, require_no_overflow, triangular
 _HEAVY = 1e3
 # They do harm only if QR then cancels all but this share of some column.
 CANCELLED = 1e-4
-# From here on LAPACK's recursive QR saves more time than importing SciPy takes.
-_MUCH_WORK = 1e9  # rows × columns²
+# From here on, QR by panels is worth importing SciPy for.
+_MUCH_WORK = 2e8  # rows × columns²
 _PANEL_COLUMNS = 64
 
 
@@ -62,15 +62,34 @@ def pivoted_triangle(matrix: Array, unknowns: int) -> PivotedTriangle:
 
 def has_heavy_rows(sample: Array, lengths: Array, rows: int) -> bool:
     """Of a matrix with so many rows, given some of them and the lengths of its columns."""
+    used = sample.any(axis=0)
+    if not used.any():
+        return False
     sizes = np.sort(np.where(sample == 0, np.inf, np.abs(sample)), axis=0)
     lower_quartiles = sizes[np.count_nonzero(sample, axis=0) // 4, np.arange(len(lengths))]
-    return bool((lengths > _HEAVY * rows**0.5 * lower_quartiles).any())
+    # A column that only has tiny values among its usual ones makes no row heavier than another.
+    ordinary = np.maximum(lower_quartiles, np.sort(lower_quartiles)[(used.sum() - 1) // 2])
+    return bool((lengths > _HEAVY * rows**0.5 * ordinary).any())
 
 
 def _triangle(matrix: Array) -> Array:
     rows, cols = matrix.shape
-    if rows * cols**2 < _MUCH_WORK or not _PANEL_COLUMNS <= cols <= rows:
+    if rows < cols or rows * cols**2 < _MUCH_WORK:
         return triangular_factor(matrix)
+    return require_no_overflow(_triangle_by_panels(matrix))
+
+
+def _triangle_by_panels(matrix: Array) -> Array:
+    """Three times as fast as NumPy's QR. And LAPACK holds the GIL, but these products do not."""
     from scipy.linalg.lapack import dgeqrt
 
-    return require_no_overflow(np.triu(dgeqrt(_PANEL_COLUMNS, matrix)[0][:cols]))
+    columns = np.array(matrix.T, order="C")
+    for start in range(0, len(columns), _PANEL_COLUMNS):
+        width = min(_PANEL_COLUMNS, len(columns) - start)
+        panel, later = np.vsplit(columns[start:, start:], [width])
+        # The panel's Q is I - VTVᵀ. Its R comes in place of the top of V.
+        v, t, _ = dgeqrt(width, panel.T)
+        panel[:, :width] = v[:width].T
+        v[:width] = np.tril(v[:width], -1) + np.eye(width)
+        later -= (later @ v @ t) @ v.T
+    return np.triu(columns[:, : len(columns)].T)

@@ -13,7 +13,7 @@ from scipy import sparse
 import jlcli
 from jlcli import JLError
 from jlcli.execution import runner
-from jlcli.solvers.least_squares import block_qr, choose, sweep
+from jlcli.solvers.least_squares import block_qr, choose, householder, sweep
 
 both_storages = pytest.mark.parametrize("stored", [np.array, sparse.csr_array])
 
@@ -24,6 +24,8 @@ def each_route(request, monkeypatch):
     monkeypatch.setattr(choose, "_FEW_VALUES", 0)
     monkeypatch.setattr(sweep, "_CHUNK_BYTES", 50_000)
     monkeypatch.setattr(block_qr, "_BLOCK_BYTES", 1)
+    monkeypatch.setattr(householder, "_MUCH_WORK", 0)
+    monkeypatch.setattr(householder, "_PANEL_COLUMNS", 4)
     if request.param == "normal equations":
         monkeypatch.setattr(choose, "_MOST_NARROW_UNKNOWNS", 0)
 
@@ -90,6 +92,13 @@ def test_a_heavy_weight_costs_no_digits(each_route, root):
     scaled = np.column_stack([np.ones(2500), table[:, :4]]) * table[:, 4:] ** 0.5
     exact = ExactFit(scaled[:, :4], scaled[:, 4])
     np.testing.assert_allclose(found, exact.coefficients, rtol=1e-12)
+
+
+def test_tiny_values_in_sparse_columns_are_not_taken_for_heavy_rows(monkeypatch):
+    base = sparse.random_array((3000, 140), density=0.05, rng=np.random.default_rng(0))
+    a = base @ sparse.block_diag([[[1, 1], [0, 1e-6]]] * 70)
+    monkeypatch.delattr(choose, "FactorBlocks")  # which would make the rows dense
+    np.testing.assert_allclose(jlcli.regress(a, a @ np.ones(140)).values, 1, rtol=1e-8)
 
 
 @both_storages
