@@ -24,9 +24,10 @@ def random_bytes(*shape):
 def test_shifted_products():
     for dtype, cols, to_unit in itertools.product("fd", (1, 19, 150), (False, True)):
         rows, centre = normal(0, 9, cols).astype(dtype), normal(1, cols)
-        arguments = rows, to_unit, centre, normal(2, 3, cols).astype("f")
         outputs = [np.ones(shape, "f") for shape in (rows.shape, 9, (9, 3))]
-        assert_matches_twin(search.loops, search_reference, "shifted_products", arguments, outputs)
+        for each in (centre, centre.round()):
+            inputs = rows, to_unit, each, normal(2, 3, cols).astype("f")
+            assert_matches_twin(search.loops, search_reference, "shifted_products", inputs, outputs)
 
 
 @each_path

@@ -9,7 +9,12 @@ INLINE float TYPED(dot)(const float *a, const float *b, ptrdiff_t count) {
             sums[part] += AT(a + i + part * LANES) * AT(b + i + part * LANES);
     }
     for (; i + LANES <= count; i += LANES) sums[0] += AT(a + i) * AT(b + i);
-    float sum = TYPED(lane_sum)(sums[0] + sums[1] + sums[2] + sums[3]);
+    float lanes[LANES];
+    AT(lanes) = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    UNROLL for (int half = LANES / 2; half > 0; half /= 2) {
+        for (int lane = 0; lane < half; lane++) lanes[lane] += lanes[lane + half];
+    }
+    float sum = lanes[0];
     for (; i < count; i++) sum += a[i] * b[i];
     return sum;
 }
@@ -20,11 +25,23 @@ INLINE double TYPED(unit_factor)(const REAL *row, ptrdiff_t cols) {
     return square > 1 / SAFE_SQUARE && square < SAFE_SQUARE ? 1 / sqrt(square) : NAN;
 }
 
-INLINE void TYPED(shift_row)(const REAL *restrict row, ptrdiff_t cols, Shift shift,
-                             float *restrict out) {
+INLINE void TYPED(shift_in_double)(const REAL *restrict row, ptrdiff_t cols, Shift shift,
+                                   float *restrict out) {
     const double factor = shift.to_unit ? TYPED(unit_factor)(row, cols) : 1;
     const double *restrict centre = shift.centre;
+    prefetch_ahead(row, cols * REAL_BYTES);
     for (ptrdiff_t i = 0; i < cols; i++) out[i] = row[i] * factor - centre[i];
+}
+
+/* Without conversions this keeps up with memory. */
+INLINE void TYPED(shift_in_own_type)(const REAL *restrict row, ptrdiff_t cols,
+                                     const REAL *restrict centre, float *restrict out) {
+    ptrdiff_t i = 0;
+    for (; i + 32 <= cols; i += 32) {
+        prefetch_ahead(row + i, 32 * REAL_BYTES);
+        for (int lane = 0; lane < 32; lane++) out[i + lane] = row[i + lane] - centre[i + lane];
+    }
+    for (; i < cols; i++) out[i] = row[i] - centre[i];
 }
 
 /* `values` may be NULL. Returns -1 if there is no memory. */
@@ -32,18 +49,29 @@ static int TYPED(shifted_products)(Block x, Shift shift, const float *directions
                                    float *values, float *squares, float *products) {
     const ptrdiff_t cols = x.cols;
     float *spare = allocate(cols * sizeof(float));
-    if (!spare) return -1;
+    REAL *centre = allocate(cols * sizeof(REAL));
+    if (!spare || !centre) {
+        free(spare);
+        free(centre);
+        return -1;
+    }
+    int needs_double = shift.to_unit;
+    for (ptrdiff_t i = 0; i < cols; i++) {
+        centre[i] = shift.centre[i];
+        needs_double |= centre[i] != shift.centre[i];
+    }
     for (ptrdiff_t row = 0; row < x.rows; row++) {
         const REAL *in = (const REAL *)x.values + row * cols;
-        prefetch_ahead(in, cols * REAL_BYTES);
         float *line = values ? values + row * cols : spare;
-        TYPED(shift_row)(in, cols, shift, line);
+        if (needs_double) TYPED(shift_in_double)(in, cols, shift, line);
+        else TYPED(shift_in_own_type)(in, cols, centre, line);
         squares[row] = JOIN(dot, float, PATH)(line, line, cols);
         for (ptrdiff_t query = 0; query < queries; query++)
             products[row * queries + query] =
                 JOIN(dot, float, PATH)(line, directions + query * cols, cols);
     }
     free(spare);
+    free(centre);
     return 0;
 }
 
