@@ -43,11 +43,9 @@ class CodeRecallMeter:
         self, truth: Truth, codec: AnyCodec, rows: int, finds_candidates: bool = False
     ) -> None:
         self._truth, self._copies = truth, _Copies(truth)
-        self._true_depth = (_MOST_NEAR_COPIES + 1) * truth.k
-        self._found_depth = _MOST_CANDIDATES if finds_candidates else self._true_depth
-        # Within a block, up to k of a query's copies take places too.
-        self._true = Ranking(len(truth.queries), self._true_depth + truth.k)
-        self._found = Ranking(len(truth.queries), self._found_depth + truth.k)
+        depth = (_MOST_NEAR_COPIES + 1) * truth.k
+        self._true = Ranking(len(truth.queries), depth)
+        self._found = Ranking(len(truth.queries), _MOST_CANDIDATES if finds_candidates else depth)
         self._with_copies = np.zeros(len(truth.queries), bool)
         self._held = np.ones(1)  # the share of the true neighbours among the best 1, 2, ... found
         self._sides = (
@@ -56,13 +54,19 @@ class CodeRecallMeter:
 
     def observe(self, original: Rows, records: Block) -> Observed:
         """Search one block in both forms. Threads may do so at once; pass the result to `add`."""
-        true_heaps = self._true.heaps if self._truth.nearest is None else None
+        heaps = self._with_room(self._found)
+        true_heaps = self._with_room(self._true) if self._truth.nearest is None else None
         allowed = self._copies.without_surplus(original)
-        true, found = self._sides.search(original, records, true_heaps, self._found.heaps, allowed)
+        true, found = self._sides.search(original, records, true_heaps, heaps, allowed)
         return Observed(
             self._measured(original, true, true.scores),
             self._measured(original, found, self._truth.scores(original, found)),
         )
+
+    def _with_room(self, ranking: Ranking) -> Array:
+        """Its heaps, with more places at their limits. A block's copies take those."""
+        heaps = ranking.heaps
+        return np.hstack([np.repeat(heaps[:, :1], self._truth.k, axis=1), heaps])
 
     def _measured(self, original: Rows, hits: Hits, true_scores: Array) -> Hits:
         """Each hit with its true score and its separation, and without the queries' own rows."""
@@ -80,8 +84,8 @@ class CodeRecallMeter:
         truth, k, count = self._truth, self._truth.k, len(self._truth.queries)
         if truth.nearest is None:
             truth.nearest = self._true.best()
-        true = _Table.of(truth.nearest, count, self._true_depth)
-        found = _Table.of(self._found.best(), count, self._found_depth)
+        true = _Table.of(truth.nearest, count, self._true.count)
+        found = _Table.of(self._found.best(), count, self._found.count)
         radii = _near_copy_radii(true.separations, k)
         cases = [_shares_held(true.beyond(each), found.beyond(each), k) for each in (0, radii)]
         self._held = np.minimum(*(shares.mean(axis=0) for shares in cases))
@@ -176,7 +180,7 @@ class _Table(NamedTuple):
     @classmethod
     def of(cls, hits: Hits, queries: int, depth: int) -> "_Table":
         table = np.full((queries, depth, 2), np.inf)
-        if len(hits := hits[hits.ranks() < depth]):
+        if len(hits):
             table[hits.queries, hits.ranks()] = hits.measured
         return cls(table[:, :, 0], table[:, :, 1])
 

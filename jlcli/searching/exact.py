@@ -117,8 +117,11 @@ class ExactScorer:
         """In float64, for any pairs of a row of the block and a query."""
         if not len(pairs.rows):
             return np.zeros(0)
-        used, places = np.unique(pairs.rows, return_inverse=True)
-        points = self._like_queries(block[used])
+        places = pairs.rows
+        if self._must_convert(block):  # so take only the rows that are needed
+            used, places = np.unique(places, return_inverse=True)
+            block = block[used]
+        points = self._like_queries(block)
         if self.metric == "dot":
             return -vectors.pair_products(points, self.points, places, pairs.queries)
         if self.metric == "l2":
@@ -136,6 +139,10 @@ class ExactScorer:
         points = self._like_queries(block)
         rows = self._any_products(points) if isinstance(points, Csr) else self._products(points)
         return ExactTile(self, points, rows.values, self._row_terms(rows))
+
+    def _must_convert(self, block: Block) -> bool:
+        is_plain = not isinstance(block, Csr) and not isinstance(self.points, Csr)
+        return not is_plain or block.dtype != self.points.dtype or self.metric == "cosine"
 
     def _like_queries(self, block: Block) -> Block:
         return in_storage(block, isinstance(self.points, Csr))

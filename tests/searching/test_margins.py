@@ -5,7 +5,6 @@ import pytest
 from neighbors import embeddings, nearest, scores
 from reference import normal
 
-from jlcli.codec.bound import error_lengths
 from jlcli.codec.fitting import Spectrum
 from jlcli.codec.plain import Codec, Codes
 from jlcli.searching import original, shortlist
@@ -15,6 +14,10 @@ from jlcli.searching.screening import Pairs
 from jlcli.transforms.hadamard import Fjlt
 
 BASE, QUERIES = np.split(embeddings(0, 420, 64), [400])
+
+
+def unit(rows):
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
 def plain(bits, centre=None):
@@ -44,19 +47,27 @@ def test_a_row_as_far_from_the_centre_is_not_the_original(codec):
     assert original._matches(codec, nudged, records).all()
 
 
-def test_the_cosine_interval_allows_for_the_error_of_the_rows_length():
-    """A query along the row has no sine, so only that term covers the estimate's error."""
-    codec, each = plain(1, centre=np.ones(64)), np.arange(200)
+def test_the_cosine_interval_holds_with_both_of_its_events_at_their_limits():
+    """One event is about the row's error along the row, and one about it across, to the query."""
+    codec = plain(1, centre=np.ones(64))
     points = 1 + normal(0, 200, 64) / 2
     records = codec.encode(points).records
-    codes = Codes.unpack(codec, records)
-    estimates = codes.scales[:, None] * (codes.codes - codes.middle)
-    errors = estimates - codec.rotate(points - codec.centre)
-    directions = codec.rotate(points) / np.linalg.norm(points, axis=1, keepdims=True)
-    # The least t at which the bound's event holds for every row.
-    t = np.abs((errors * directions).sum(axis=1) / error_lengths(codes)).max()
+    codes, rotation = Codes.unpack(codec, records), codec.rotate(np.eye(64))
+    offsets = points - codec.centre
+    errors = (codes.scales[:, None] * (codes.codes - codes.middle)) @ rotation.T - offsets
+    along = (unit(errors) * unit(points)).sum(axis=1)
+    row = np.abs(along).argmax()
+    t = abs(along[row])
 
-    tile = code_scorer(points, "cosine", codec).tile(records)
-    lower, upper = tile.intervals(Pairs(each, each), t)
-    truth = scores(points, points, "cosine").diagonal()
+    # Orthonormal: the row, its offset, its error and anything else, each less those before it.
+    spanning = np.column_stack([points[row], offsets[row], errors[row], normal(1, 64)])
+    towards_error, other = np.linalg.qr(spanning).Q.T[2:]
+    share = 0.999 * t / (towards_error @ unit(errors)[row])
+    across = share * towards_error + np.sqrt(1 - share**2) * other
+    angles = np.linspace(0.05, 1, 20)[:, None]
+    queries = np.cos(angles) * unit(points)[row] + np.sin(angles) * across
+
+    tile = code_scorer(queries, "cosine", codec).tile(records)
+    lower, upper = tile.intervals(Pairs(np.full(20, row), np.arange(20)), t)
+    truth = scores(points, queries, "cosine")[:, row]
     assert ((lower <= truth) & (truth <= upper)).all()
