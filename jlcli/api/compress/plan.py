@@ -1,6 +1,7 @@
 """What `compress` is to do, settled before any row is read."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from jlcli.distortion.all_pairs import pair_count, rows_for_pairs
 from jlcli.distortion.watch import usual_pairs
 from jlcli.errors import JLError
 from jlcli.io import Data, Source, match_saved_columns, one_pass
+from jlcli.io.extras import METRIC
 from jlcli.io.formats.compressed import FORMAT_NAME
 from jlcli.io.formats.compressed.stamps import stamps_to_record
 from jlcli.kernels.bits import distinct_draws, stream_key
@@ -62,9 +64,14 @@ class Plan:
             return f"the fewest with a measured recall of {self.request.recall:g}"
         if self.request.eps:
             return f"the fewest that keep the checked pairs within eps {self.request.eps:g}"
-        if self.request.bits or self.request.bytes:
+        if self.request.bits:
             return "as given"
-        return "as saved" if self.saved else "the default"
+        if self.saved:
+            return "as saved"
+        if self.request.bytes:
+            is_used = self.request.bytes in byte_range(self.source.cols, self.metric)
+            return "as given" if is_used else "the most that the codec can use"
+        return "the default"
 
 
 def make_plan(
@@ -82,11 +89,7 @@ def make_plan(
         match_saved_columns(source, saved.columns, saved.name, by_position=by_position)
     if fits_anew:
         _require_fittable(source, request, metric)
-    if source.format == FORMAT_NAME:
-        run.warnings.append(
-            f"{source.name} is compressed already. The errors add up, and the evidence here is "
-            "only against its points, not the original ones."
-        )
+    run.warnings += _doubts_about(source, metric, is_default=not (request.metric or saved))
     transform, bits = _rotation(source, request, saved), _bits(request, saved)
     seed = transform.seed if transform else request.seed or 0
 
@@ -120,6 +123,19 @@ def make_plan(
         pairs=pairs,
         pair_rows=pair_rows,
     )
+
+
+def _doubts_about(source: Source, metric: Metric, is_default: bool) -> Iterator[str]:
+    if source.format == FORMAT_NAME:
+        yield (
+            f"{source.name} is compressed already. The errors add up, and the evidence here is "
+            "only against its points, not the original ones."
+        )
+    if is_default and (meant := METRIC.of(source)) not in (None, metric):
+        yield (
+            f"{source.name} is meant to be searched by {meant}, but this file and its recall are "
+            f"for {metric}. Add --metric {meant}."
+        )
 
 
 def _rotation(source: Source, request: Request, saved: Saved | None) -> Transform | None:

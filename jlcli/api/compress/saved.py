@@ -158,7 +158,7 @@ def _require_as_plain(name: str, codec: Codec, request: Request) -> None:
 def _require_as_fitted(saved: Saved, codec: FittedCodec, request: Request) -> None:
     conflicts = {
         "--bits": request.bits is not None,
-        "--bytes": request.bytes not in (None, codec.record_bytes),
+        "--bytes": request.bytes is not None and request.bytes < codec.record_bytes,
         "--recall": request.recall is not None,
         "--eps": request.eps is not None,
         "--method": request.method != "auto",

@@ -4,6 +4,7 @@ import io
 import json
 
 import anndata
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -325,6 +326,15 @@ def test_the_metric_is_saved_and_shards_follow_it(out, tmp_path):
     for saved in (report, out):
         shard = jlcli.compress(POINTS[50:99], tmp_path / "shard.npz", transform=saved)
         assert shard["neighbors"]["metric"] == "dot"
+
+
+def test_a_benchmark_file_s_own_metric_is_pointed_out(out, tmp_path):
+    with h5py.File(tmp_path / "ann.hdf5", "w") as file:
+        file.attrs["distance"] = "angular"
+        file["train"] = file["test"] = POINTS[:50]
+    points = f"{tmp_path}/ann.hdf5:train"
+    assert "--metric cosine" in jlcli.compress(points, out)["warnings"][0]
+    assert not jlcli.compress(points, out, metric="cosine")["warnings"]
 
 
 def test_raw_counts_get_a_note_unless_a_saved_compression_decides(out, tmp_path):

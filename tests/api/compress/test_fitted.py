@@ -201,7 +201,7 @@ def test_a_transform_gives_shards_the_codes_of_the_whole(tmp_path):
         1502,
     ]
 
-    for options in ({"bits": 4}, {"bytes": 31}, {"recall": 0.9}, {"metric": "l2"}):
+    for options in ({"bits": 4}, {"bytes": 29}, {"recall": 0.9}, {"metric": "l2"}):
         with pytest.raises(JLError, match=f"Leave out `{next(iter(options))}`"):
             jlcli.compress(POINTS, tmp_path / "other.npz", transform=first, **options)
     jlcli.compress(POINTS + 1, first, bytes=30, report=False)

@@ -56,7 +56,8 @@ INLINE void TYPED(go_back)(const Trellis *trellis, const Segment *segment, const
     for (ptrdiff_t group = (segment->stop - 1) / GROUP_AXES; group >= segment->start / GROUP_AXES; group--) {
         INDEX_VECTOR planes[MOST_BITS] = {{0}};
         VECTOR overlap = {0}, square = {0};
-        for (ptrdiff_t column = smaller(segment->stop, (group + 1) * GROUP_AXES); column-- > group * GROUP_AXES;) {
+        const ptrdiff_t first = group * GROUP_AXES, stop = smaller(segment->stop, first + GROUP_AXES);
+        for (ptrdiff_t column = stop - 1; column >= first; column--) {
             const TYPED(Stage) *stage = &stages[column];
             const INDEX_VECTOR steps = states | (stage->oldest_steps >> states & 1) << 3;
             const INDEX_VECTOR subset = SUBSET_OF(steps);
