@@ -13,7 +13,7 @@ from typing import NamedTuple
 from jlcli.errors import JLError
 from jlcli.io import registry
 from jlcli.io.bytes.streams import Input
-from jlcli.io.checks import require_dense_width
+from jlcli.io.checks import printable, require_dense_width
 from jlcli.io.extras import CODEC, INDEX_BASE
 from jlcli.io.options import OpenSettings, ReadOptions
 from jlcli.io.source import SELECTING, Source
@@ -135,19 +135,22 @@ def _open_folder(
 ) -> Source:
     entry = registry.recognise_folder(folder)
     if entry is None:
-        raise JLError(
-            f"{folder} is a folder.\nName a file in it, or its shards with a quoted pattern "
-            f"such as '{os.path.join(folder, _commonest_pattern(folder))}'."
-        )
+        raise _folder_error(folder)
     _require_container(entry, folder, key)
     source = entry.load_folder_reader().read_folder(folder, key, options, settings)
     return _selected(source, options, settings)
 
 
-def _commonest_pattern(folder: str) -> str:
-    """One that takes in the most files, by their extension. Reports lie beside outputs."""
-    extensions = Counter(os.path.splitext(path)[1] for path in glob.glob("*", root_dir=folder))
-    return "*" + max(extensions, key=lambda end: (extensions[end], end != ".json"), default=".npy")
+def _folder_error(folder: str) -> JLError:
+    """It suggests the pattern that takes in the most files. Reports lie beside outputs."""
+    names = sorted(glob.glob("*", root_dir=folder))
+    counts = Counter(os.path.splitext(name)[1] for name in names)
+    extension = max(counts, key=lambda end: (counts[end], end != ".json"), default=".npy")
+    pattern = os.path.join(folder, f"*{extension}")
+    step = f"Name a file in it, or its shards with a quoted pattern such as '{pattern}'."
+    if others := [name for name in names if not name.endswith(extension)]:
+        step += f" That leaves out {len(others):,} of its entries, such as {printable(others[0])}."
+    return JLError(f"{folder} is a folder.\n{step}")
 
 
 def _require_container(entry: registry.Format, name: str, key: str | None) -> None:

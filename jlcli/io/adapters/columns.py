@@ -20,6 +20,14 @@ INDEX_NAME = re.compile(r"|Unnamed: 0|(?i:index|id|(sample|row|.*[_ .-])id)|.*[a
 _LISTED_NAMES = 20
 
 
+class NoSuchColumn(JLError):
+    """For a command that has other advice than to give a number."""
+
+    def __init__(self, message: str, column: str | int = "") -> None:  # pickle gives no column
+        super().__init__(message)
+        self.column = column
+
+
 def column_index(name: str, column: str | int, names: Sequence[str] | None, cols: int) -> int:
     """Find a column by its name, or else by its number from 0 (negative from the end)."""
     matches = [index for index, known in enumerate(names or ()) if known == column]
@@ -37,7 +45,7 @@ def column_index(name: str, column: str | int, names: Sequence[str] | None, cols
         choices += f", or one of: {', '.join(map(printable, names[:_LISTED_NAMES]))}"
         if len(names) > _LISTED_NAMES:
             choices += ", ..."
-    raise JLError(f"{name} has no column {printable(str(column))}.\nGive {choices}.")
+    raise NoSuchColumn(f"{name} has no column {printable(str(column))}.\nGive {choices}.", column)
 
 
 def _is_position(column: str | int, cols: int) -> bool:

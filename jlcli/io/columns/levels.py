@@ -31,7 +31,11 @@ class Levels:
 
     def sorted_codes(self) -> list[int]:
         """By value if all the levels are numbers, and otherwise by text."""
-        texts = sorted(self.texts, key=float) if self.are_numbers else sorted(self.texts)
+        from decimal import Decimal  # floats would make ties of long ids
+
+        texts = sorted(self.texts)
+        if self.are_numbers:
+            texts.sort(key=Decimal)
         return [self._codes[text] for text in texts]
 
     def code(self, text: str | None) -> float:

@@ -20,8 +20,9 @@ from jlcli.io.adapters.complete_rows import DROP_HINT, dropped_notice
 from jlcli.io.checks import printable, require_rows
 from jlcli.io.columns.roles import Roles
 from jlcli.io.extras import LEVELS
+from jlcli.io.formats.table.values import is_missing
 from jlcli.io.formats.text_input import TextInput, rows_between
-from jlcli.io.formats.text_vectors.lists import ELLIPSIS, is_absent, item_value, plain_numbers
+from jlcli.io.formats.text_vectors.lists import ELLIPSIS, item_value, plain_numbers
 from jlcli.io.layouts.mixed_dtypes import rounding_notice
 from jlcli.io.source import SELECTING, Chunk, Source
 from jlcli.kernels.text import ParsedRows, count_lines, decode_spans, first_alike
@@ -89,7 +90,7 @@ class TextRows(Source):
         return self.wrong_value(line, column, cell, "a number")
 
     def wrong_value(self, line: int, column: int, text: str, wanted: str) -> JLError:
-        if is_absent(text):
+        if is_missing(text):
             fault = f"a value is missing.\nFill it in, or {DROP_HINT}."
         else:
             step = "Mend it, or see if the file is truncated."
@@ -124,7 +125,7 @@ class _Gap(NamedTuple):
 
     @property
     def is_word(self) -> bool:
-        return not is_absent(self.text)
+        return not is_missing(self.text)
 
 
 class _Pass:

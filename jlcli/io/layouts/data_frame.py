@@ -90,8 +90,15 @@ def _numbers(columns: _FrameColumns, roles: Roles, chosen: list[int]) -> Array:
         for column in chosen:
             if columns.matrix([column]).dtype.kind not in "biuf":
                 columns.kinds[column] = "text"
-                raise roles.not_numbers(column)
+                raise roles.not_numbers(column, _advice_for_vectors(columns, column))
     return matrix
+
+
+def _advice_for_vectors(columns: _FrameColumns, column: int) -> str | None:
+    """These are the points, so the usual advice to leave the column out would lose them."""
+    if not isinstance(_as_list(columns.values(column)[:1])[0], list | np.ndarray):
+        return None
+    return f"Give its vectors as one array: np.stack(frame[{columns.names[column]!r}])"
 
 
 def _codes(column: Foreign, levels: Levels) -> Array:

@@ -148,6 +148,11 @@ def test_only_the_columns_that_are_asked_for(read, form):
     assert_array_equal(result.values, FRAME[["x", "year"]])
 
 
+def test_numbers_that_are_the_names_asked_for_are_the_header(read):
+    result = read(b"2020,2019,y\n1,0,5\n", settings={"only_columns": ("2019", "2020")})
+    assert (result.values.tolist(), result.source.names.header) == ([[1, 0]], ["2020", "2019"])
+
+
 def test_dropped_rows_name_a_word_before_a_gap(read):
     said = read(b"x,rooms\n1,2\n2,\n3,3+\n4,1\n5,2\n", drop_incomplete=True).said
     assert "2 incomplete rows of input, such as one with '3+' in column 2 ('rooms')" in said

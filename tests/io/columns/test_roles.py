@@ -75,6 +75,7 @@ def test_later_shards_follow_the_first(read, groups, labels):
         (pyarrow.timestamp("us"), 2**63 - 1, "294247-01-10 04:00:54.775807"),
         (pyarrow.timestamp("ms", "Nowhere/Unknown"), 1, "1970-01-01 00:00:00.001+00:00"),
         (pyarrow.date32(), 2**31 - 1, "5881580-07-11"),
+        (pyarrow.time64("ns"), 1, "00:00:00.000000001"),
     ],
 )
 def test_a_date_that_python_cannot_hold_is_still_a_label(read, kind, value, label):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -100,11 +101,12 @@ def to_texts(array: ArrowArray) -> list[str]:
 
 
 def _time_text(scalar: Any) -> str:
-    try:
-        return str(scalar.as_py())
+    kind = scalar.type
+    if pa.types.is_time64(kind) and kind.unit == "ns" and scalar.value % 1000:
+        return str(np.datetime64(scalar.value, "ns")).partition("T")[2]
     # Python lacks the years past 9999, such as SQL's infinity, nanoseconds, and some time zones.
-    except (OverflowError, ValueError, LookupError):
-        kind = scalar.type
+    with suppress(OverflowError, ValueError, LookupError):
+        return str(scalar.as_py())
     if pa.types.is_timestamp(kind):
         text = str(np.datetime64(scalar.value, kind.unit)).replace("T", " ")
         return f"{text}+00:00" if kind.tz else text

@@ -10,10 +10,13 @@ from typing import NamedTuple, TypeAlias
 
 from jlcli.io.bytes.encodings import readable
 from jlcli.io.formats.table.quoting import QUOTED, is_quoted, unquote
-from jlcli.io.formats.table.values import SPREADSHEET_ERROR, cell_text, is_number
+from jlcli.io.formats.table.values import SPREADSHEET_ERROR, cell_text
 
 RowTest: TypeAlias = Callable[[list[str]], bool]  # whether these cells make a whole row
 
+COPY_DELIMITERS = "\t|"  # of PostgreSQL's COPY text, and of psql
+
+_TELLING_ROWS = 100  # within an open quote, after which its end is not waited for
 _REMARK = re.compile(r"(?s)(?<=[0-9.])[ \t]++#.*")
 _SIGNS_OF_ESCAPES = ('"', "'", " \n", "\n ", "\t")  # among cells with a newline around each
 _UNQUOTED_LIST = r"\[[-+0-9.eE, ]*+\]|\{[-+0-9.eE, ]*+\}"
@@ -64,23 +67,32 @@ def first_extent(line: str, following: Iterable[str], delimiter: str, is_row: Ro
     """The record that starts with this line.
 
     Lists of words and PostgreSQL's COPY text do not quote, so two stray quotes can seem to enclose
-    a cell. Such a cell would swallow rows, and give one row's label to another's numbers.
+    a cell. Such a cell would swallow rows, and give one row's label to another's numbers. Its
+    sign is that the lines on which it opens and closes are both rows as they stand.
     """
     if not _opens_quote(line, delimiter):
         return Extent([line])
-    cells = split_cells(line, delimiter)
-    if is_row(cells) and is_number(cells[-1]):
-        return Extent([line])
-    lines, has_row = [line], is_row(cells)
+    opens_as_row = is_row(split_cells(line, delimiter))
+    lines, rows_below = [line], 0
     for more in following:
-        if is_row(split_cells(more, delimiter)):
-            if has_row:
-                return Extent([line], has_stray_quote=True)
-            has_row = True
         lines.append(more)
-        if '"' in more and not _opens_quote(f'"{more}', delimiter):  # it starts inside quotes
+        is_row_too = opens_as_row and is_row(split_cells(more, delimiter))
+        if is_row_too:
+            rows_below += 1
+        closes = '"' in more and not _opens_quote(f'"{more}', delimiter)  # it starts inside quotes
+        if (closes and is_row_too) or rows_below == _TELLING_ROWS:
+            return Extent([line], has_stray_quote=True)
+        if closes:
             return Extent(lines if _is_one_record(lines, delimiter, is_row) else [line])
     return Extent([line], is_open=True)
+
+
+def could_be_copy_text(cells: list[str], delimiter: str) -> bool:
+    """Whether an empty cell in this line is a gap in a row, and not just a delimiter within quotes.
+
+    Prose is full of commas, and jl's own files may start a line with any label in quotes.
+    """
+    return delimiter in COPY_DELIMITERS and not cells[0].startswith('"')
 
 
 def _is_one_record(lines: list[str], delimiter: str, is_row: RowTest) -> bool:

@@ -94,6 +94,10 @@ class HeaderFinder:
             return self._text.options.header
         if self._counted:
             return False
+        wanted = set(self._text.settings.only_columns)
+        if wanted and wanted <= set(map(unquote, row.cells)):
+            self._note_header(row)
+            return True
         from jlcli.io.formats.table.numeric_header import Verdict, judge_numbers
 
         verdict = judge_numbers(row, self._shape.below(row), self._is_in_own_style(row))

@@ -13,6 +13,8 @@ from jlcli.io.bytes.lines import each_line
 from jlcli.io.checks import AGAIN, printable
 from jlcli.io.columns.roles import Roles, kept_columns
 from jlcli.io.formats.table.cells import (
+    COPY_DELIMITERS,
+    could_be_copy_text,
     first_extent,
     is_comment,
     is_from_postgres,
@@ -28,7 +30,7 @@ from jlcli.io.formats.table.quoting import unquote
 from jlcli.io.formats.table.values import is_missing, is_missing_marker, is_number, readings
 from jlcli.io.formats.text_input import TextInput
 from jlcli.io.formats.text_rows import Record, TextRows
-from jlcli.io.formats.text_vectors.lists import POSTGRES_NULL, cell_value, is_absent
+from jlcli.io.formats.text_vectors.lists import cell_value, is_list
 from jlcli.kernels import text as kernel
 
 _TOTAL = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
@@ -45,7 +47,7 @@ _MISSING_LEVELS = {
     "nan",
     "NULL",
     "null",
-    POSTGRES_NULL,
+    r"\N",
 }
 
 
@@ -99,8 +101,8 @@ class TableRows(TextRows):
 
     def _accept_stray_quote(self, line: int, cells: list[str], is_open: bool) -> None:
         """Whatever writes vectors between commas also quotes properly, so there it is a fault."""
-        could_be_copy_text = self._delimiter != "," and self._is_row(cells)
-        if is_open and self.spans_lines and not could_be_copy_text:
+        is_unquoted_row = self._delimiter in COPY_DELIMITERS and self._is_row(cells)
+        if is_open and self.spans_lines and not is_unquoted_row:
             raise JLError(
                 f"{self.name}, line {line}: a quote opens and does not close.\n"
                 "Mend the line, or see if the file is truncated."
@@ -116,7 +118,8 @@ class TableRows(TextRows):
             return None
         cells = split_cells(content, self._delimiter)
         if is_comment(content):
-            if self._cell_roles[0] == kernel.EMPTY or not self._is_row(cells):
+            has_values = any(is_number(cell) or is_list(cell) for cell in cells)
+            if self._cell_roles[0] == kernel.EMPTY or not (has_values and self._is_row(cells)):
                 return None
             self.notice(f"{self.name} has rows whose first cell starts with #; they count as data.")
         elif "#" in content and not self._is_row(cells):
@@ -124,18 +127,14 @@ class TableRows(TextRows):
         return cells
 
     def _is_row(self, cells: list[str]) -> bool:
-        """Whether they are as many as the columns, with a value or a marker in each feature."""
-        width = len(self._cell_roles)
+        """Whether they are as many as the columns, with a value or a gap in each feature."""
+        width, vector = len(self._cell_roles), self.roles.vector
         if len(cells) < width or any(cells[width:]):
             return False
-        values = [cells[column] for column in self._numeric]
-        if not all(is_number(cell) or _is_marker(cell) for cell in values):
+        is_gap = is_missing if could_be_copy_text(cells, self._delimiter) else is_missing_marker
+        if not all(is_number(cells[column]) or is_gap(cells[column]) for column in self._numeric):
             return False
-        if self.roles.vector is None:
-            return any(map(is_number, values))
-        cell = cells[self.roles.vector]
-        items = cell_value(cell)
-        return _is_marker(cell) or (isinstance(items, list) and len(items) == self.length)
+        return vector is None or is_list(cells[vector]) or is_gap(cells[vector])
 
     def _is_empty(self, cells: list[str]) -> bool:
         """A lone "" is how a table of one column writes an empty cell. \\x1a ends a DOS file."""
@@ -202,7 +201,7 @@ class TableRows(TextRows):
         if self.text.settings.only_columns:  # the command needs this column, and every row
             return JLError(f"{self.place(line, column)}: {fault}.\nFill in a number.")
         advice = f"Fill in a number, or leave the column out with --exclude {exclude}"
-        if is_absent(text):
+        if is_missing(text):
             advice += f", or {DROP_HINT}"
         elif not columns.header and is_first_row:
             advice += ", or give --header if this line names the columns"
@@ -222,10 +221,6 @@ class TableRows(TextRows):
             raise JLError(
                 f"{self.name} promises {promised} rows, but holds {rows_in_file}.\n{AGAIN}"
             )
-
-
-def _is_marker(cell: str) -> bool:
-    return cell == POSTGRES_NULL or is_missing_marker(cell)
 
 
 def _cell_roles(roles: Roles, kept: list[int]) -> bytes:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from jlcli.io.formats.table.cells import (
+    could_be_copy_text,
     extents,
     is_comment,
     is_from_postgres,
@@ -16,7 +17,7 @@ from jlcli.io.formats.table.cells import (
     without_remark,
     without_trailing_blanks,
 )
-from jlcli.io.formats.table.values import Kind, is_number, kind_of
+from jlcli.io.formats.table.values import Kind, is_missing, is_number, kind_of
 
 # Counted in lines, not in what has arrived, so that a pipe's timing cannot change the reading.
 SAMPLE_ROWS = 24
@@ -83,7 +84,8 @@ def sample_rows(sample: list[str], delimiter: str) -> list[Row]:
     width = commonest(line.count(delimiter) + 1 for line in sample if line.strip())
 
     def is_row(cells: list[str]) -> bool:
-        return len(cells) == width and any(map(is_number, cells))
+        has_gap = could_be_copy_text(cells, delimiter) and any(map(is_missing, cells[1:]))
+        return len(cells) == width and (has_gap or any(map(is_number, cells)))
 
     rows, line = [], 1
     for extent in extents(sample, delimiter, is_row):

@@ -14,6 +14,7 @@ FORMULA = re.compile(r"'*[=+\-@\t\r]")  # how a spreadsheet's formula starts
 SPREADSHEET_ERROR = re.compile(r"#(N/A|(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?|##+)\s*([,;\t|]|$)")
 
 _MISSING = {"", "na", "n/a", "nan", "<na>", "null", "none", "nil", "-", "--", "?", ".", "#n/a"}
+_MISSING |= {r"\n"}  # PostgreSQL's \N, in lower case like the rest
 _TRUTH_VALUES = {"true": 1.0, "false": 0.0}
 _PLAIN = re.compile(r"(?ai)[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:[ed][+-]?\d++)?|nan|inf|infinity)")
 _GROUPED = re.compile(r"(?a)[+-]?[1-9]\d{0,2}([,'’ \xa0\u202f\u2009])\d{3}(?:\1\d{3})*(?:\.\d*)?")

@@ -9,17 +9,23 @@ from jlcli.io.bytes.encodings import readable
 from jlcli.io.checks import printable
 from jlcli.io.columns.roles import assign_roles, available_columns
 from jlcli.io.columns.table import keyed_spec
-from jlcli.io.formats.table.cells import extents, is_comment, is_from_postgres, split_cells
+from jlcli.io.formats.table.cells import (
+    could_be_copy_text,
+    extents,
+    is_comment,
+    is_from_postgres,
+    split_cells,
+)
 from jlcli.io.formats.table.delimiter import CANDIDATES, stated_delimiter
 from jlcli.io.formats.table.layout import TableLayout
 from jlcli.io.formats.table.quoting import unquote
 from jlcli.io.formats.table.reader import read_table
 from jlcli.io.formats.table.rows import TableRows
 from jlcli.io.formats.table.sample import Row, commonest, is_enough
-from jlcli.io.formats.table.values import cell_text
+from jlcli.io.formats.table.values import cell_text, is_missing
 from jlcli.io.formats.text_input import TextInput
 from jlcli.io.formats.text_vectors.fields import VECTOR_NAME, Fields
-from jlcli.io.formats.text_vectors.lists import cell_value, is_absent, is_list, list_items
+from jlcli.io.formats.text_vectors.lists import cell_value, is_list, list_items
 from jlcli.io.source import Source
 
 _MAX_SAMPLE_BYTES = 16 << 20
@@ -73,9 +79,14 @@ def _first_lines(text: TextInput) -> Iterator[str]:
 
 
 def _first_rows(text: TextInput, delimiter: str) -> list[Row]:
+
+    def is_row(cells: list[str]) -> bool:
+        has_gap = could_be_copy_text(cells, delimiter) and any(map(is_missing, cells[1:]))
+        return has_gap or _has_list(cells)
+
     rows: list[Row] = []
     line, size = 1, 0
-    for extent in extents(_first_lines(text), delimiter, _has_list):
+    for extent in extents(_first_lines(text), delimiter, is_row):
         record = "\n".join(extent.lines)
         row = Row(line, line + len(extent.lines) - 1, split_cells(record, delimiter))
         if row.filled and not re.match(r'"?sep=', record) and not is_from_postgres(record):
@@ -134,7 +145,7 @@ def _header(rows: list[Row]) -> Row | None:
     column = next(index for index, cell in enumerate(rows[first].cells) if is_list(cell))
     for row in reversed(rows[:first]):
         cell = unquote(row.cells[column])
-        if not is_absent(cell) and not cell.startswith(("[", "{")):
+        if not is_missing(cell) and not cell.startswith(("[", "{")):
             return row
     return None
 

@@ -9,8 +9,9 @@ from jlcli.io.adapters.columns import INDEX_NAME
 from jlcli.io.columns import table
 from jlcli.io.columns.table import Columns, Kind, Sign
 from jlcli.io.formats.table.sample import commonest
+from jlcli.io.formats.table.values import is_missing
 from jlcli.io.formats.text_rows import Value
-from jlcli.io.formats.text_vectors.lists import are_numbers, is_absent, item_value
+from jlcli.io.formats.text_vectors.lists import are_numbers, item_value
 
 VECTOR_NAME = re.compile(r"(?i).*(embed|vector|features).*|(.*[_ .-])?(emb|vec)s?([_ .\d-].*)?")
 
@@ -62,7 +63,7 @@ def _numeric_lists(values: list[Value]) -> list[list[str]]:
 
 
 def _kind(values: list[Value]) -> Kind:
-    texts = [value for value in values if isinstance(value, str) and not is_absent(value)]
+    texts = [value for value in values if isinstance(value, str) and not is_missing(value)]
     lists = [value for value in values if isinstance(value, list) and value]
     if 2 * len(_numeric_lists(values)) > len(texts) + len(lists):
         return "vector"

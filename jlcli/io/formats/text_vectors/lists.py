@@ -5,9 +5,8 @@ from __future__ import annotations
 import re
 
 from jlcli.io.formats.table.quoting import unquote
-from jlcli.io.formats.table.values import is_missing, is_number, is_quantity, readings
+from jlcli.io.formats.table.values import is_number, is_quantity, readings
 
-POSTGRES_NULL = r"\N"
 ELLIPSIS = "..."  # where NumPy or PyTorch has left numbers out
 
 _CALL = re.compile(r"(?s)(?:\w+\.)?(?:array|tensor)\((?P<list>\[.*\])[^\[\]]*\)")
@@ -91,10 +90,6 @@ def plain_numbers(items: list[str]) -> list[float] | None:
     except ValueError:
         return None
     return numbers if max(map(abs, numbers)) < 2**53 else None
-
-
-def is_absent(text: str) -> bool:
-    return is_missing(text) or text == POSTGRES_NULL
 
 
 def are_numbers(items: list[str]) -> bool:

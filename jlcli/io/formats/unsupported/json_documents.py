@@ -15,8 +15,13 @@ _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
 _ID_KEYS = ("ids", "id", "index")
 _MOST_LOOKED_AT = 8  # items of a list, of which the first may lack its vector
 _BATCH_REPLIES = r'.custom_id as $id | .response.body.data[]? | {id: "\($id)/\(.index)", embedding}'
-_COLUMNS_TO_ROWS = (
-    ". as $table | (first(.[]) | keys_unsorted[]) as $row | $table | map_values(.[$row])"
+_PANDAS_SPLIT = (
+    "(.columns | map(tostring)) as $names | [.index // [], .data] | transpose[] "
+    "| {id: .[0]} + ([$names, .[1]] | transpose | map({(.[0]): .[1]}) | add)"
+)
+COLUMNS_TO_ROWS = (
+    ". as $table | (first(.[]) | keys_unsorted[]) as $row "
+    "| {id: $row} + ($table | map_values(.[$row]))"
 )
 
 
@@ -51,19 +56,24 @@ def _closed(text: str) -> str:
 
 def jq_filter(document: Json) -> str:
     """It keeps every point, with its id where the document has one."""
-    if isinstance(document, dict) and {"custom_id", "response"} <= document.keys():
+    keys = document.keys() if isinstance(document, dict) else set()
+    if {"custom_id", "response"} <= keys:
         return _BATCH_REPLIES
-    if _is_table_of_columns(document):
-        return _COLUMNS_TO_ROWS
+    if {"columns", "data"} <= keys:
+        return _PANDAS_SPLIT
     vectors = list(_vectors(document, ()))
+    if _is_table_of_objects(document):
+        if _has_columns_outside(document, has_vectors=bool(vectors)):
+            return COLUMNS_TO_ROWS
+        return "to_entries[] | {id: .key} + .value"
     if not vectors:
         return f"{_path_of_records(document)}[]"
     path = max(vectors, key=lambda found: (None in found.path, found.length)).path
     if None not in path:
         return _keyed_points(document, path)
-    end = len(path) - path[::-1].index(None)
-    points = _selector(path[:end])
-    return _with_ids(document, points) if end == len(path) else points
+    if path[-1] is None:
+        return _with_ids(document, path)
+    return _selector(path[: len(path) - path[::-1].index(None)])  # the objects that hold them
 
 
 def _vectors(value: Json, path: tuple[str | None, ...]) -> Iterator[_Found]:
@@ -74,7 +84,7 @@ def _vectors(value: Json, path: tuple[str | None, ...]) -> Iterator[_Found]:
             yield from _vectors(item, (*path, None))
     elif isinstance(value, dict):
         for key, item in value.items():
-            if key not in _ID_KEYS:
+            if key not in (*_ID_KEYS, "distances", "scores"):
                 yield from _vectors(item, (*path, key))
 
 
@@ -85,16 +95,23 @@ def _is_vector(value: Json) -> bool:
     return all(not isinstance(item, list | dict) and is_number(str(item)) for item in value[:16])
 
 
-def _is_table_of_columns(document: Json) -> bool:
-    """As pandas writes by default: an object for each column, with the same keys in all."""
-    columns = list(document.values()) if isinstance(document, dict) else []
-    if not columns or not all(
-        isinstance(c, dict) and c.keys() == columns[0].keys() for c in columns
-    ):
+def _is_table_of_objects(document: Json) -> bool:
+    """As pandas writes it: several objects with the same keys, or a single column."""
+    parts = list(document.values()) if isinstance(document, dict) else []
+    if not parts or not all(isinstance(part, dict) for part in parts):
         return False
-    if all(key.isdigit() for key in columns[0]):
+    if len(parts) == 1:
+        return all(map(str.isdigit, parts[0]))
+    return all(part.keys() == parts[0].keys() for part in parts)
+
+
+def _has_columns_outside(table: dict[str, Json], has_vectors: bool) -> bool:
+    """That is pandas' default, so it holds unless the table shows otherwise."""
+    if all(key.isdigit() for part in table.values() for key in part):
         return True
-    return len(columns) > 1 and any(all(map(_is_vector, column.values())) for column in columns)
+    if has_vectors:
+        return any(len(part) > 1 and all(map(_is_vector, part.values())) for part in table.values())
+    return not all(map(str.isdigit, table))
 
 
 def _path_of_records(document: Json) -> str:
@@ -121,12 +138,17 @@ def _have_one_form(one: Json, other: Json) -> bool:
     return _is_vector(one) and _is_vector(other) and len(one) == len(other)
 
 
-def _with_ids(document: Json, vectors: str) -> str:
-    """For bare vectors, whose ids are a list of their own, as Chroma and pandas have them."""
-    keys = [key for key in _ID_KEYS if isinstance(document, dict) and key in document]
-    if not keys or not isinstance(document[keys[0]], list):
-        return f"{vectors} | {{vector: .}}"
-    return f"[(.{keys[0]} | flatten), [{vectors}]] | transpose[] | {{id: .[0], vector: .[1]}}"
+def _with_ids(document: Json, path: tuple[str | None, ...]) -> str:
+    """For bare vectors, whose ids may be a list beside them, as Chroma has it."""
+    parent, parent_path = document, path[: max(0, path.index(None) - 1)]
+    for key in parent_path:
+        parent = parent[key]
+    beside = parent if isinstance(parent, dict) else {}
+    key = next((key for key in _ID_KEYS if isinstance(beside.get(key), list)), None)
+    if key is None:
+        return f"{_selector(path)} | {{vector: .}}"
+    columns = f"[({_selector((*parent_path, key))} | flatten), [{_selector(path)}]]"
+    return f"{columns} | transpose[] | {{id: .[0], vector: .[1]}}"
 
 
 def _selector(path: tuple[str | None, ...]) -> str:

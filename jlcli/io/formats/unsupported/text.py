@@ -122,16 +122,23 @@ def refuse_arff(text: TextInput) -> None:
 
 
 def json_document_error(data: Input) -> JLError:
-    from jlcli.io.formats.unsupported.json_documents import jq_filter, parsed_start
+    from jlcli.io.formats.unsupported.json_documents import COLUMNS_TO_ROWS, jq_filter, parsed_start
 
     head = data.peek(_JSON_BYTES_LOOKED_AT)
     encoding = find_encoding(head, None)
     document = parsed_start(head.decode(encoding, "ignore").removeprefix("\ufeff"))
-    command = f"jq -c {shlex.quote(jq_filter(document))}"
+    if isinstance(document, dict) and document.get("embeddings", "absent") is None:
+        step = 'Export it again with them, as Chroma does with include=["embeddings"].'
+        return JLError(f"{data.name} is JSON without vectors: its embeddings are null.\n{step}")
+    program = jq_filter(document)
+    command = f"jq -c {shlex.quote(program)}"
     if encoding not in ("utf-8", "utf-8-sig"):
         command = f"iconv -f {encoding.replace('16-', '16')} -t utf-8 | {command}"
     what = "one JSON document, but jl reads JSON Lines, with one point a line"
-    return _refusal(data, _Unread("", what, "Convert it with", command))
+    step = "Convert it with"
+    if program == COLUMNS_TO_ROWS:
+        step = f"If its outer keys are the points, read the result with --transpose. {step}"
+    return _refusal(data, _Unread("", what, step, command))
 
 
 def json_line_error(data: Input, field: str, item: object) -> JLError:

@@ -36,7 +36,8 @@ static bool starts_items(const char *p) {
 
 /* Whether a quoted cell that spans lines may rather be two stray quotes with rows between them. */
 static bool may_hide_rows(const char *first, const char *stop, char delimiter) {
-    if (delimiter == '\t' && memchr(first, '\t', (size_t)(stop - first))) return true;
+    const bool is_rare_in_prose = delimiter == '\t' || delimiter == '|';
+    if (is_rare_in_prose && memchr(first, delimiter, (size_t)(stop - first))) return true;
     for (const char *bracket = "[{"; *bracket; bracket++)
         for (const char *p = first; (p = memchr(p + 1, *bracket, (size_t)(stop - (p + 1))));)
             if ((p[-1] == delimiter || p[-1] == '\n') && starts_items(p + 1)) return true;

@@ -85,7 +85,7 @@ class _RowParser:
         return [0] if role == "c" else []
 
     def _may_hide_rows(self, cell: bytes) -> bool:
-        if self._delimiter == b"\t" and b"\t" in cell:
+        if self._delimiter in b"\t|" and self._delimiter in cell:
             return True
         return bool(
             re.search(rb"[\n%b][\[{] *+[-+.0-9eE]++[, ]" % re.escape(self._delimiter), cell)

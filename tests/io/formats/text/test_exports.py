@@ -34,8 +34,30 @@ def test_copy_text_does_not_quote(read, little_memory, order, vector, opening, c
 
 def test_stray_quotes_get_a_note_and_true_ones_none(read):
     assert "quotes" in read(b'1\t"It began\t[1,2]\n2\tand ended."\t[3,4]\n').said
-    result = read(b'1\t"It began\t[1]\n[2, 3] and\tended."\t[3,4]\n2\tx\t[5,6]\n')
+    result = read(b'1\t"It began\there\n[2, 3] and\tended."\t[3,4]\n2\tx\t[5,6]\n')
     assert result.values.tolist() == [[3, 4], [5, 6]] and "quotes" not in result.said
+
+
+@pytest.mark.parametrize("between", ["\t", "|"])
+@pytest.mark.parametrize("gap", ["", "\\N"])
+@pytest.mark.parametrize("value", ["[{},0.5]", "{}"])
+def test_a_stray_quote_in_an_incomplete_row(read, between, gap, value):
+    rows = [["id", "body", "v"], ["a", '"He said', gap], ["b", 'bye"', value.format(4)]]
+    text = "".join(between.join(row) + "\n" for row in [*rows, ["c", "x", value.format(7)]])
+    result = read(text.encode(), exclude="body", drop_incomplete=True)
+    assert (result.labels, result.values[:, 0].tolist()) == (["b", "c"], [4, 7])
+
+
+@pytest.mark.parametrize("cell", ["1,2,3\n4,5,6", "Table:\nx,y,1\nz,w,3\nend", "Dear Sir,\nbye"])
+@pytest.mark.parametrize("points", [[1.5, 2.5], VECTORS[:2]])
+@pytest.mark.parametrize("order", [["id", "v", "text"], ["id", "text", "v"]])
+def test_a_properly_quoted_cell_may_hold_a_table(read, cell, points, order):
+    pd.DataFrame({"id": IDS[:2], "v": points, "text": [cell, "x"]})[order].to_csv("t", index=False)
+    result = read("t", exclude="text")
+    assert (result.labels, result.values.tolist()) == (
+        IDS[:2],
+        np.reshape(points, (2, -1)).tolist(),
+    )
 
 
 @pytest.mark.parametrize(
@@ -62,10 +84,14 @@ FRAME = pd.DataFrame({"id": IDS, "embedding": VECTORS})
 DOCUMENTS = {
     "records": [{"id": name, "v": vector} for name, vector in PAIRS],
     "chroma": {"ids": IDS, "embeddings": VECTORS, "documents": IDS, "included": ["a", "b"]},
-    "chroma query": {"ids": [IDS], "distances": [[0.5, 1]], "embeddings": [VECTORS]},
+    "chroma query": {"ids": [IDS], "distances": [[0.5] * 6], "embeddings": [VECTORS]},
     "qdrant": {"result": {"points": [{"id": n, "vector": v} for n, v in PAIRS]}, "time": 0.1},
     "pinecone": {"vectors": {n: {"id": n, "values": v} for n, v in PAIRS}, "namespace": ""},
     "elastic": {"hits": {"hits": [{"_id": n, "_source": {"my v": v}} for n, v in PAIRS]}},
+    "qdrant batch": {"batch": {"ids": IDS, "vectors": VECTORS}},
+    "pandas index": json.loads(FRAME.to_json(orient="index")),
+    "pandas split vectors": json.loads(FRAME.to_json(orient="split")),
+    "pandas named rows": json.loads(pd.DataFrame(VECTORS, IDS).add_prefix("x").to_json()),
     "words": dict(PAIRS),
     "pandas": json.loads(FRAME.to_json()),
     "pandas split": json.loads(pd.DataFrame(VECTORS, IDS).to_json(orient="split")),
