@@ -6,7 +6,7 @@ from typing import Generic, Protocol
 
 from jlcli.codec.fitted import FittedCodec
 from jlcli.core.blocks import Array, Block, Csr, dense
-from jlcli.core.parallel import ordered_map
+from jlcli.core.parallel import ordered_map, run_lanes
 from jlcli.execution.runner import Runner, Step, Total
 from jlcli.io import Source
 from jlcli.io.source import rows_per
@@ -15,7 +15,7 @@ from jlcli.searching.exact import FEW_QUERIES, stays_sparse
 from jlcli.searching.fitted import FittedScoring, PreparedRows
 from jlcli.searching.hits import Hits, Ranking
 from jlcli.searching.reading import Rows
-from jlcli.searching.scoring import Scoring, scoring_of
+from jlcli.searching.scoring import Ranker, Scoring, scoring_of
 from jlcli.searching.scoring import codec_of as codec_of
 
 _TILE_PAIRS = 1 << 20
@@ -75,6 +75,15 @@ class Scan:
 
     def __call__(self, blocks: Iterable[Rows], threads: int) -> Scanned:
         ranker = self.scoring.ranker(self.queries)
+        if not isinstance(blocks, list):
+            return self._rank(ranker, blocks, threads)
+        # Blocks that are at hand may take less time than starting threads does, so kept threads
+        # share them out.
+        waiting, parts = iter(blocks), list[Scanned]()
+        run_lanes(lambda _: parts.append(self._rank(ranker, waiting, threads=1)), threads)
+        return sum(parts[1:], parts[0])
+
+    def _rank(self, ranker: Ranker, blocks: Iterable[Rows], threads: int) -> Scanned:
         ranking, seen = Ranking(len(self.queries), self.count), 0
 
         def work(rows: Rows) -> tuple[Hits, int]:
@@ -135,7 +144,7 @@ class HeldBase:
         return rows if isinstance(rows.values, Csr) else Rows(rows.numbers, dense(rows.values))
 
     def total(self, label: str, job: RowJob[Total], queries: int) -> Total:
-        return job(self._tiles(queries), self._threads)
+        return job(list(self._tiles(queries)), self._threads)
 
     def _tiles(self, queries: int) -> Iterator[Rows]:
         size = tile_rows(self.source, queries)

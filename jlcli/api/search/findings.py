@@ -75,5 +75,5 @@ def note_reranking(run: Run, reranking: Reranking) -> None:
     if reads_too_much and (original.grain_rows > 1 or not can_skip(original)):
         run.notices.append(
             f"{original.name} cannot be read a row at a time. Convert it to .npy with jl convert, "
-            "and compress and re-rank that: only the candidates are then read."
+            "and give that to --rerank, with --trust-original: only the candidates are then read."
         )

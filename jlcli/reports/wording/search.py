@@ -46,7 +46,7 @@ def _accuracy(search: SearchRecord) -> str:
         codes = f"codes of {counted(search['bits'], 'bit')}"
     return (
         f"Estimated from {codes}, so some true neighbours may be missing. --rerank ORIGINAL "
-        "finds them."
+        "mends that."
     )
 
 

@@ -157,6 +157,9 @@ def test_the_report_says_how_much_of_parquet_was_read(files, tmp_path, monkeypat
         assert rerank["rows_measured"] == 10
         assert rerank["rows_read"] == (1500 if group_rows == 500 else 20 * groups)
         assert ".npy" in result.report["notices"][-1]
+    jlcli.convert(path, advised := tmp_path / "base.npy")
+    report = jlcli.search(files["l2"], QUERIES[0], rerank=advised, trust_original=True).report
+    assert report["search"]["rerank"]["rows_read"] == report["search"]["rerank"]["rows_measured"]
 
 
 def test_the_summary_calls_the_candidates_measured(jl, files, tmp_path):
