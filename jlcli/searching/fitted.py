@@ -1,6 +1,6 @@
 """Scores estimated from the records of the fitted codec, which rules rows out by their leads.
 
-A row's *lead* is its coordinates along the strongest axes, in 7 bits each. Neighbours are alike
+A row's *lead* is its coordinates along the strongest axes, in 4 bits each. Neighbours are alike
 along those above all, so a pair's cosine about the centre is taken to be at most that of their
 leads, plus a margin. Only a row that could be a neighbour even so is decoded. This is a model and
 no bound: an estimate that exceeds it is cut down to it, and may lose its row its place. So a score
@@ -18,7 +18,7 @@ from jlcli.codec.fitted import FittedCodec
 from jlcli.core.blocks import Array, Block, dense
 from jlcli.kernels import search
 from jlcli.kernels.distances import LONGEST, row_lengths
-from jlcli.kernels.search import LEAD_ZERO, PANEL, QUAD, LeadQueries, LeadRows
+from jlcli.kernels.search import LEAD_LEVELS, OCTET, PANEL, LeadQueries, LeadRows
 from jlcli.records.distortion import Metric
 from jlcli.searching.exact import FEW_QUERIES, OutOfRange
 from jlcli.searching.hits import Hits
@@ -27,11 +27,12 @@ from jlcli.searching.vectors import divided
 
 # The lead accounts for this share of the variance of the product of two rows.
 _LEAD_SHARE = 0.92
-_LEAD_STEP = 32  # axes
+_LEAD_GRAIN = 32  # axes
 # In deviations of the product along the other axes, and of the leads' rounding.
 _MARGIN = 3
 _FARTHEST_LEVEL = 4.5  # of the codec, in deviations
-_STEPS_PER_DEVIATION = (LEAD_ZERO - 1) / _FARTHEST_LEVEL
+# The best step of 16 even levels for a normal variable, and its squared error, in deviations.
+_LEVEL_STEP, _LEVEL_ERROR = 0.3352, 0.0115
 _LARGEST_BYTE = 127
 # The rows that remain are multiplied as int16. A query gets this length, and a row at most twice
 # it, so that their product fits in int32. Their rounding is far below the codec's error.
@@ -68,9 +69,11 @@ class FittedScoring:
         self._axis = codec.centre / (self._centre_length or 1)
         self._deviations = codec.deviations.astype(np.float64)
         shares = np.cumsum(self._deviations**4) / np.sum(self._deviations**4)
-        steps = np.searchsorted(shares, _LEAD_SHARE) // _LEAD_STEP + 1
-        self._lead = min(codec.width, int(steps) * _LEAD_STEP)
-        self._lead_bytes = -(-self._lead // QUAD) * QUAD
+        steps = np.searchsorted(shares, _LEAD_SHARE) // _LEAD_GRAIN + 1
+        self._lead = min(codec.width, int(steps) * _LEAD_GRAIN)
+        self._padded_lead = -(-self._lead // OCTET) * OCTET
+        variances = np.square(self._deviations)
+        self._usual_lead_length = math.sqrt(variances[: self._lead].sum() / variances.sum())
         # A power of two, so that it changes no digit of h.
         widest = max(self._deviations.max(), float(np.linalg.norm(self._deviations)) / 2)
         self._stretch = 2.0 ** math.floor(math.log2(_WHOLE_LENGTH / (_FARTHEST_LEVEL * widest)))
@@ -81,17 +84,19 @@ class FittedScoring:
         if isinstance(rows, PreparedRows):
             return rows
         records, count = dense(rows.values), len(rows)
-        factors = (_STEPS_PER_DEVIATION / self._deviations[: self._lead]).astype(np.float32)
-        panels = np.empty((-(-count // PANEL), PANEL * self._lead_bytes), np.uint8)
-        sums = np.empty((3, count))
+        steps = (_LEVEL_STEP * self._deviations[: self._lead]).astype(np.float32)
+        panels = np.empty((-(-count // PANEL), PANEL * self._padded_lead // 2), np.uint8)
+        sums = np.empty((4, count))
         search.loops.make_leads(
-            records, self.codec.trellis, factors, self._rotated_axis, panels, sums
+            records, self.codec.trellis, steps, self._rotated_axis, panels, sums
         )
-        lead_squares, rest_squares, along = sums
+        lead_squares, rest_squares, overlaps, along = sums
         squares = lead_squares + rest_squares
         offsets, scales = self._row_terms(records, squares, along)
         terms = np.zeros((3, len(panels) * PANEL))
-        terms[:, :count] = offsets, scales, scales * np.sqrt(squares / lead_squares)
+        # This makes a rounded lead as long as all of h, in the direction of the lead itself.
+        stretches = np.sqrt(squares * lead_squares) / overlaps
+        terms[:, :count] = offsets, scales, scales * stretches
         return PreparedRows(rows.numbers, records, LeadRows(records, panels, terms))
 
     @cached_property
@@ -123,23 +128,29 @@ class FittedScoring:
         lengths = row_lengths(rotated)
         directions = dense(divided(rotated, lengths))
 
-        # Since h/deviations is what the leads hold, the queries take the deviations.
-        weighted, rest = np.hsplit(directions * self._deviations, [self._lead])
-        steps = np.abs(weighted).max(axis=1) / _LARGEST_BYTE
-        leads = np.zeros((len(queries), self._lead_bytes), np.int8)
-        leads[:, : self._lead] = rounded = np.rint(dense(divided(weighted, steps)))
-        unknown = (
-            np.square(rest).sum(axis=1)
-            + np.square(weighted - rounded * steps[:, None]).sum(axis=1)
-            + np.square(weighted).sum(axis=1) / (12 * _STEPS_PER_DEVIATION**2)
-        )
-        lead_lengths = np.linalg.norm(directions[:, : self._lead], axis=1)
-        steps /= _STEPS_PER_DEVIATION * np.where(lead_lengths > 0, lead_lengths, 1)
-        zeros, margins = LEAD_ZERO * rounded.sum(axis=1), _MARGIN * np.sqrt(unknown)
+        leads, steps, margins = self._query_leads(directions)
+        zeros = np.rint((LEAD_LEVELS - 1) / 2 * leads.sum(axis=1))
         whole = np.rint(directions * _WHOLE_LENGTH).astype(np.int16)
         units = lengths / (_WHOLE_LENGTH * self._stretch)
         terms = constant, factor, units, lengths * steps, zeros, lengths * margins
         return FittedRanker(self, LeadQueries(leads, whole, np.column_stack(terms)))
+
+    def _query_leads(self, directions: Array) -> tuple[Array, Array, Array]:
+        """Their leads in bytes, what a unit of a product with those is worth, and their margins."""
+        # The rows' leads count in deviations, so the queries are multiplied by those.
+        weighted, rest = np.hsplit(directions * self._deviations, [self._lead])
+        steps = np.abs(weighted).max(axis=1) / _LARGEST_BYTE
+        leads = np.zeros((len(directions), self._padded_lead), np.int8)
+        leads[:, : self._lead] = rounded = np.rint(dense(divided(weighted, steps)))
+        unknown_variances = (
+            np.square(rest).sum(axis=1)
+            + np.square(weighted - rounded * steps[:, None]).sum(axis=1)
+            + np.square(weighted).sum(axis=1) * _LEVEL_ERROR
+        )
+        # The kernel stretches a margin as it does the row's lead, so the usual stretch is undone.
+        margins = _MARGIN * np.sqrt(unknown_variances) * self._usual_lead_length
+        lead_lengths = np.linalg.norm(directions[:, : self._lead], axis=1)
+        return leads, _LEVEL_STEP * steps / np.where(lead_lengths > 0, lead_lengths, 1), margins
 
     def _rotated(self, vectors: Array) -> Array:
         if len(vectors) > FEW_QUERIES:

@@ -54,10 +54,10 @@ def fitted_rows(count, dim, size):
 def test_make_leads():
     for count, dim, size, lead in [(1, 9, 9, 9), (70, 100, 90, 32), (32, 40, 20, 1)]:
         codec, records = fitted_rows(count, dim, size)
-        factors = 14 / codec.deviations[:lead]
-        arguments = records, codec.trellis, factors, normal(0, codec.width).astype("f")
-        panels = np.zeros((-(-count // 32), 32 * 4 * -(-len(factors) // 4)), np.uint8)
-        outputs = [panels, np.ones((3, count))]
+        steps = codec.deviations[:lead] / 3
+        arguments = records, codec.trellis, steps, normal(0, codec.width).astype("f")
+        panels = np.zeros((-(-count // 32), 32 * 4 * -(-len(steps) // 8)), np.uint8)
+        outputs = [panels, np.ones((4, count))]
         assert_matches_twin(search.loops, search_reference, "make_leads", arguments, outputs)
 
 
@@ -71,11 +71,11 @@ def test_rank_by_leads():
     ]:
         codec, records = fitted_rows(count, 100, 60)
         trellis = codec.trellis._replace(deviations=4096 * codec.trellis.deviations)
-        panels = random_bytes(-(-count // 32), 32 * 36) // 2
+        panels = random_bytes(-(-count // 32), 32 * 20)
         rows = search.LeadRows(records, panels, random.random((3, 32 * len(panels))))
-        leads = random_bytes(queries, 36).view(np.int8).clip(-127, 127)
-        panels[0], leads[0] = 127, -127
-        terms = random.random((queries, 6)) * [1, 1, 1e-6, 1e-5, 0, 0.1]
+        leads = random_bytes(queries, 40).view(np.int8).clip(-127, 127)
+        panels[0], leads[0] = 255, -127
+        terms = random.random((queries, 6)) * [1, 1, 1e-6, 1e-4, 0, 0.1]
         terms[:, 4] = random.integers(-1000, 1000, queries)
         asked = search.LeadQueries(
             leads, (1000 * normal(0, queries, codec.width)).astype("i2"), terms

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 from jlcli.kernels import dispatch
 from jlcli.kernels.search import reference
-from jlcli.kernels.search.reference import LEAD_ZERO as LEAD_ZERO
+from jlcli.kernels.search.reference import LEAD_LEVELS as LEAD_LEVELS
+from jlcli.kernels.search.reference import OCTET as OCTET
 from jlcli.kernels.search.reference import PANEL as PANEL
 from jlcli.kernels.search.reference import QUAD as QUAD
 from jlcli.kernels.search.reference import WIDEST_ROW as WIDEST_ROW

@@ -10,7 +10,8 @@ from jlcli.kernels.trellis.reference import Trellis, decode
 
 QUAD = 4  # bytes that one lane multiplies at a time
 PANEL = 32  # queries or rows whose bytes are interleaved, a quad at a time
-LEAD_ZERO = 64  # the byte of a lead that stands for 0
+OCTET = 8  # coordinates of a lead that share a quad of bytes: the low halves, then the high
+LEAD_LEVELS = 16
 WIDEST_ROW = 1 << 16  # that `integer_products` takes
 
 _STRIP_ENTRIES = 1 << 17
@@ -155,20 +156,26 @@ def screen(
 
 
 def make_leads(
-    records: Array, trellis: Trellis, factors: Array, axis: Array, panels: Array, sums: Array
+    records: Array, trellis: Trellis, steps: Array, axis: Array, panels: Array, sums: Array
 ) -> None:
-    """Decode each fitted record to h. Its lead is its first coordinates, one for each factor.
+    """Decode each fitted record to h. Its lead is its first coordinates, one for each step.
 
-    `panels` takes LEAD_ZERO + lead·factors, rounded, which must fit in 7 bits. The three lines of
-    `sums` take the squared lengths of the lead and of the rest of h, and ⟨h, axis⟩.
+    `panels` takes the lead's codes in 4 bits, where j stands for (j - 7.5)·step. The lines of
+    `sums` take the squared lengths of the lead and of the rest of h, the lead's product with what
+    its codes stand for, and ⟨h, axis⟩.
     """
-    decoded = _decoded(records, trellis).astype(np.float64)
-    lead, rest = np.hsplit(decoded, [len(factors)])
-    lines = np.full((len(panels) * PANEL, panels.shape[1] // PANEL), LEAD_ZERO, np.uint8)
-    lines[: len(records), : len(factors)] = np.floor(lead * factors + (LEAD_ZERO + 0.5))
-    quads = lines.reshape(len(panels), PANEL, -1, QUAD)
+    decoded, count = _decoded(records, trellis), len(steps)
+    codes = np.floor(decoded[:, :count] / steps + LEAD_LEVELS // 2).clip(0, LEAD_LEVELS - 1)
+    lines = np.zeros((len(panels) * PANEL, 2 * panels.shape[1] // PANEL), np.uint8)
+    lines[: len(records), :count] = codes
+    octets = lines.reshape(len(panels), PANEL, -1, OCTET)
+    quads = octets[..., :QUAD] | octets[..., QUAD:] << 4
     panels[:] = quads.transpose(0, 2, 1, 3).reshape(panels.shape)
-    sums[:] = np.square(lead).sum(axis=1), np.square(rest).sum(axis=1), (decoded * axis).sum(axis=1)
+
+    whole, rounded = decoded.astype(np.float64), (codes - (LEAD_LEVELS - 1) / 2) * steps
+    lead, rest = np.hsplit(whole, [count])
+    for line, terms in enumerate([lead * lead, rest * rest, lead * rounded, whole * axis]):
+        sums[line] = terms.sum(axis=1)
 
 
 class LeadRows(NamedTuple):
@@ -195,7 +202,7 @@ def rank_by_leads(
 
     With p for the product of the two leads, a score is constant + factor·offset, less the lower of
 
-        length·scale·⟨direction, h⟩   and   margin·scale + step·lead scale·max(p - zero, 0).
+        length·scale·⟨direction, h⟩   and   lead scale·(step·max(p - zero, 0) + margin).
 
     The second needs no decoding, and rules most rows out. A tie goes to the lower row. Here
     h is rounded to whole numbers, which must fit in int16, and its products in int32. So they are
@@ -205,14 +212,15 @@ def rank_by_leads(
     numbers = np.arange(count) if allowed is None else np.flatnonzero(allowed)
     constant, factor, length, step, zero, margin = (line[:, None] for line in queries.terms.T)
     size = max(1, 8 * _STRIP_ENTRIES // max(queries.directions.shape))
-    all_leads = _from_panels(rows.panels)
+    quads = _from_panels(rows.panels).reshape(len(rows.panels) * PANEL, -1, QUAD)
+    all_leads = np.dstack([quads & 15, quads >> 4]).reshape(len(quads), -1)
     for start in range(0, len(numbers), size):
         some = numbers[start : start + size]
         offset, scale, lead_scale = rows.terms[:, some]
         whole = np.floor(_decoded(rows.records[some], trellis) + np.float32(32768.5)) - 32768
         products = queries.directions @ whole.T.astype(np.float64)
         leads = queries.leads.astype(np.float64) @ all_leads[some].T.astype(np.float64)
-        most = margin * scale + step * lead_scale * np.maximum(leads - zero, 0)
+        most = lead_scale * (step * np.maximum(leads - zero, 0) + margin)
         scores = constant + factor * offset - np.minimum(length * scale * products, most)
 
         scores = np.hstack([heap_scores, scores])

@@ -17,27 +17,31 @@ INLINE double TYPED(wide_dot)(const float *a, const float *b, ptrdiff_t count) {
 }
 
 static void TYPED(make_leads)(const uint8_t *records, ptrdiff_t rows, const Trellis *trellis,
-                              const float *factors, ptrdiff_t lead, const float *axis,
+                              const float *steps, ptrdiff_t lead, const float *axis,
                               uint8_t *panels, double *sums) {
-    float decoded[WIDEST + LANES];
-    uint8_t bytes[WIDEST];
-    const ptrdiff_t width = trellis->width, padded = round_up(lead, QUAD);
-    memset(bytes, LEAD_ZERO, padded);
-    memset(panels, LEAD_ZERO, round_up(rows, PANEL) * padded);
+    float decoded[WIDEST + LANES], rounded[WIDEST];
+    int32_t codes[WIDEST] = {0};
+    const ptrdiff_t width = trellis->width, padded = round_up(lead, OCTET);
+    memset(panels, 0, round_up(rows, PANEL) * padded / 2);
     for (ptrdiff_t row = 0; row < rows; row++) {
         TYPED(decode_row)(records + row * trellis->record_bytes, trellis, width, decoded);
-        for (ptrdiff_t i = 0; i < lead; i++)
-            bytes[i] = (int32_t)((double)decoded[i] * factors[i] + (LEAD_ZERO + 0.5)) & 127;
-        uint8_t *place = panels + row / PANEL * PANEL * padded + row % PANEL * QUAD;
-        for (ptrdiff_t at = 0; at < padded; at += QUAD) memcpy(place + at * PANEL, bytes + at, QUAD);
+        for (ptrdiff_t i = 0; i < lead; i++) {
+            const int32_t code = decoded[i] / steps[i] + LEAD_LEVELS / 2;
+            codes[i] = code < 0 ? 0 : code < LEAD_LEVELS ? code : LEAD_LEVELS - 1;
+            rounded[i] = (codes[i] - (LEAD_LEVELS - 1) / 2.0f) * steps[i];
+        }
+        uint8_t *place = panels + row / PANEL * PANEL * padded / 2 + row % PANEL * QUAD;
+        for (ptrdiff_t at = 0; at < padded; at += OCTET, place += PANEL * QUAD)
+            for (int i = 0; i < QUAD; i++) place[i] = codes[at + i] | codes[at + QUAD + i] << 4;
         sums[row] = TYPED(squared_length)(decoded, lead);
         sums[rows + row] = TYPED(squared_length)(decoded + lead, width - lead);
-        sums[2 * rows + row] = TYPED(wide_dot)(decoded, axis, width);
+        sums[2 * rows + row] = TYPED(wide_dot)(decoded, rounded, lead);
+        sums[3 * rows + row] = TYPED(wide_dot)(decoded, axis, width);
     }
 }
 
 /* Adds to each lane the product of its four bytes in `rows` with the four signed ones in `query`.
- * The first have only 7 bits, so that two products always fit in 16. */
+ * The first have only 4 bits, so that two products always fit in 16. */
 INLINE INDEX_VECTOR TYPED(add_quads)(INDEX_VECTOR sums, INDEX_VECTOR rows, INDEX_VECTOR query) {
 #if VECTOR_BYTES == 64
     __asm__("vpdpbusd %2, %1, %0" : "+v"(sums) : "v"(rows), "v"(query));
@@ -57,17 +61,19 @@ INLINE INDEX_VECTOR TYPED(add_quads)(INDEX_VECTOR sums, INDEX_VECTOR rows, INDEX
 INLINE void TYPED(multiply_leads)(const uint8_t *panel, const int8_t *leads, const LeadTerms *terms,
                                   ptrdiff_t padded, const int count, int32_t (*out)[PANEL]) {
     INDEX_VECTOR sums[QUERY_STRIP][PANEL_VECTORS] = {{{0}}};
-    for (ptrdiff_t at = 0; at < padded; at += QUAD) {
-        if (count == 1) prefetch_ahead(panel + at * PANEL, QUAD * PANEL); /* memory sets the pace */
-        INDEX_VECTOR rows[PANEL_VECTORS];
-        UNROLL for (int part = 0; part < PANEL_VECTORS; part++)
-            memcpy(rows + part, panel + at * PANEL + part * VECTOR_BYTES, VECTOR_BYTES);
-        UNROLL for (int query = 0; query < count; query++) {
-            int32_t quad;
-            memcpy(&quad, leads + query * padded + at, QUAD);
-            const INDEX_VECTOR repeated = (INDEX_VECTOR){0} + quad;
+    for (ptrdiff_t at = 0; at < padded; at += OCTET, panel += PANEL * QUAD) {
+        if (count == 1) prefetch_ahead(panel, PANEL * QUAD); /* memory sets the pace */
+        UNROLL for (int half = 0; half < 2; half++) {
+            INDEX_VECTOR rows[PANEL_VECTORS];
             UNROLL for (int part = 0; part < PANEL_VECTORS; part++)
-                sums[query][part] = TYPED(add_quads)(sums[query][part], rows[part], repeated);
+                rows[part] = ((const INDEX_VECTOR *)panel)[part] >> 4 * half & 0x0F0F0F0F;
+            UNROLL for (int query = 0; query < count; query++) {
+                int32_t quad;
+                memcpy(&quad, leads + query * padded + at + half * QUAD, QUAD);
+                const INDEX_VECTOR repeated = (INDEX_VECTOR){0} + quad;
+                UNROLL for (int part = 0; part < PANEL_VECTORS; part++)
+                    sums[query][part] = TYPED(add_quads)(sums[query][part], rows[part], repeated);
+            }
         }
     }
     UNROLL for (int query = 0; query < count; query++) {
@@ -120,8 +126,7 @@ INLINE void TYPED(least_scores)(const LeadRows *rows, ptrdiff_t first, const Lea
                                 const int32_t *products, double *restrict least) {
     for (int i = 0; i < PANEL; i++)
         least[i] = query.constant + query.factor * rows->offsets[first + i] -
-                   query.margin * rows->scales[first + i] -
-                   query.step * products[i] * rows->lead_scales[first + i];
+                   (query.step * products[i] + query.margin) * rows->lead_scales[first + i];
 }
 
 static void TYPED(decode_to_whole)(const uint8_t *record, const Trellis *trellis,
@@ -166,7 +171,7 @@ INLINE void TYPED(rank_strip)(const LeadRows *rows, const LeadQueries *queries, 
                               const int count, Panel *panel) {
     int32_t products[QUERY_STRIP][PANEL];
     double least[PANEL];
-    TYPED(multiply_leads)(rows->panels + panel->first * rows->padded,
+    TYPED(multiply_leads)(rows->panels + panel->first * rows->padded / 2,
                           queries->leads + first * rows->padded, queries->terms + first,
                           rows->padded, count, products);
     for (ptrdiff_t query = first; query < first + count; query++) {

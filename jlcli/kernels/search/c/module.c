@@ -125,18 +125,18 @@ static PyObject *screen(PyObject *self, PyObject *args) {
 }
 
 static PyObject *make_leads(PyObject *self, PyObject *args) {
-    PyObject *records, *layout, *factors, *axis, *panels, *sums;
-    if (!PyArg_ParseTuple(args, "OOOOOO", &records, &layout, &factors, &axis, &panels, &sums))
+    PyObject *records, *layout, *steps, *axis, *panels, *sums;
+    if (!PyArg_ParseTuple(args, "OOOOOO", &records, &layout, &steps, &axis, &panels, &sums))
         return NULL;
     Arguments arguments = {0};
     const Buffer in = take(&arguments, records, UINT8S, READ);
     const Trellis trellis = take_trellis(&arguments, layout, in.cols);
-    const Buffer lead = take(&arguments, factors, FLOATS, READ);
+    const Buffer lead = take(&arguments, steps, FLOATS, READ);
     require(&arguments, lead.size <= trellis.width, "wrong shape");
     const float *along = take_shaped(&arguments, axis, FLOATS, READ, 1, trellis.width);
     uint8_t *out = take_shaped(&arguments, panels, UINT8S, WRITE, round_up(in.rows, PANEL) / PANEL,
-                               PANEL * round_up(lead.size, QUAD));
-    double *totals = take_shaped(&arguments, sums, DOUBLES, WRITE, 3, in.rows);
+                               PANEL * round_up(lead.size, OCTET) / 2);
+    double *totals = take_shaped(&arguments, sums, DOUBLES, WRITE, 4, in.rows);
     RUN(LOOP_FOR(float, make_leads)(in.data, in.rows, &trellis, lead.data, lead.size, along, out,
                                     totals));
     return finish(&arguments, 0);
@@ -159,10 +159,11 @@ static PyObject *rank_by_leads(PyObject *self, PyObject *args) {
     const Buffer in = take(&arguments, records, UINT8S, READ);
     const Trellis trellis = take_trellis(&arguments, layout, in.cols);
     const Buffer z = take(&arguments, leads, INT8S, READ);
-    require(&arguments, z.cols % QUAD == 0 && z.cols <= WIDEST, "wrong shape");
+    require(&arguments, z.cols % OCTET == 0 && z.cols <= WIDEST, "wrong shape");
     const ptrdiff_t whole = round_up(in.rows, PANEL);
     LeadRows rows = {.trellis = &trellis, .records = in.data, .count = in.rows, .padded = z.cols};
-    rows.panels = take_shaped(&arguments, panels, UINT8S, READ, whole / PANEL, PANEL * z.cols);
+    rows.panels = take_shaped(&arguments, panels, UINT8S, READ, whole / PANEL, PANEL * z.cols / 2);
+    require(&arguments, (uintptr_t)rows.panels % QUAD == 0, "misaligned array");
     rows.offsets = take_shaped(&arguments, row_terms, DOUBLES, READ, 3, whole);
     rows.allowed = take_optional(&arguments, allowed, UINT8S, READ, 1, in.rows);
 

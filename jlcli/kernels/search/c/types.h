@@ -3,7 +3,8 @@
 #define SAFE_SQUARE 1e200
 #define QUAD 4       /* bytes that one lane multiplies at a time */
 #define PANEL 32     /* queries or rows whose bytes are interleaved, a quad at a time */
-#define LEAD_ZERO 64 /* the byte of a lead that stands for 0 */
+#define OCTET 8      /* coordinates of a lead that share a quad of bytes */
+#define LEAD_LEVELS 16
 
 /* Asks for the bytes a page beyond these, since the CPU's own prefetching stops at each page. */
 INLINE void prefetch_ahead(const void *start, ptrdiff_t bytes) {
@@ -29,7 +30,7 @@ typedef struct {
     ptrdiff_t size, count;
 } Queries;
 
-/* The rows of `rank_by_leads`. A lead has `padded` bytes, and `allowed` may be NULL. */
+/* The rows of `rank_by_leads`. A lead has `padded` coordinates, and `allowed` may be NULL. */
 typedef struct {
     const Trellis *trellis;
     const uint8_t *records, *panels, *allowed;
