@@ -30,6 +30,7 @@ class TableRecord(TypedDict):
     """The columns of the first input, as it was read. The numbers count among them, from 0."""
 
     names: list[str] | None
+    excluded: list[str]  # as they were given; those columns do not count
     target: int | None
     weights: int | None
     categories: list[CategoryRecord]

@@ -1,6 +1,5 @@
 """What `predict` needs from the report of a fit. Whatever is returned has been validated."""
 
-import re
 from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
@@ -33,6 +32,8 @@ class FittedTable(NamedTuple):
     features: list[Feature]
     cols: int  # with any target and weights
     places: list[int] | None  # of the features among those, if that is known
+    excluded: list[str]  # columns that its file had besides, as --exclude named them
+    names_are_made_up: bool  # as x0, x1 and so on, or the numbers of a DataFrame's columns
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,13 @@ def _table(table: Section, cols: int, is_only_input: bool) -> FittedTable:
     others = table.integer("target"), table.integer("weights")
     places = [place for place in range(cols) if place not in others]
     features = [Feature(names[place] if names else None, categories.get(place)) for place in places]
-    return FittedTable(features, cols, places)
+    excluded = table.texts("excluded") or []
+    return FittedTable(features, cols, places, excluded, _are_made_up(names or []))
+
+
+def _are_made_up(names: list[str]) -> bool:
+    counts = ([f"{prefix}{place}" for place in range(len(names))] for prefix in ("x", ""))
+    return names in counts
 
 
 def _category(section: Section) -> SavedCategory:
@@ -111,15 +118,14 @@ def _table_from_terms(fit: Section, cols: int, intercept: bool, target: str | No
     A table without names got x0, x1 and so on, which shows where its target stood.
     """
     count = cols if target is None else cols - 1
-    features = [Feature(None)] * count
-    if (terms := fit.texts("terms")) is not None:
-        features = [Feature(term) for term in (terms[1:] if intercept else terms)]
-    if len(features) != count:
+    terms = fit.texts("terms")
+    first_feature = 1 if intercept else 0
+    names = (terms or [])[first_feature:]
+    if terms is not None and len(names) != count:
         raise fit.damaged("terms")
+    features = [Feature(name) for name in names] or [Feature(None)] * count
     if target is None:
-        return FittedTable(features, cols, list(range(cols)))
-    if re.fullmatch(r"x[0-9]+", target):
-        places = [place for place in range(cols) if f"x{place}" != target]
-        if terms is None or [f"x{place}" for place in places] == [f.name for f in features]:
-            return FittedTable(features, cols, places)
-    return FittedTable(features, cols, None)
+        return FittedTable(features, cols, list(range(cols)), [], _are_made_up(names))
+    places = [place for place in range(cols) if f"x{place}" != target]
+    is_made_up = len(places) == count and names in ([], [f"x{place}" for place in places])
+    return FittedTable(features, cols, places if is_made_up else None, [], is_made_up)

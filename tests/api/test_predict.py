@@ -53,6 +53,35 @@ def test_without_names_the_target_may_be_there_or_not(saved, stored):
         jlcli.predict(fit, stored(TABLE.assign(v=np.nan).to_numpy()))
 
 
+@each_release
+def test_real_names_like_x1_are_not_taken_for_made_up_ones(saved):
+    fit = saved(fit_of(TABLE.set_axis(["x1", "y", "x2", "x3"], axis=1), "y"))
+    with pytest.raises(JLError, match="lacks 3 of the fit's columns"):
+        jlcli.predict(fit, TABLE[["u", "v", "w"]])
+
+
+def test_columns_that_a_nameless_fit_left_out_are_left_out_again():
+    whole, reading = np.column_stack([np.arange(50), A, FITTED]), ReadOptions(exclude=0)
+    fit = jlcli.regress(whole, target=-1, intercept=True, reading=reading).report
+    for new, options in ((whole, None), (whole, reading), (A, None)):
+        np.testing.assert_allclose(jlcli.predict(fit, new, reading=options).values, FITTED)
+    with pytest.raises(JLError, match="The fit also left out '0'"):
+        jlcli.predict(fit, whole[:, :-1])
+
+
+@pytest.mark.parametrize("order", [["y", "kind", "u"], ["u", "kind", "y"]])
+def test_categories_are_matched_by_position_too(order):
+    table = TABLE.assign(kind=np.arange(50) % 3, y=TABLE.u + np.arange(50) % 3 * 2.5)[order]
+    named = jlcli.regress(table, target="y", categorical="kind").report
+    nameless = jlcli.regress(table.to_numpy(), target=order.index("y"), categorical=1).report
+    for new in (table.to_numpy(), table.drop(columns="y").to_numpy()):
+        np.testing.assert_allclose(jlcli.predict(nameless, new).values, table.y)
+        found = jlcli.predict(named, new, reading=ReadOptions(by_position=True))
+        np.testing.assert_allclose(found.values, table.y)
+        with pytest.raises(JLError, match=r"(?s)lack the fit's categorical .*by_position"):
+            jlcli.predict(named, new)
+
+
 def test_an_unknown_place_of_the_target_is_not_guessed():
     with pytest.raises(JLError, match="has 4 columns, but the fit takes 3"):
         jlcli.predict(as_released(fit_of(TABLE, "y")), TABLE.to_numpy())
@@ -69,6 +98,8 @@ def test_a_pipe_keeps_its_labels_and_may_lack_the_target(jl, tmp_path):
     assert "Row 2 (counting from 0) of standard input has the level 'd' in column 'kind'" in said
     assert not (tmp_path / "p.csv").exists()
     jl("predict", "f.csv.json", "t.csv", "-o", "f.csv", status=2)
+    jl("predict", "-", "t.csv", "-o", "p.npy", stdin=(tmp_path / "f.csv.json").read_bytes())
+    np.testing.assert_allclose(np.load(tmp_path / "p.npy"), [2, 4, 12, 16, -1])
 
 
 def test_too_many_coefficients_for_the_report_come_from_its_output(tmp_path):

@@ -8,11 +8,20 @@ import numpy as np
 from jlcli.api.common.conventions import normalizing_as
 from jlcli.api.common.result import Result
 from jlcli.api.common.run import Run
-from jlcli.api.predict.matching import match_columns, settings_for
+from jlcli.api.predict.matching import match_columns, open_new_rows
 from jlcli.api.predict.predictor import Predictor
 from jlcli.core.blocks import Array, dense
 from jlcli.errors import JLError
-from jlcli.io import Data, Layout, Path, ReadOptions, one_pass, open_source, report_beside
+from jlcli.io import (
+    Data,
+    Layout,
+    Path,
+    ReadOptions,
+    is_standard_input,
+    one_pass,
+    open_source,
+    report_beside,
+)
 from jlcli.io.adapters.spool import watched_pass
 from jlcli.records.fit import PredictionRecord
 from jlcli.records.reader import ReportSource
@@ -66,6 +75,10 @@ def predict(
     >>> jlcli.predict(fit.report, [[100, 4, 10, 5]]).values.round(1)
     array([320.4])
     """
+    if is_standard_input(fit):
+        if is_standard_input(new):
+            raise JLError("Only one input can be standard input.\nUse <(...) for the other.")
+        fit = "/dev/stdin"
     fit_report = report_beside(fit) or fit
     fit_path = _path_of(fit_report)
     fit_name = fit_path or "The fit"
@@ -74,10 +87,10 @@ def predict(
     coefficients = _coefficients(saved, fit_name, coefficients_path)
     reading = normalizing_as(reading, saved.normalize, fit_name)
     with Run("predict", threads) as run:
-        source = run.open(new, reading, settings_for(saved, reading))
+        source = open_new_rows(run, new, saved, reading)
         also_read = [path for path in (fit_path, coefficients_path) if path]
         delivery = run.deliver_to(output, to=to, report=report, also_read=also_read)
-        match = match_columns(saved, source, reading.by_position)
+        match = match_columns(saved, source, reading)
         predictor = Predictor(saved, coefficients, source, match.columns)
 
         layout = Layout(

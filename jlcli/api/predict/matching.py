@@ -1,10 +1,14 @@
 """Which column of the new rows is which feature of the fit."""
 
+import re
 from collections import Counter
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from jlcli.api.common.run import Run
 from jlcli.errors import JLError
-from jlcli.io import NameList, OpenSettings, ReadOptions, Source
+from jlcli.io import Data, NameList, OpenSettings, ReadOptions, Source
+from jlcli.io.adapters.columns import NoSuchColumn
 from jlcli.io.checks import printable
 from jlcli.io.extras import LEVELS
 from jlcli.io.names.order import only_numbers
@@ -18,24 +22,51 @@ class Match(NamedTuple):
     by: Literal["name", "position"]
 
 
-def settings_for(fit: SavedFit, reading: ReadOptions) -> OpenSettings:
+def open_new_rows(run: Run, new: Data, fit: SavedFit, reading: ReadOptions) -> Source:
     """The columns that the fit does not use are not even read, so they may hold anything."""
-    features = fit.table.features
-    by_position = isinstance(reading, ReadOptions) and reading.by_position
-    return OpenSettings(
-        categorical=tuple(feature.category.name for feature in features if feature.category),
-        only_columns=() if by_position else tuple(_names(fit.table)),
-        expected_cols=len(features) if fit.index_base is None else fit.table.cols,
+    table = fit.table
+    by_position = not _names(table) or (isinstance(reading, ReadOptions) and reading.by_position)
+    settings = OpenSettings(
+        categorical=tuple(_categorical(table, by_position)),
+        only_columns=() if by_position else tuple(_names(table)),
+        expected_cols=len(table.features) if fit.index_base is None else table.cols,
         expected_index_base=fit.index_base,
     )
+    try:
+        return run.open(new, reading, settings)
+    except NoSuchColumn as error:
+        if error.column not in settings.categorical:
+            raise
+        advice = "" if by_position else ", or add --by-position to take the columns as they stand"
+        raise JLError(
+            f"The new rows lack the fit's categorical column '{printable(str(error.column))}'.\n"
+            f"Add it{advice}."
+        ) from error
 
 
-def match_columns(fit: SavedFit, source: Source, by_position: bool) -> Match:
+def _categorical(table: FittedTable, by_position: bool) -> Iterator[str | int]:
+    """The reader must be told these before it shows whether the target and weights are there.
+
+    So a position counts from the end if those came earlier, and from the start if they came later.
+    """
+    for number, feature in enumerate(table.features):
+        if feature.category is None:
+            continue
+        from_the_end = number - len(table.features)
+        if not by_position or table.places is None:
+            yield feature.category.name
+        elif table.places[number] - table.cols == from_the_end and not table.excluded:
+            yield from_the_end
+        else:
+            yield table.places[number] if feature.name else feature.category.name
+
+
+def match_columns(fit: SavedFit, source: Source, reading: ReadOptions) -> Match:
     wanted, found = _names(fit.table), source.names.columns
-    if not by_position and wanted and found and _names_tell(wanted, found):
+    if not reading.by_position and wanted and found and _names_tell(fit.table, found):
         match = Match(_by_name(wanted, found.whole, source.name), "name")
     else:
-        match = Match(_by_position(fit.table, source), "position")
+        match = Match(_by_position(fit.table, source, reading), "position")
     pairs = zip(fit.table.features, match.columns, strict=True)
     if {column for feature, column in pairs if feature.category} != set(LEVELS.of(source) or ()):
         raise JLError(
@@ -49,12 +80,11 @@ def _names(table: FittedTable) -> list[str]:
     return [feature.name for feature in table.features if feature.name is not None]
 
 
-def _names_tell(wanted: list[str], found: NameList) -> bool:
+def _names_tell(table: FittedTable, found: NameList) -> bool:
     """Made-up names, such as x0 and x1, count only if the other side has some of them too."""
-    if not set(wanted).isdisjoint(found.whole):
+    if not set(_names(table)).isdisjoint(found.whole):
         return True
-    is_made_up = all(name.removeprefix("x").isdigit() for name in wanted)
-    return not (is_made_up or only_numbers(found))
+    return not (table.names_are_made_up or only_numbers(found))
 
 
 def _by_name(wanted: list[str], found: list[str], source_name: str) -> list[int]:
@@ -81,14 +111,34 @@ def _listed(names: list[str]) -> str:
     return text if len(names) <= _MOST_NAMED else f"{text}, ..."
 
 
-def _by_position(table: FittedTable, source: Source) -> list[int]:
-    count = len(table.features)
+def _by_position(table: FittedTable, source: Source, reading: ReadOptions) -> list[int]:
+    """The rows have the features alone, or the columns of the fitted table, or of its file."""
+    count, excluded = len(table.features), set(map(str, reading.excluded))
     if source.cols == count:
         return list(range(count))
-    if source.cols == table.cols and table.places is not None:
+    is_read_alike = not table.excluded or excluded == set(table.excluded)
+    if table.places is not None and is_read_alike and source.cols == table.cols:
         return table.places
-    advice = "Leave out the others with --exclude." if source.cols > count else "Add the others."
+    # A column of labels would count among the file's columns, but not among the source's.
+    if table.places is not None and not excluded and not source.names.labelled:
+        kept = _kept(source.cols, table.excluded)
+        if kept is not None and len(kept) == table.cols:
+            return [kept[place] for place in table.places]
+
+    advice = "Add the others."
+    if source.cols > count:
+        advice = "Leave out all the others with --exclude, the target too."
+    if source.cols > count and table.excluded:
+        advice += f" The fit also left out {_listed(table.excluded)}."
     raise JLError(
         f"{source.name} has {source.cols:,} columns, but the fit takes {count:,}, which are "
         f"matched by position.\n{advice}"
     )
+
+
+def _kept(cols: int, excluded: list[str]) -> list[int] | None:
+    """The columns that these exclusions leave, or None if they are not all numbers of columns."""
+    if not all(re.fullmatch(r"-?[0-9]{1,18}", column) for column in excluded):
+        return None
+    dropped = {int(column) % cols for column in excluded}
+    return [column for column in range(cols) if column not in dropped]

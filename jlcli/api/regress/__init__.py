@@ -140,7 +140,7 @@ def regress(
         delivery = run.deliver_to(output, to=to, report=report)
         if b is not None:
             match_rows(run, reading, on_cluster=scheduler is not None)
-        plan = plan_regression(arranged(run, roles, request.intercept), request)
+        plan = plan_regression(arranged(run, roles, reading, request.intercept), request)
 
         fit = solve(
             plan.problem,
@@ -185,7 +185,7 @@ def _require_fit_for_workers(roles: Roles, reading: ReadOptions) -> None:
 
 
 def _runner(run: Run, plan: Plan, scheduler: str | None, rereadable: bool) -> Runner:
-    if plan.table.record["categories"]:  # those rows are in a spool already
+    if plan.table.has_indicators:
         return run.runner(sources=plan.table.sources)
     if rereadable:
         run.make_replayable(many_passes=plan.request.precise)

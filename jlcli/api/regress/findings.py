@@ -123,8 +123,17 @@ def _rank_warning(plan: Plan, fit: Fit) -> str | None:
             f"It is the best at rank {fit.truncated_rank:,}; if the cause is a few rows that dwarf "
             "the others, a better fit exists."
         )
-    remedy = "raise --ridge" if problem.ridge > 0 else "add --ridge"
-    return " ".join([*sentences, f"--exclude a dependent column, or {remedy}."])
+    return " ".join([*sentences, _rank_remedy(plan, fit)])
+
+
+def _rank_remedy(plan: Plan, fit: Fit) -> str:
+    if plan.problem.ridge > 0:
+        return "--exclude a dependent column, or raise --ridge."
+    if fit.tally.rows < plan.problem.unknowns:
+        return "Use fewer columns, or add --ridge."
+    if plan.table.has_indicators:
+        return "--exclude one such column; for levels, their column, in place of --categorical."
+    return "--exclude one such column."
 
 
 def _fit_record(plan: Plan, fit: Fit) -> FitRecord:

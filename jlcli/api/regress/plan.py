@@ -98,6 +98,7 @@ def plan_regression(table: Table, request: Request) -> Plan:
         weight_column=table.weight_column,
         intercept=request.intercept,
         ridge=request.ridge,
+        is_float32=source.dtype.name in ("float16", "float32"),
     )
     k, eps = _sketch_size(problem, request)
     guarantee = Guarantee(kind="residual", eps=eps, delta=request.delta, basis=_basis(request, eps))

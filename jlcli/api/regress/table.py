@@ -1,6 +1,6 @@
 """Opening the inputs of `regress`, and finding the part that each column plays."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 
@@ -39,6 +39,11 @@ class Table:
     target_names: list[str]
     is_named: bool  # whether the input has names of its own for the terms
     record: TableRecord
+
+    @property
+    def has_indicators(self) -> bool:
+        """If so, its rows are in a spool already."""
+        return isinstance(self.sources[0], WithIndicators)
 
 
 def checked_roles(
@@ -103,7 +108,7 @@ def match_rows(run: Run, reading: ReadOptions, on_cluster: bool) -> None:
         run.sources = complete_in_all(run.sources)
 
 
-def arranged(run: Run, roles: Roles, intercept: bool) -> Table:
+def arranged(run: Run, roles: Roles, reading: ReadOptions, intercept: bool) -> Table:
     """With categories this reads the rows into a spool, since their levels show only at the end."""
     source = run.sources[0]
     names = _column_names(source, "x")
@@ -116,10 +121,11 @@ def arranged(run: Run, roles: Roles, intercept: bool) -> Table:
 
     categories: dict[int, Category] = {}
     if LEVELS.of(source):
-        categories = find_categories(run.make_replayable()[0], intercept)
-        run.notices += _single_level_notices(categories)
+        categories = find_categories(run.make_replayable()[0], intercept, weights)
+        run.notices += _category_notices(categories)
     record = TableRecord(
         names=source.names.columns.whole if source.names.columns else None,
+        excluded=list(map(str, reading.excluded)),
         target=target,
         weights=weights,
         categories=[_category_record(*each) for each in categories.items()],
@@ -173,13 +179,17 @@ def _category_record(column: int, category: Category) -> CategoryRecord:
     )
 
 
-def _single_level_notices(categories: dict[int, Category]) -> list[str]:
-    return [
-        f"Column '{printable(category.name)}' has only the level "
-        f"'{printable(category.levels[0])}', so it gets no coefficient."
-        for category in categories.values()
-        if category.has_reference and len(category.levels) == 1
-    ]
+def _category_notices(categories: dict[int, Category]) -> Iterator[str]:
+    for category in categories.values():
+        name = printable(category.name)
+        if not category.has_reference:
+            yield (
+                f"The levels of '{name}' together act as an intercept. But R^2 is uncentred, and "
+                "overstates the fit. --intercept gives the same predictions, and the usual R^2."
+            )
+        elif len(category.levels) == 1:
+            level = printable(category.levels[0])
+            yield f"Column '{name}' has only the level '{level}', so it gets no coefficient."
 
 
 def _require_distinct_roles(

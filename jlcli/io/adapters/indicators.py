@@ -8,17 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from jlcli.core.blocks import Array, Csr, dense
+from jlcli.errors import JLError
 from jlcli.io.adapters.spool import watched_pass
 from jlcli.io.extras import LEVELS
 from jlcli.io.names import Names
-from jlcli.io.source import Chunk, Derived, Source
+from jlcli.io.source import Chunk, Derived, Source, require_finite
 
 _NO_INDICATOR = -1
 _COPIES = 3
 
 
 class Category(NamedTuple):
-    """The levels that some row has, in sorted order."""
+    """The levels that some row of positive weight has, in sorted order."""
 
     name: str  # or else the column's number in its file
     codes: list[int]
@@ -31,14 +32,22 @@ class Category(NamedTuple):
         return slice(1 if self.has_reference else 0, None)
 
 
-def find_categories(source: Source, intercept: bool) -> dict[int, Category]:
+def find_categories(source: Source, intercept: bool, weights: int | None) -> dict[int, Category]:
     """By column, from a pass over the rows. Without an intercept the first keeps all its levels."""
     columns = dict(sorted((LEVELS.of(source) or {}).items()))
     seen: dict[int, set[int]] = {column: set() for column in columns}
     for chunk in watched_pass(source, "Finding levels"):
+        require_finite(source.name, chunk)
+        table = dense(chunk.values)
+        counted = slice(None) if weights is None else table[:, weights] != 0
         for column, codes in seen.items():
-            counts = np.bincount(dense(chunk.values)[:, column].astype(np.int64))
+            counts = np.bincount(table[counted, column].astype(np.int64))
             codes.update(np.flatnonzero(counts).tolist())
+    if not all(seen.values()):
+        raise JLError(
+            f"Every weight in {source.name} is 0, so it has no levels to fit.\n"
+            "Check the column of --weights."
+        )
     categories = {}
     for column, levels in columns.items():
         present = [code for code in levels.sorted_codes() if code in seen[column]]
@@ -52,12 +61,13 @@ class WithIndicators(Derived):
     """Each category's indicators stand where its column stood."""
 
     def __init__(self, inner: Source, categories: Mapping[int, Category]) -> None:
+        levels = LEVELS.of(inner) or {}
         widths = np.ones(inner.cols, np.int64)
         self._indicators: dict[int, Array] = {}  # for each column and code, which one is set
         for column, category in categories.items():
             codes = category.codes[category.indicated]
             widths[column] = len(codes)
-            self._indicators[column] = np.full(max(category.codes) + 1, _NO_INDICATOR)
+            self._indicators[column] = np.full(len(levels[column].texts), _NO_INDICATOR)
             self._indicators[column][codes] = np.arange(len(codes))
         self.places = np.cumsum(widths) - widths  # where each of the inner columns now begins
         self._stored = np.flatnonzero(widths)

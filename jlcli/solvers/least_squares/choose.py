@@ -4,7 +4,7 @@ Every route makes a short stand-in for the rows, and solves that.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from jlcli.core.limits import LARGEST_MATRIX
 from jlcli.errors import JLError
@@ -55,7 +55,7 @@ def solve(
 
     `make_runner` is told whether the rows must be rereadable, for which it spools a stream.
     `transform` is the planned sketch, or None if that is known to be no shorter than the problem.
-    Block QR uses it to save time.
+    Block QR preconditions each narrow block with it, which changes only the speed.
     """
     if transform is not None and not exact:
         is_large = transform.output_dim * problem.cols > _MOST_BUFFERED
@@ -77,11 +77,9 @@ def solve(
     assessor = _solved(problem, stand_in)
     is_tiny = stand_in.tally.rows <= few_rows
     if not (precise or is_tiny):
-        return assessor.direct()
+        return assessor.direct(assessor.factors.x)
     refined = refine(Sweeper(runner, problem, stand_in.shift, assessor.factors), is_tiny)
-    if precise:
-        return assessor.refined(refined)
-    return replace(assessor, factors=replace(assessor.factors, x=refined.x)).direct()
+    return assessor.refined(refined) if precise else assessor.direct(refined.x)
 
 
 @dataclass
@@ -124,7 +122,7 @@ def _solve_sketch(runner: Runner, problem: Problem, transform: Sketching) -> Fit
     stand_in = runner.total("Reading", SketchRows(problem, transform, may_be_short), size)
     assessor = _solved(problem, stand_in)
     if stand_in.exact:
-        return assessor.direct()
+        return assessor.direct(assessor.factors.x)
     if not all(source.rereadable for source in runner.sources):
         return assessor.unmeasured_sketch()
     sweeper = Sweeper(runner, problem, stand_in.shift, assessor.factors)

@@ -12,8 +12,8 @@ _LEAST_PART = 1e-8
 # The others may come this near a column through rounding alone: float32 keeps about seven digits,
 # and a sum of many values fewer.
 _FLOAT32_DISTANCE = 1e-6
-# A column that stays farther from the others once it is centred is not dependent. It only has a
-# large offset, as a time stamp has.
+# In a table with more digits, a column that stays farther from the others once it is centred is not
+# dependent. It only has a large offset, as a time stamp has.
 _CENTRED_DISTANCE = 1e-3
 
 
@@ -46,4 +46,7 @@ def nearly_dependent_columns(problem: Problem, factors: Factorization, lengths: 
         return np.zeros(problem.unknowns, bool)
     distances = 1 / column_lengths(factors.preconditioner.T)  # from the span of the other columns
     is_near = distances < _FLOAT32_DISTANCE * lengths
-    return np.asarray(is_near & (distances < _CENTRED_DISTANCE * factors.column_lengths))
+    if not problem.is_float32:
+        is_near &= distances < _CENTRED_DISTANCE * factors.column_lengths
+    is_near[: problem.first_feature] = False  # an intercept is exact
+    return np.asarray(is_near)

@@ -59,10 +59,10 @@ class Assessor:
     stand_in: StandIn
     factors: Factorization
 
-    def direct(self) -> Fit:
-        """The solution of an exact factorisation."""
+    def direct(self, x: Array) -> Fit:
+        """The solution of an exact factorisation, or one that differs from that by rounding."""
         factors = self.factors
-        fit = self._fit("direct", factors.x, factors.residual_norms, factors.target_norms)
+        fit = self._fit("direct", x, factors.residual_norms, factors.target_norms)
         return replace(fit, standard_errors=self._standard_errors(fit))
 
     def refined(self, refined: Refined) -> Fit:

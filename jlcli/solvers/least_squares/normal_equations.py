@@ -64,46 +64,57 @@ class _Gram:
         return joined.take(design, axis=0).take(design, axis=1), self.side[design, 1:]
 
 
+@dataclass(frozen=True)
+class _Division:
+    """The columns of W, divided into strong and weak ones."""
+
+    strong: Array
+    weak: Array
+    triangle: Array  # the strong ones' R factor
+
+
+@dataclass(frozen=True)
+class _Fits:
+    """Of the targets, and then of the weak columns, to the strong columns."""
+
+    sweep: Sweep  # which holds their coefficients, and gives their residuals
+    squared_residuals: Array
+
+
 def corrected_factor(runner: Runner, problem: Problem) -> StandIn | None:
     """None if the problem needs Householder QR throughout. The rows must be rereadable."""
     shift = _shift(runner, problem)
     sums = runner.total("Reading", _GatherGram(problem, shift), chunk_rows(runner, problem))
     gram, right_sides = sums.normal_equations(problem)
     squares = np.concatenate([gram.diagonal(), sums.target_squares])
-    is_in_range = (squares == 0) | ((squares > _LEAST_SQUARE) & (squares < _LARGEST_SQUARE))
-    if not is_in_range.all() or not gram.diagonal().any():
+    if not _is_in_range(squares) or not gram.diagonal().any():
         return None
-    strong, triangle = _strong_columns(gram)
-    weak = np.delete(np.arange(problem.unknowns), strong)
-    is_mostly_weak = len(weak) > _MOST_WEAK_SHARE * problem.unknowns
-    if is_mostly_weak and not runner.sources[0].sparse:
+    division = _divided(gram)
+    if len(division.weak) > _MOST_WEAK_SHARE * problem.unknowns and not runner.sources[0].sparse:
         return None
 
-    # A weak column's residual is that of a target of zeros, with -1 for its own coefficient.
-    inverse = triangular_inverse(triangle)
-    x = np.zeros((problem.unknowns, problem.targets + len(weak)))
-    x[strong] = inverse @ (inverse.T @ np.hstack([right_sides, gram[:, weak]])[strong])
-    x[weak, problem.targets + np.arange(len(weak))] = -1
-    sweep = Sweep(problem, shift, x, np.ones(problem.targets))
-    size = chunk_rows(runner, problem, residuals=x.shape[1])
-    residual = runner.total("Correcting", sweep, size)
-    explained = inverse.T @ residual.gradient[strong]
-    x[strong] += inverse @ explained
-
-    others = np.concatenate([problem.unknowns + np.arange(problem.targets), weak])
-    unexplained = np.maximum(residual.squared_norms - np.square(explained).sum(axis=0), 0)
-    if sums.has_heavy_rows and (unexplained < CANCELLED**2 * squares[others]).any():
+    products = np.hstack([right_sides, gram[:, division.weak]])
+    fits = _corrected_fits(runner, problem, shift, division, products)
+    fitted = np.concatenate([problem.unknowns + np.arange(problem.targets), division.weak])
+    has_cancelled = (fits.squared_residuals < CANCELLED**2 * squares[fitted]).any()
+    if sums.has_heavy_rows and has_cancelled:
         return None
-    # A sum of squares of 0 may have underflowed.
-    if len(weak) or not sums.target_squares.all():
-        remainder = runner.total("Factoring", _FactorResiduals(replace(sweep, x=x)), size).matrix
-    else:
-        remainder = np.sqrt(unexplained)[None]
 
+    remainder = np.sqrt(fits.squared_residuals)[None]
+    may_have_underflowed = not sums.target_squares.all()
+    if len(division.weak) or may_have_underflowed:
+        size = chunk_rows(runner, problem, residuals=len(fitted))
+        remainder = runner.total("Factoring", _FactorResiduals(fits.sweep), size).matrix
+
+    strong, triangle = division.strong, division.triangle
     matrix = np.zeros((len(strong) + len(remainder), len(squares)))
     matrix[: len(strong), strong] = triangle
-    matrix[:, others] = np.vstack([triangle @ x[strong], remainder])
+    matrix[:, fitted] = np.vstack([triangle @ fits.sweep.x[strong], remainder])
     return StandIn(matrix, shift, sums.tally, exact=True)
+
+
+def _is_in_range(squares: Array) -> bool:
+    return bool(((squares == 0) | ((squares > _LEAST_SQUARE) & (squares < _LARGEST_SQUARE))).all())
 
 
 def _shift(runner: Runner, problem: Problem) -> Array:
@@ -114,17 +125,37 @@ def _shift(runner: Runner, problem: Problem) -> Array:
     return np.where(leading.typical() == 0, 0, leading.densified().typical())
 
 
-def _strong_columns(gram: Array) -> tuple[Array, Array]:
-    """Their numbers, and their R factor."""
+def _divided(gram: Array) -> _Division:
+    columns = np.arange(len(gram))
     triangle = cholesky_factor(gram, _LEAST_EIGENVALUE)
     if triangle is not None:
-        return np.arange(len(gram)), triangle
+        return _Division(columns, columns[:0], triangle)
     from scipy.linalg.lapack import dpstrf
 
     lengths = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
     pivoted, order_from_one, count, _ = dpstrf(gram / lengths / lengths[:, None], _LEAST_PIVOT)
-    strong = order_from_one[:count] - 1
-    return strong, np.triu(pivoted[:count, :count]) * lengths[strong]
+    strong, weak = np.split(order_from_one - 1, [count])
+    return _Division(strong, weak, np.triu(pivoted[:count, :count]) * lengths[strong])
+
+
+def _corrected_fits(
+    runner: Runner, problem: Problem, shift: Array, division: _Division, products: Array
+) -> _Fits:
+    """`products` is Wᵀ[b, the weak columns]."""
+    strong, weak = division.strong, division.weak
+    inverse = triangular_inverse(division.triangle)
+    x = np.zeros_like(products)
+    x[strong] = inverse @ (inverse.T @ products[strong])
+    # A weak column's residual is that of a target of zeros, with -1 for its own coefficient.
+    x[weak, problem.targets + np.arange(len(weak))] = -1
+
+    sweep = Sweep(problem, shift, x, np.ones(problem.targets))
+    residual = runner.total("Correcting", sweep, chunk_rows(runner, problem, x.shape[1]))
+    explained = inverse.T @ residual.gradient[strong]
+    corrected = x.copy()
+    corrected[strong] += inverse @ explained
+    unexplained = np.maximum(residual.squared_norms - np.square(explained).sum(axis=0), 0)
+    return _Fits(replace(sweep, x=corrected), unexplained)
 
 
 @dataclass(frozen=True)

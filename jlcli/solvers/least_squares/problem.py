@@ -22,6 +22,8 @@ class Problem:
 
     The features come from the table, which is the first source. The targets are the second source,
     or else one column of the table. The passes read *joined* rows: [1, table, second source].
+    The C loops supply that 1 unweighted. So with weights, the intercept's column is in the table
+    instead, where the weights stood.
     """
 
     names: tuple[str, ...]  # of the sources
@@ -31,6 +33,7 @@ class Problem:
     weight_column: int | None
     intercept: bool
     ridge: float
+    is_float32: bool  # whether the table is stored so, or in fewer digits still
 
     @property
     def features(self) -> Array:
@@ -50,7 +53,7 @@ class Problem:
 
     @property
     def design_columns(self) -> Array:
-        """Where the columns of W are in the joined rows. Weighted ones replace the weights."""
+        """Where the columns of W are in the joined rows."""
         if not self.intercept:
             return 1 + self.features
         ones = 0 if self.weight_column is None else 1 + self.weight_column

@@ -44,8 +44,9 @@ class _Iterate:
         return _Iterate(*(np.where(mask, ours, theirs) for ours, theirs in pairs))
 
 
-def refine(sweeper: Sweeper, passes_are_cheap: bool) -> Refined:
-    extra_precision = passes_are_cheap or sweeper.factors.condition_number > _ILL_CONDITIONED
+def refine(sweeper: Sweeper, is_tiny: bool) -> Refined:
+    """Extra precision makes a pass slower, so a problem gets it only if it needs it or is tiny."""
+    extra_precision = is_tiny or sweeper.factors.condition_number > _ILL_CONDITIONED
     best = _measured(sweeper, sweeper.factors.x, extra_precision)
     iterations = 0
     while iterations < _MOST_ITERATIONS:

@@ -49,10 +49,11 @@ class Rows:
     def typical(self) -> Array:
         """A shift for each column of [W, b], from rows as they were read."""
         problem = self.problem
-        if not problem.intercept:
+        rows = self if problem.weight_column is None else self._drawn_by_weight()
+        if not problem.intercept or not len(rows):
             return np.zeros(problem.unknowns + problem.targets)
-        features = typical_row(self.table)[problem.features]
-        return np.concatenate([[0.0], features, typical_row(self.targets())])
+        features = typical_row(rows.table)[problem.features]
+        return np.concatenate([[0.0], features, typical_row(rows.targets())])
 
     def tally(self) -> Tally:
         """Of rows as they were read."""
@@ -108,14 +109,22 @@ class Rows:
         weights = _column(self.table, self.problem.weight_column)
         if len(negative := np.flatnonzero(weights < 0)):
             raise JLError(
-                f"Row {self.start + negative[0]} (counting from 0) of {self.problem.names[0]} has "
-                f"the negative weight {weights[negative[0]]:g}.\n"
+                f"{self.problem.names[0]} has the negative weight {weights[negative[0]]:g} in row "
+                f"{self.start + negative[0]} (counting from 0, without any skipped rows).\n"
                 "Give each row a weight of 0 or more, such as 1 over the variance of its noise."
             )
         return weights
 
+    def _drawn_by_weight(self) -> "Rows":
+        """A few rows, each as often as its weight says. One of weight 0 may hold anything."""
+        totals = np.cumsum(self._weights())
+        marks = (np.arange(_SAMPLED_ROWS) + 0.5) / _SAMPLED_ROWS * totals[-1]
+        drawn = np.searchsorted(totals, marks, "right")
+        drawn = drawn[drawn < len(self)]
+        return replace(self, table=self.table[drawn], beside=self.beside[drawn])
+
     def _weighted(self, column: int, roots: Array) -> "Rows":
-        """The roots, which are the weighted ones, take the place of the weights."""
+        """The column of weights becomes that of an intercept: ones, weighted like the rest."""
         table = self.with_table_shifted().table
         if isinstance(table, Csr):
             data = np.where(table.indices == column, 1, table.data)

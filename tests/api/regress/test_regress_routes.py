@@ -132,6 +132,13 @@ def test_dependence_at_the_rounding_of_float32_is_warned_of(each_route, offset):
     assert jlcli.regress(table[:, :5], normal(1, 900), intercept=True).report["warnings"] == []
 
 
+def test_in_a_float32_table_no_offset_excuses_that():
+    a = (1000 + normal(0, 900, 2) / 50).astype(np.float32)
+    table = np.column_stack([a, a.sum(axis=1)])
+    (warning,) = jlcli.regress(table, normal(1, 900), intercept=True).report["warnings"]
+    assert "Nearly dependent: 'x0', 'x1', 'x2'." in warning
+
+
 @both_storages
 @pytest.mark.parametrize("options", [{}, {"k": 400}])
 def test_a_constant_column_without_an_intercept_is_warned_of(each_route, stored, options):

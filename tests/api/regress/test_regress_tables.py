@@ -67,6 +67,7 @@ def test_coefficients_errors_and_predictions(stores, intercept, weighted):
         ).report
         assert_agrees(report["fit"], theirs)
         assert report["warnings"] == []
+        assert any("act as an intercept" in note for note in report["notices"]) != intercept
     new = table.iloc[:-200:-1, ::-1].reset_index(drop=True).assign(sales=np.nan, note="text")
     np.testing.assert_allclose(jlcli.predict(report, new).values, theirs.predict(new), **DIGITS)
 
@@ -100,6 +101,19 @@ def test_a_level_whose_rows_are_all_dropped_is_no_reference(tmp_path):
     theirs = by_statsmodels(table.dropna(), intercept=True, weighted=False)
     assert_agrees(jlcli.regress(table, target="sales", **options).report["fit"], theirs)
     assert_agrees(jlcli.regress(tmp_path / "a.csv", table.sales, **options).report["fit"], theirs)
+
+
+@pytest.mark.parametrize("stores", [7, 140])
+@pytest.mark.parametrize("masked", [100, 900])
+def test_rows_of_weight_0_may_hold_anything(stores, masked):
+    table = shops(stores=stores).assign(w=1.0)
+    table.loc[: masked - 1, ["store", "price", "w"]] = "Absent", 9.97e36, 0
+    options = {"categorical": ("store", "floor"), "weights": "w", "intercept": True}
+    found, wanted = (jlcli.regress(t, target="sales", **options) for t in (table, table[masked:]))
+    np.testing.assert_allclose(found.values, wanted.values, rtol=1e-10)
+    assert found.report["warnings"] == []
+    with pytest.raises(JLError, match=r"level 'Absent' .* has not seen"):
+        jlcli.predict(found.report, table)
 
 
 def test_a_nested_category_is_named_and_spares_the_slope():
@@ -151,8 +165,10 @@ def test_a_sketch_of_categories_is_that_of_their_indicators():
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        ({"w": [1, 2, -3, 1] * 375}, {"weights": "w"}, r"Row 2 .* negative weight -3"),
+        ({"w": [1, 2, -3, 1] * 375}, {"weights": "w"}, "negative weight -3 in row 2"),
         ({"w": 0}, {"weights": "w"}, "Every weight .* is 0"),
+        ({"w": 0}, {"weights": "w", "categorical": "floor"}, "Every weight .* is 0"),
+        ({"floor": ["a", None] * 750}, {"categorical": "floor"}, "row 1"),
         ({"w": [1, np.inf] * 750}, {"weights": "w"}, "infinity at row 1, column 2"),
         ({}, {"weights": "sales"}, "'sales' is given to both"),
         ({}, {"weights": np.ones(1500)}, "name or number of a column"),
