@@ -87,28 +87,17 @@ def assign_roles(
     columns: Columns, key: str | None, options: ReadOptions, settings: OpenSettings
 ) -> Roles:
     """The caller refuses features that are not numbers, as soon as it can tell."""
-    label = None if options.label_column is None else columns.find(options.label_column)
     available = available_columns(columns, options)
     categorical = _categorical(columns, settings, available)
-    only = [column for column in available if _is_asked_for(columns, column, settings)]
+    only = _only_columns(columns, settings, available)
     main = _only_vector(columns, only or available) if key is None else columns.find(key)
     named = categorical | _named_scalars(columns, settings, available)
     others = [column for column in available if column != main and column not in named]
-
-    guess = labels.Guess(None if label == main else label)
-    if label is None and options.labels is not False:
-        guess = labels.guess_label(
-            columns,
-            others,
-            beside_one=main is not None,
-            asked=bool(options.labels),
-            first_shard=settings.first_shard,
-        )
-    unspoken = [c for c in others if c not in guess and columns.kinds[c] != "index"]
-    if main is not None:
-        features = sorted({main, *named})
-    else:
-        features = sorted(named if only else {*named, *unspoken})
+    guess = _label(columns, others, main, options, settings)
+    taken = (guess.label, guess.passed_over)
+    # These are features, unless a vector, a key or the command says which are.
+    rest = [] if only else [c for c in others if c not in taken and columns.kinds[c] != "index"]
+    features = sorted({*named, *rest} if main is None else {*named, main})
     if not features:
         raise JLError(f"{columns.source_name} has no columns of numbers left.\nKeep at least one.")
 
@@ -120,16 +109,35 @@ def assign_roles(
         categorical=categorical,
         label=guess.label,
     )
-    if main is not None and key is None and unspoken and not only:
-        roles.notices.append(
-            f"Reading only {columns.vectors_phrase} {columns.describe(main)} of "
-            f"{columns.source_name}."
-        )
-    if label is None:
+    if main is not None and key is None and rest:
+        vectors = f"{columns.vectors_phrase} {columns.describe(main)}"
+        roles.notices.append(f"Reading only {vectors} of {columns.source_name}.")
+    if options.label_column is None:
         _note_label(roles, guess, options)
-    if main is None and not only and options.labels is not False:
-        _note_doubtful_features(roles, unspoken, options)
+    if main is None and options.labels is not False:
+        _note_doubtful_features(roles, rest, options)
     return roles
+
+
+def _label(
+    columns: Columns,
+    candidates: list[int],
+    main: int | None,
+    options: ReadOptions,
+    settings: OpenSettings,
+) -> labels.Guess:
+    if options.label_column is not None:
+        label = columns.find(options.label_column)
+        return labels.Guess(None if label == main else label)
+    if options.labels is False:
+        return labels.Guess()
+    return labels.guess_label(
+        columns,
+        candidates,
+        beside_one=main is not None,
+        asked=bool(options.labels),
+        first_shard=settings.first_shard,
+    )
 
 
 def kept_columns(columns: Columns, options: ReadOptions) -> list[int]:
@@ -155,10 +163,12 @@ def _categorical(columns: Columns, settings: OpenSettings, available: list[int])
     return found
 
 
-def _is_asked_for(columns: Columns, column: int, settings: OpenSettings) -> bool:
-    """Whether it is among `only_columns`, in which a vector has the names of its coordinates."""
-    name = columns.names[column]
-    return (f"{name}_0" if columns.kinds[column] == "vector" else name) in settings.only_columns
+def _only_columns(columns: Columns, settings: OpenSettings, available: list[int]) -> list[int]:
+    """Those of `only_columns`, in which a vector has the names of its coordinates."""
+    wanted, names, kinds = set(settings.only_columns), columns.names, columns.kinds
+    return [
+        c for c in available if (f"{names[c]}_0" if kinds[c] == "vector" else names[c]) in wanted
+    ]
 
 
 def _named_scalars(columns: Columns, settings: OpenSettings, available: list[int]) -> set[int]:
