@@ -20,9 +20,9 @@ from jlcli.io.adapters.complete_rows import DROP_HINT, dropped_notice
 from jlcli.io.checks import printable, require_rows
 from jlcli.io.columns.roles import Roles
 from jlcli.io.extras import LEVELS
-from jlcli.io.formats.table.values import is_missing
+from jlcli.io.formats.table.values import is_missing, point_value
 from jlcli.io.formats.text_input import TextInput, rows_between
-from jlcli.io.formats.text_vectors.lists import ELLIPSIS, item_value, plain_numbers
+from jlcli.io.formats.text_vectors.lists import ELLIPSIS, plain_numbers
 from jlcli.io.layouts.mixed_dtypes import rounding_notice
 from jlcli.io.source import SELECTING, Chunk, Source
 from jlcli.kernels.text import ParsedRows, count_lines, decode_spans, first_alike
@@ -84,7 +84,7 @@ class TextRows(Source):
         return [cell or None for cell in cells]
 
     def number(self, line: int, cell: str) -> float | None:
-        return item_value(cell)
+        return point_value(cell)
 
     def not_a_number(self, line: int, column: int, cell: str) -> JLError:
         return self.wrong_value(line, column, cell, "a number")
@@ -286,7 +286,7 @@ class _Pass:
         return plain_numbers(value) or [self._item(column, item) for item in value]
 
     def _item(self, column: int, item: str) -> float:
-        number = item_value(item)
+        number = point_value(item)
         if number is None:
             self._wrong_value(column, item, "a number")
         return self._checked(column, item, number)

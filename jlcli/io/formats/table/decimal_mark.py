@@ -9,7 +9,7 @@ from typing import NamedTuple
 from jlcli.errors import JLError
 from jlcli.io.checks import printable
 from jlcli.io.formats.table.quoting import unquote
-from jlcli.io.formats.table.values import readings
+from jlcli.io.formats.table.values import point_value, readings
 
 _ENOUGH_VOTES = 101
 _OTHER_MARK = {".": ",", ",": "."}
@@ -71,7 +71,7 @@ class DecimalMark:
     def value(self, cell: str) -> float | None:
         if self.mark and not self._certain and _OTHER_MARK[self.mark] in cell:
             return None
-        return readings(cell).comma if self.mark == "," else readings(cell).point
+        return readings(cell).comma if self.mark == "," else point_value(cell)
 
     def error(self, cell: Cell) -> JLError:
         return JLError(

@@ -40,8 +40,17 @@ def _with_point(text: str) -> float | None:
     return None if overflowed else value
 
 
+def _bare(cell: str) -> str:
+    return unquote(cell).strip().replace("\u2212", "-")
+
+
+def point_value(cell: str) -> float | None:
+    """With a decimal point."""
+    return _with_point(_bare(cell))
+
+
 def readings(cell: str) -> Readings:
-    text = unquote(cell).strip().replace("\u2212", "-")
+    text = _bare(cell)
     point = _with_point(text)
     if "." not in text and "," not in text:
         return Readings(point=point, comma=point)

@@ -9,9 +9,9 @@ from jlcli.io.adapters.columns import INDEX_NAME
 from jlcli.io.columns import table
 from jlcli.io.columns.table import Columns, Kind, Sign
 from jlcli.io.formats.table.sample import commonest
-from jlcli.io.formats.table.values import is_missing
+from jlcli.io.formats.table.values import is_missing, point_value
 from jlcli.io.formats.text_rows import Value
-from jlcli.io.formats.text_vectors.lists import are_numbers, item_value
+from jlcli.io.formats.text_vectors.lists import are_numbers
 
 VECTOR_NAME = re.compile(r"(?i).*(embed|vector|features).*|(.*[_ .-])?(emb|vec)s?([_ .\d-].*)?")
 
@@ -69,5 +69,5 @@ def _kind(values: list[Value]) -> Kind:
         return "vector"
     if len(lists) > len(texts):
         return "other"
-    numbers = [text for text in texts if item_value(text) is not None]
+    numbers = [text for text in texts if point_value(text) is not None]
     return "number" if 2 * len(numbers) >= len(texts) else "text"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from jlcli.io.formats.table.quoting import unquote
-from jlcli.io.formats.table.values import is_number, is_quantity, readings
+from jlcli.io.formats.table.values import is_number, is_quantity, point_value
 
 ELLIPSIS = "..."  # where NumPy or PyTorch has left numbers out
 
@@ -77,10 +77,6 @@ def is_list(cell: str) -> bool:
     return isinstance(value, list) and are_numbers(value)
 
 
-def item_value(item: str) -> float | None:
-    return readings(item).point
-
-
 def plain_numbers(items: list[str]) -> list[float] | None:
     """A quick reading of items that need no second look, as nearly all do."""
     if not _PLAIN_CHARACTERS.fullmatch("".join(items)):
@@ -97,4 +93,4 @@ def are_numbers(items: list[str]) -> bool:
     present = [
         item for item in items[:16] if item != ELLIPSIS and item not in ("None", "null", "NA")
     ]
-    return bool(present) and all(item_value(item) is not None for item in present)
+    return bool(present) and all(point_value(item) is not None for item in present)
