@@ -71,8 +71,8 @@ def _claim(rerank: Rerank) -> Fact:
     if rerank["delta"] is None:
         return Fact(
             "Accuracy",
-            "The distances are exact, but how many neighbours so many --candidates miss has not "
-            "been measured.",
+            "Not measured: a true neighbour that is not among the candidates is missed. The "
+            "distances are exact.",
         )
     claim = "These are the exact neighbours."
     if rerank["delta"]:

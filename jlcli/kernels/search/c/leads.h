@@ -139,67 +139,85 @@ static void TYPED(decode_to_whole)(const uint8_t *record, const Trellis *trellis
 
 INLINE int32_t TYPED(whole_dot)(const int16_t *a, const int16_t *b, ptrdiff_t count) {
     int32_t sum = 0;
-    for (ptrdiff_t i = 0; i < count; i++) sum += a[i] * b[i];
+    _Pragma("GCC unroll 4") for (ptrdiff_t i = 0; i < count; i++) sum += a[i] * b[i];
     return sum;
 }
 
-/* Offers one query the `passing` rows of a panel. */
-static void TYPED(score_panel)(const LeadRows *rows, const LeadQueries *queries, ptrdiff_t query,
-                               uint32_t passing, const double *least, Panel *panel) {
+/* Scores a pair in full, and lets its query's heap take it in. */
+static void TYPED(offer)(const LeadRows *rows, const LeadQueries *queries, Survivor pair,
+                         Survivors *survivors) {
     const Trellis *trellis = rows->trellis;
-    const LeadTerms terms = queries->terms[query];
-    double *scores = queries->heap_scores + query * queries->count;
-    for (; passing; passing &= passing - 1) {
-        const int i = __builtin_ctz(passing);
-        const ptrdiff_t row = panel->first + i;
-        int16_t *decoded = panel->decoded + i * panel->stride;
-        if (!(panel->is_decoded >> i & 1))
-            TYPED(decode_to_whole)(rows->records + row * trellis->record_bytes, trellis, decoded);
-        panel->is_decoded |= UINT32_C(1) << i;
-        const int16_t *direction = queries->directions + query * trellis->width;
-        const double product = terms.length * TYPED(whole_dot)(decoded, direction, trellis->width);
-        const double estimate =
-            terms.constant + terms.factor * rows->offsets[row] - rows->scales[row] * product;
-        const double score = estimate > least[i] ? estimate : least[i];
-        if (score < scores[0])
-            TYPED(replace_worst)(scores, queries->heap_rows + query * queries->count,
-                                 queries->count, score, row);
-    }
+    const ptrdiff_t width = trellis->width, row = pair.row, slot = row % PANEL;
+    double *scores = queries->heap_scores + pair.query * queries->count;
+    if (!(pair.least < scores[0])) return;
+    int16_t *decoded = survivors->decoded + slot * round_up(width, CACHE_LINE);
+    if (survivors->decoded_rows[slot] != row)
+        TYPED(decode_to_whole)(rows->records + row * trellis->record_bytes, trellis, decoded);
+    survivors->decoded_rows[slot] = row;
+
+    const LeadTerms terms = queries->terms[pair.query];
+    const int32_t product = TYPED(whole_dot)(decoded, queries->directions + pair.query * width, width);
+    const double estimate = terms.constant + terms.factor * rows->offsets[row] -
+                            rows->scales[row] * terms.length * product;
+    const double score = estimate > pair.least ? estimate : pair.least;
+    if (score < scores[0])
+        TYPED(replace_worst)(scores, queries->heap_rows + pair.query * queries->count, queries->count,
+                             score, row);
 }
 
-INLINE void TYPED(rank_strip)(const LeadRows *rows, const LeadQueries *queries, ptrdiff_t first,
-                              const int count, Panel *panel) {
+/* Lets a pair wait for its record, in place of the pair that has waited longest. */
+INLINE void TYPED(enqueue)(const LeadRows *rows, const LeadQueries *queries, Survivor pair,
+                           Survivors *survivors) {
+    const ptrdiff_t record_bytes = rows->trellis->record_bytes;
+    if (survivors->decoded_rows[pair.row % PANEL] != pair.row) {
+        prefetch(rows->records + pair.row * record_bytes, record_bytes);
+        __builtin_prefetch(rows->scales + pair.row);
+    }
+    Survivor *place = survivors->waiting + survivors->count % WAITING;
+    if (survivors->count++ >= WAITING) TYPED(offer)(rows, queries, *place, survivors);
+    *place = pair;
+}
+
+/* The panel that starts at `row`, with a bit in `allowed` for each row, against `count` queries. */
+INLINE void TYPED(rank_strip)(const LeadRows *rows, ptrdiff_t row, uint32_t allowed,
+                              const LeadQueries *queries, ptrdiff_t first, const int count,
+                              Survivors *survivors) {
     int32_t products[QUERY_STRIP][PANEL];
     double least[PANEL];
-    TYPED(multiply_leads)(rows->panels + panel->first * rows->padded / 2,
-                          queries->leads + first * rows->padded, queries->terms + first,
-                          rows->padded, count, products);
+    TYPED(multiply_leads)(rows->panels + row * rows->padded / 2, queries->leads + first * rows->padded,
+                          queries->terms + first, rows->padded, count, products);
     for (ptrdiff_t query = first; query < first + count; query++) {
+        TYPED(least_scores)(rows, row, queries->terms[query], products[query - first], least);
         const double limit = queries->heap_scores[query * queries->count];
-        TYPED(least_scores)(rows, panel->first, queries->terms[query], products[query - first], least);
-        const uint32_t passing = TYPED(below)(least, limit) & panel->allowed;
-        if (passing) TYPED(score_panel)(rows, queries, query, passing, least, panel);
+        for (uint32_t left = TYPED(below)(least, limit) & allowed; left; left &= left - 1) {
+            const int i = __builtin_ctz(left);
+            TYPED(enqueue)(rows, queries, (Survivor){row + i, query, least[i]}, survivors);
+        }
     }
 }
 
 /* Returns -1 if there is no memory. */
 static int TYPED(rank_by_leads)(const LeadRows *rows, const LeadQueries *queries) {
-    Panel panel = {.stride = round_up(rows->trellis->width, CACHE_LINE)};
-    panel.decoded = allocate(PANEL * panel.stride * sizeof(int16_t));
-    if (!panel.decoded) return -1;
-    for (; panel.first < rows->count; panel.first += PANEL) {
-        const int height = smaller(PANEL, rows->count - panel.first);
-        panel.allowed = (UINT64_C(1) << height) - 1;
+    Survivors survivors = {0};
+    survivors.decoded = allocate(PANEL * round_up(rows->trellis->width, CACHE_LINE) * sizeof(int16_t));
+    if (!survivors.decoded) return -1;
+    for (int slot = 0; slot < PANEL; slot++) survivors.decoded_rows[slot] = -1;
+
+    for (ptrdiff_t row = 0; row < rows->count; row += PANEL) {
+        const int height = smaller(PANEL, rows->count - row);
+        uint32_t allowed = (UINT64_C(1) << height) - 1;
         for (int i = 0; rows->allowed && i < height; i++)
-            panel.allowed &= ~((uint32_t)!rows->allowed[panel.first + i] << i);
-        if (!panel.allowed) continue;
-        panel.is_decoded = 0;
+            allowed &= ~((uint32_t)!rows->allowed[row + i] << i);
+        if (!allowed) continue;
         ptrdiff_t query = 0;
         for (; query + QUERY_STRIP <= queries->size; query += QUERY_STRIP)
-            TYPED(rank_strip)(rows, queries, query, QUERY_STRIP, &panel);
-        for (; query < queries->size; query++) TYPED(rank_strip)(rows, queries, query, 1, &panel);
+            TYPED(rank_strip)(rows, row, allowed, queries, query, QUERY_STRIP, &survivors);
+        for (; query < queries->size; query++)
+            TYPED(rank_strip)(rows, row, allowed, queries, query, 1, &survivors);
     }
-    free(panel.decoded);
+    for (size_t i = survivors.count - smaller(survivors.count, WAITING); i < survivors.count; i++)
+        TYPED(offer)(rows, queries, survivors.waiting[i % WAITING], &survivors);
+    free(survivors.decoded);
     return 0;
 }
 

@@ -5,6 +5,13 @@
 #define PANEL 32     /* queries or rows whose bytes are interleaved, a quad at a time */
 #define OCTET 8      /* coordinates of a lead that share a quad of bytes */
 #define LEAD_LEVELS 16
+#define WAITING 4
+
+INLINE void prefetch(const void *start, ptrdiff_t bytes) {
+    const uintptr_t end = (uintptr_t)start + bytes;
+    for (uintptr_t line = (uintptr_t)start & -CACHE_LINE; line < end; line += CACHE_LINE)
+        __builtin_prefetch((const void *)line);
+}
 
 /* Asks for the bytes a page beyond these, since the CPU's own prefetching stops at each page. */
 INLINE void prefetch_ahead(const void *start, ptrdiff_t bytes) {
@@ -53,9 +60,17 @@ typedef struct {
     ptrdiff_t size, count;
 } LeadQueries;
 
-/* The rows in hand, with a bit for each in the masks. A row is decoded once for all queries. */
+/* A pair that the leads did not rule out, with the least score that they allow it. */
 typedef struct {
-    ptrdiff_t first, stride;
-    uint32_t allowed, is_decoded;
+    ptrdiff_t row, query;
+    double least;
+} Survivor;
+
+/* The last WAITING of `count` so far wait in a ring, while their records come from memory. A
+ * panel's rows are decoded once for all queries, and `decoded_rows` says which are at hand. */
+typedef struct {
+    Survivor waiting[WAITING];
+    size_t count;
     int16_t *decoded;
-} Panel;
+    ptrdiff_t decoded_rows[PANEL];
+} Survivors;
