@@ -66,6 +66,17 @@ def passages(rng):
     np.save(FOLDER / "queries.npy", queries.astype(np.float32))
 
 
+def sales(rng):
+    """units = 40 - 3 price + 5 promoted + a store's own level + noise, for 2,000 days."""
+    stores = {"airport": 0, "centre": 12, "harbour": -4, "station": 7}
+    lines = ["store,price,promoted,units"]
+    for store in rng.choice(list(stores), 2000):
+        price, promoted = round(rng.uniform(2, 8), 2), rng.integers(2)
+        units = 40 - 3 * price + 5 * promoted + stores[store] + rng.normal(0, 3)
+        lines.append(f"{store},{price},{promoted},{units:.0f}")
+    (FOLDER / "sales.csv").write_text("\n".join(lines) + "\n")
+
+
 if __name__ == "__main__":
-    for seed, write in enumerate((embeddings, cells, documents, houses, passages)):
+    for seed, write in enumerate((embeddings, cells, documents, houses, passages, sales)):
         write(np.random.default_rng(seed))

@@ -68,8 +68,14 @@ def printed_by(language, code):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "sample_data").symlink_to(ROOT / "sample_data")
         environment = os.environ | {"PATH": path, "LC_ALL": "C.UTF-8", "PYTHONWARNINGS": "ignore"}
+        environment["NUMBA_DISABLE_JIT"] = "1"  # scanpy would compile for longer than it runs
         options = {"cwd": folder, "env": environment, "stderr": subprocess.STDOUT}
         return subprocess.check_output(command, encoding="utf-8", timeout=TIMEOUT, **options)
+
+
+def without_times(text):
+    """`jl compare` prints times, which differ from run to run."""
+    return re.sub(r"(?m) +[\d.,]+ us$", "", text)
 
 
 def refreshed(match):

@@ -2,7 +2,7 @@ import re
 from typing import get_args, get_type_hints, is_typeddict
 
 import pytest
-from manual import EXAMPLE, PAGES, READING, commands_page, printed_by
+from manual import EXAMPLE, PAGES, READING, commands_page, printed_by, without_times
 from support import ROOT
 from test_layout import LAYERS
 
@@ -21,7 +21,7 @@ EXAMPLES = [
 
 @pytest.mark.parametrize(("language", "code", "output"), EXAMPLES)
 def test_examples_print_what_the_docs_show(language, code, output):
-    assert printed_by(language, code) == output
+    assert without_times(printed_by(language, code)) == without_times(output)
 
 
 def test_no_example_is_left_out():
