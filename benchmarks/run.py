@@ -30,6 +30,8 @@ SECTIONS = {
         compress.compress_fitted,
         search.search,
         search.rerank,
+        search.searcher,
+        search.exact_searcher,
         compress.recall,
     ],
     "Least squares and PCA": [

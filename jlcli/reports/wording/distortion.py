@@ -83,7 +83,7 @@ def neighbors_fact(found: Neighbors) -> Fact:
     metric = found.get("metric", "l2")
     nearest = "nearest" if metric == "l2" else f"nearest by {metric}"
     which = f"{nearest} neighbours" if found["k"] == 1 else f"{found['k']:,} {nearest}"
-    margin = f" ± {100 * found['margin']:.1f}%" if "margin" in found else ""
+    margin = f" ± {math.ceil(1000 * found['margin']) / 10:g}%" if "margin" in found else ""
     text = (
         f"{percent(found['recall'])}{margin} of the {which} are kept, "
         f"over {found['queries']:,} sampled queries"
