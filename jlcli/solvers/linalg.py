@@ -11,7 +11,7 @@ from jlcli.core.limits import require_holdable
 from jlcli.errors import JLError
 from jlcli.execution.runner import Step
 from jlcli.io import Chunk, require_finite
-from jlcli.kernels.distances import row_lengths
+from jlcli.kernels.distances import column_lengths
 from jlcli.transforms.base import Sketching
 
 SKETCH_CHUNK_BYTES = 16 << 20
@@ -137,10 +137,6 @@ def sum_of_squares(block: Block) -> float:
     if values.dtype == np.float32 and not 1e-20 < total < 1e36:  # the squares may be out of range
         total = float(np.einsum("i,i", values, values, dtype=np.float64))
     return total
-
-
-def column_lengths(matrix: Array) -> Array:
-    return row_lengths(matrix.T)
 
 
 def unit_scales(matrix: Array) -> Array:

@@ -10,14 +10,9 @@ from jlcli.core.blocks import Array
 from jlcli.core.parallel import ordered_map
 from jlcli.execution.runner import Step
 from jlcli.io import Chunk
+from jlcli.kernels.distances import column_lengths
 from jlcli.solvers.least_squares.factorization import ranked_svd
-from jlcli.solvers.linalg import (
-    SketchSum,
-    TriangularFactor,
-    column_lengths,
-    finite_values,
-    triangular_factor,
-)
+from jlcli.solvers.linalg import SketchSum, TriangularFactor, finite_values, triangular_factor
 from jlcli.transforms.base import Sketching
 from jlcli.transforms.hashed import Sparse
 

@@ -42,10 +42,16 @@ def row_lengths(block: Block) -> Array:
     """‖x‖ of each row, also where its square would overflow or underflow."""
     lengths = np.sqrt(squared_lengths(block))
     for row in np.flatnonzero(~((lengths > SHORTEST) & (lengths < LONGEST))):
-        values = np.abs(stored_values(block[row : row + 1]), dtype=np.float64)
-        if largest := values.max(initial=0):
-            lengths[row] = largest * np.sqrt(np.square(values / largest).sum())
+        values = stored_values(block[row : row + 1]).astype(np.float64)
+        lengths[row] = column_lengths(values.reshape(-1, 1))[0]
     return np.asarray(lengths)
+
+
+def column_lengths(matrix: Array) -> Array:
+    """Euclidean lengths, with no square that could overflow or underflow."""
+    largest = np.abs(matrix).max(axis=0, initial=0)
+    scaled = matrix / np.where(largest > 0, largest, 1)
+    return np.asarray(largest * np.linalg.norm(scaled, axis=0))
 
 
 def frobenius_norm(block: Block) -> float:

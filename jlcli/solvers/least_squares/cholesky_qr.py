@@ -11,9 +11,10 @@ import numpy as np
 
 from jlcli.core.blocks import Array, dense
 from jlcli.kernels import least_squares
+from jlcli.kernels.distances import column_lengths
 from jlcli.solvers.least_squares.householder import has_heavy_rows
 from jlcli.solvers.least_squares.rows import Rows, sample_of
-from jlcli.solvers.linalg import column_lengths, quick_triangular_factor, unit_scales
+from jlcli.solvers.linalg import quick_triangular_factor, unit_scales
 from jlcli.transforms.hashed import Sparse
 
 _FEW_TARGETS = 16

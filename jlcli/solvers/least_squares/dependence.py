@@ -3,9 +3,9 @@
 import numpy as np
 
 from jlcli.core.blocks import Array
+from jlcli.kernels.distances import column_lengths
 from jlcli.solvers.least_squares.factorization import RANK_CUTOFF, Factorization
 from jlcli.solvers.least_squares.problem import Problem, StandIn
-from jlcli.solvers.linalg import column_lengths
 
 # A column with a smaller part in a dependence may owe that to rounding.
 _LEAST_PART = 1e-8

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlcli.core.blocks import Array
+from jlcli.kernels.distances import column_lengths
 from jlcli.solvers.least_squares.householder import pivoted_triangle
 from jlcli.solvers.least_squares.problem import Problem, StandIn
 from jlcli.solvers.linalg import (
-    column_lengths,
     require_no_overflow,
     triangular_factor,
     triangular_inverse,

@@ -5,19 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jlcli.core.blocks import Array
+from jlcli.kernels.distances import column_lengths
 from jlcli.records.fit import FitMode
 from jlcli.solvers.least_squares.dependence import dependent_columns, nearly_dependent_columns
 from jlcli.solvers.least_squares.factorization import Factorization, ranked_svd
 from jlcli.solvers.least_squares.problem import Problem, StandIn, Tally
 from jlcli.solvers.least_squares.refinement import Refined
 from jlcli.solvers.least_squares.sweep import Residual
-from jlcli.solvers.linalg import (
-    UNIT_ROUNDOFF,
-    column_lengths,
-    quotient,
-    require_no_overflow,
-    triangular_factor,
-)
+from jlcli.solvers.linalg import UNIT_ROUNDOFF, quotient, require_no_overflow, triangular_factor
 
 # A residual within this factor of what rounding the coefficients does to it is mostly rounding.
 _ROUNDING_MARGIN = 100

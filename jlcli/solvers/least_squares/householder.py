@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jlcli.core.blocks import Array, dense, spread_rows
-from jlcli.solvers.linalg import column_lengths, require_no_overflow, triangular_factor
+from jlcli.kernels.distances import column_lengths
+from jlcli.solvers.linalg import require_no_overflow, triangular_factor
 
 # Rows are heavy if they make a column this many times longer than its ordinary values would.
 _HEAVY = 1e3

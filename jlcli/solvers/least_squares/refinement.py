@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlcli.core.blocks import Array
+from jlcli.kernels.distances import column_lengths
 from jlcli.solvers.least_squares.factorization import Factorization
 from jlcli.solvers.least_squares.sweep import LEADING_BITS, Residual, Sweeper
-from jlcli.solvers.linalg import UNIT_ROUNDOFF, column_lengths
+from jlcli.solvers.linalg import UNIT_ROUNDOFF
 
 # Past this condition number QR's answer has digits to gain, which takes extra precision.
 _ILL_CONDITIONED = 100
