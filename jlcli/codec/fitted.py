@@ -5,6 +5,7 @@ s/‖y‖, where s = ‖y‖²/⟨h, y⟩ makes sh an estimate of y, as in the p
 direction does all this to x/‖x‖, and stores ‖x‖ as a third number.
 """
 
+import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -99,6 +100,10 @@ class FittedCodec:
     def record_bytes(self) -> int:
         code_bytes = sum(-(-width // GROUP) * bits for width, bits, _ in self.segments)
         return code_bytes + number_bytes(self.by_direction)
+
+    @property
+    def axes_checksum(self) -> int:
+        return zlib.crc32(self.rough_axes.data)
 
     @cached_property
     def axes(self) -> Array:

@@ -2,9 +2,11 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 import numpy as np
 
+from jlcli.codec.fitted import FittedCodec
 from jlcli.codec.fitting import Spectrum, byte_range
 from jlcli.codec.kinds import AnyCodec
 from jlcli.codec.plain import STEPS, Codec
@@ -23,19 +25,22 @@ from jlcli.searching.recall import Truth
 MOST_BITS = max(STEPS)
 
 _SUSPECT_ROWS = 200
+_Kind_co = TypeVar("_Kind_co", bound=AnyCodec, covariant=True)
 
 
 @dataclass(frozen=True)
-class Size:
+class Size(Generic[_Kind_co]):
     """The codec to write with, and whatever was found out while choosing it."""
 
-    codec: AnyCodec
+    codec: _Kind_co
     trials: list[Trial] = field(default_factory=list)
     neighbors: Neighbors | None = None
     tally: Tally | None = None
 
 
-def bits_for_recall(source: Source, codec: Codec, truth: Truth, goal: float, threads: int) -> Size:
+def bits_for_recall(
+    source: Source, codec: Codec, truth: Truth, goal: float, threads: int
+) -> Size[Codec]:
     trials = []
     for bits in STEPS:
         candidate = codec.with_bits(bits)
@@ -49,7 +54,7 @@ def bits_for_recall(source: Source, codec: Codec, truth: Truth, goal: float, thr
 
 def bytes_for_recall(
     source: Source, spectrum: Spectrum, truth: Truth, goal: float, threads: int
-) -> Size:
+) -> Size[FittedCodec]:
     """By bisection: the size that it finds reaches the goal, and one byte fewer does not."""
     recalls: dict[int, float] = {}
 
@@ -83,7 +88,7 @@ def tally_pairs(
     return tally_some_pairs(points, pairs, eps, 16 * codec.dim, threads)
 
 
-def bits_for_eps(name: str, codec: Codec, rows: Rows, eps: float, threads: int) -> Size:
+def bits_for_eps(name: str, codec: Codec, rows: Rows, eps: float, threads: int) -> Size[Codec]:
     """A few suspects refute most sizes cheaply: the first rows, and those of earlier bad pairs."""
     # It loads all of the search, which no other way of choosing needs.
     from jlcli.compression.rounding import RoundingAllowance

@@ -158,12 +158,12 @@ def choose_centre(name: str, mean: Array, typical: Block, dtype: DType) -> Centr
 def too_short(name: str) -> JLError:
     return JLError(
         f"The rows of {name} differ by less than {SMALLEST_SPREAD:g}, too little for the "
-        "float32 lengths that are stored.\nRescale the data."
+        "float32 arithmetic on their codes.\nRescale the data."
     )
 
 
 def too_long(name: str) -> JLError:
     return JLError(
-        f"Some rows of {name} lie too far from the centre for the float32 lengths that are "
-        "stored.\nRescale the data, or remove its outliers."
+        f"Some rows of {name} lie too far from the centre for the float32 arithmetic on their "
+        "codes.\nRescale the data, or remove its outliers."
     )

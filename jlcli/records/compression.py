@@ -24,6 +24,7 @@ class FitRecord(TypedDict):
     rows: int  # that the axes were fitted to; 0 if they were saved ones
     seed: int
     axes_bytes: int
+    axes_checksum: int  # by which the report recognises its file
     segments: list[SegmentRecord]
 
 

@@ -35,7 +35,9 @@ class Written(NamedTuple):
 
 def assess(run: Run, plan: Plan, choice: Choice, written: Written, with_page: bool) -> Findings:
     codec, totals = choice.size.codec, written.encoding.totals
-    findings = Findings(transform=plan.transform.recipe()) if plan.transform else Findings()
+    findings = (
+        Findings(transform=codec.transform.recipe()) if isinstance(codec, Codec) else Findings()
+    )
     findings["reason"] = plan.reason
     findings.update(input_conventions(plan.source))
     findings["compression"] = _compression(plan, choice, written)
@@ -76,6 +78,7 @@ def _compression(plan: Plan, choice: Choice, written: Written) -> Compression:
             rows=len(plan.fit_rows),
             seed=plan.seed,
             axes_bytes=codec.rough_axes.nbytes,
+            axes_checksum=codec.axes_checksum,
             segments=[{"axes": width, "bits": bits} for width, bits, _ in codec.segments],
         )
     if written.encoding.candidates:
@@ -127,7 +130,7 @@ def _note_misfit(run: Run, saved: Saved, rows: int, choice: Choice, totals: Tota
             f"These rows lie far from the centre of {saved.name}, which more than doubles their "
             f"errors. {advice}"
         )
-    elif saved.usual_cosine and _are_coded_worse(totals.cosine / rows, saved.usual_cosine):
+    elif saved.fitted and _are_coded_worse(totals.cosine / rows, saved.fitted.usual_cosine):
         run.warnings.append(
             f"These rows do not resemble those that {saved.name} was fitted to, so its axes serve "
             f"them badly. {advice}"

@@ -39,6 +39,7 @@ _LARGE_VALUES = 1 << 24
 _WIDE_SPARSE, _WIDEST_SPARSE = 1024, 4096
 # Queries are left out of a fit. They take at most this share of the rows, usually and if asked.
 _USUALLY_HELD_OUT, _MOST_HELD_OUT = 1 / 5, 1 / 2
+_LEAST_HELD_OUT = 100  # even without queries, if that is no more than a tenth of the rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,9 +52,10 @@ class Plan:
     saved: Saved | None
     metric: Metric
     seed: int
-    transform: Transform | None  # the plain codec's rotation; None for the fitted codec
+    rotation: Transform | None  # of the plain codec; None for the fitted one
     bits: int  # of the plain codec, unless the request's recall or eps decides
     fit_rows: Array  # that a new codec is made from
+    held_out_rows: Array  # that a new fit leaves out, and is judged by; the queries are among them
     query_rows: Array
     pairs: int
     pair_rows: Array
@@ -90,22 +92,24 @@ def make_plan(
     if fits_anew:
         _require_fittable(source, request, metric)
     run.warnings += _doubts_about(source, metric, is_default=not (request.metric or saved))
-    transform, bits = _rotation(source, request, saved), _bits(request, saved)
-    seed = transform.seed if transform else request.seed or 0
+    rotation, bits = _rotation(source, request, saved), _bits(request, saved)
+    seed = rotation.seed if rotation else request.seed or 0
 
     (source,) = run.make_replayable()
     rows, value_bytes = source.rows or 0, _value_bytes(source)
-    grows = transform is not None and rows * record_bytes(source.cols, bits) >= value_bytes
+    grows = rotation is not None and rows * record_bytes(source.cols, bits) >= value_bytes
     if source.sparse and source.cols > _WIDE_SPARSE and grows:
         raise _too_sparse(source)
     if rows < 2 and (request.recall or request.eps):
         advice = "Use --bytes." if fits_anew else "Use --bits."
         raise JLError(f"{source.name} has one row, so no neighbours or pairs.\n{advice}")
     queries = query_rows(rows, _query_count(source, request, fits_anew), seed)
-    if saved:
-        fit_rows = np.zeros(0, np.int64)
-    else:
-        fit_rows = rows_to_fit(source, queries, seed) if fits_anew else typical_rows(source)
+    fit_rows = held_out = np.zeros(0, np.int64)
+    if fits_anew:
+        held_out = query_rows(rows, max(len(queries), min(_LEAST_HELD_OUT, rows // 10)), seed)
+        fit_rows = rows_to_fit(source, held_out, seed)
+    elif saved is None:
+        fit_rows = typical_rows(source)
     pairs, pair_rows = _pair_sample(source, request, seed)
     return Plan(
         request=request,
@@ -116,9 +120,10 @@ def make_plan(
         saved=saved,
         metric=metric,
         seed=seed,
-        transform=transform,
+        rotation=rotation,
         bits=bits,
         fit_rows=fit_rows,
+        held_out_rows=held_out,
         query_rows=queries,
         pairs=pairs,
         pair_rows=pair_rows,

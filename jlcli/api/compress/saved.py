@@ -17,7 +17,7 @@ from jlcli.io.extras import CODEC
 from jlcli.io.formats.compressed.header import FittedMembers
 from jlcli.io.formats.compressed.reader import recorded_header
 from jlcli.records.distortion import Metric
-from jlcli.records.reader import ReportSource, SavedCompression, read_report
+from jlcli.records.reader import ReportSource, open_report, read_report
 from jlcli.records.recipe import ColumnDigest, Normalization, Recipe
 
 _COMPRESSED_NAME = re.compile(r"\.(npz|h5|hdf5)(:.*)?$", re.IGNORECASE)
@@ -31,7 +31,7 @@ class Saved(NamedTuple):
     normalize: Normalization | None
     columns: ColumnDigest | None
     index_base: int | None  # of its input, if that was a libsvm file
-    usual_cosine: float | None = None  # of a fitted codec; see the header
+    fitted: FittedMembers | None = None  # of its header, if the codec is fitted
 
 
 def settings_for(saved: Saved | None) -> OpenSettings:
@@ -64,17 +64,19 @@ def _saved_in_file(name: str) -> Saved:
             normalize=header.normalize,
             columns=column_digest(source),
             index_base=header.index_base,
-            usual_cosine=members.usual_cosine if isinstance(members, FittedMembers) else None,
+            fitted=members if isinstance(members, FittedMembers) else None,
         )
 
 
 def _saved_in_report(given: ReportSource, path: str | None) -> Saved:
-    report = read_report(given)
+    whole = open_report(given)
+    report = read_report(whole.members)
     compression, paths = report.compression, (path,) if path else ()
     if compression is None:
         raise _not_a_compression(path or "The report")
     if compression.bits is None:
-        saved = _fitted_file_of(compression, path)
+        fit = whole.section("compression").section("fit")
+        saved = _fitted_file_of(path, compression.file, fit.integer("axes_checksum"))
         return saved._replace(paths=(*saved.paths, *paths))
     return Saved(
         name=path or "the saved compression",
@@ -100,17 +102,18 @@ def _plain_codec(recipe: Recipe | None, centre: list[float], bits: int) -> Codec
     return Codec(transform, np.array(centre), bits, np.dtype(float))
 
 
-def _fitted_file_of(compression: SavedCompression, report_path: str | None) -> Saved:
+def _fitted_file_of(
+    report_path: str | None, written: str | None, axes_checksum: int | None
+) -> Saved:
     """A report does not hold the axes. Their file lies beside it, or where the run wrote it."""
     beside = report_path.removesuffix(".json") if report_path else None
-    for name in (beside, compression.file):
+    for name in (beside, written):
         if not (name and _COMPRESSED_NAME.search(name)):
             continue
         if not os.path.isfile(_COMPRESSED_NAME.sub(r".\1", name)):
             continue
         saved = _saved_in_file(name)
-        has_centre = saved.codec.centre.tolist() == compression.centre
-        if has_centre and saved.codec.record_bytes == compression.bytes_per_row:
+        if saved.fitted and saved.fitted.axes_checksum == axes_checksum:
             return saved
     raise JLError(
         f"{report_path or 'The report'} is of a fitted codec, whose axes are only in the "

@@ -30,13 +30,13 @@ def facts(report: Report) -> Iterator[Fact]:
     if neighbors := report.get("neighbors"):
         yield neighbors_fact(neighbors)
         if copied := neighbors.get("with_copies"):
-            text = f"{copied:,} of them had copies or near-copies, which do not raise this"
+            text = f"{copied:,} of them had copies or near-copies; that is allowed for"
             yield Fact("", text, is_detail=copied < _NOTABLE_COPIES * neighbors["queries"])
     if candidates := compression.get("candidates"):
         text = f"{candidates:,} candidates hold 99.9% of them, as measured"
         yield Fact("Re-ranking", text)
     elif neighbors and compression["codec"] == "fitted":
-        yield Fact("Re-ranking", "may miss some too, since no short list held 99.9% of them")
+        yield Fact("Re-ranking", "not measured, and may miss some; more --candidates miss fewer")
     if found := report.get("distortion"):
         yield from distance_change_facts(found)
         yield from distortion_facts(found) if has_eps(report) else details(ratio_facts(found))
@@ -69,7 +69,7 @@ def _size_facts(report: Report) -> Iterator[Fact]:
         change = size_change(compression["bytes_before"], compression["bytes_after"])
         yield Fact("", f"as binary values, {change}")
     if not fit and not has_eps(report) and report["output"]["cols"] <= WIDEST:
-        yield Fact("", "--fit --recall R usually needs fewer bytes a row")
+        yield Fact("", "with thousands of rows, --fit --recall R is usually smaller")
 
 
 def _output_facts(report: Report) -> Iterator[Fact]:

@@ -170,7 +170,7 @@ def test_a_large_sorted_input_is_fitted_to_rows_from_all_over_it(out, monkeypatc
     whole = jlcli.compress(points, out, bytes=30, queries=0)["compression"]
     monkeypatch.setattr(fit_sample, "_MOST_ROWS", 400)
     sampled = jlcli.compress(points, out, bytes=30, queries=0)["compression"]
-    assert sampled["fit"]["rows"] <= 400
+    assert sampled["fit"]["rows"] <= 400 + 100  # with room for the rows that are held out
     assert sampled["relative_error"] < 1.15 * whole["relative_error"]
 
 
@@ -204,7 +204,7 @@ def test_a_transform_gives_shards_the_codes_of_the_whole(tmp_path):
     for options in ({"bits": 4}, {"bytes": 29}, {"recall": 0.9}, {"metric": "l2"}):
         with pytest.raises(JLError, match=f"Leave out `{next(iter(options))}`"):
             jlcli.compress(POINTS, tmp_path / "other.npz", transform=first, **options)
-    jlcli.compress(POINTS + 1, first, bytes=30, report=False)
+    jlcli.compress(POINTS, first, bytes=30, metric="cosine", seed=1, queries=0)
     with pytest.raises(JLError, match="Give the file itself"):
         jlcli.compress(POINTS, tmp_path / "other.npz", transform=report)
     with pytest.raises(JLError, match="has the plain codec"):
@@ -222,6 +222,12 @@ def test_a_shard_that_does_not_resemble_the_fit_gets_a_warning(out, tmp_path, me
     assert not warnings(QUERIES)
     assert "do not resemble" in warnings(centre + (QUERIES - centre)[:, ::-1])[0]
     assert "far from the centre" in warnings(QUERIES - 20 * centre)[0]
+
+
+def test_a_like_shard_gets_no_warning_after_a_small_fit_without_queries(out, tmp_path):
+    points = embeddings(1, 400, 256)
+    jlcli.compress(points[:200], out, bytes=60, queries=0)
+    assert not jlcli.compress(points[200:], tmp_path / "shard.npz", transform=out)["warnings"]
 
 
 @pytest.mark.parametrize(

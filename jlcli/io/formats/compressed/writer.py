@@ -125,7 +125,7 @@ def fitted_members(codec: FittedCodec, usual_cosine: float) -> FittedMembers:
         segments=codec.segments,
         typical_length=codec.typical_length,
         typical_norm=codec.typical_norm,
-        axes_checksum=zlib.crc32(codec.rough_axes.data),
+        axes_checksum=codec.axes_checksum,
         usual_cosine=usual_cosine,
     )
 
