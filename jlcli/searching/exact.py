@@ -24,7 +24,7 @@ _NARROW = 512
 _LEAST_COSINE_DISTANCE = 1e-28  # rounding alone can part two equal directions by this much
 _DIRECTION_ROUNDING = 1e-15  # how far apart two ways of scaling a row to length 1 can put it
 _TIE_BITS = 40
-FEW_QUERIES = 8  # that are multiplied with each row as it is read, sooner than BLAS would be done
+FEW_QUERIES = 32  # that are multiplied with each row as it is read, sooner than BLAS would be done
 
 
 class OutOfRange(JLError):

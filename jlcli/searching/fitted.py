@@ -20,7 +20,7 @@ from jlcli.kernels import search
 from jlcli.kernels.distances import LONGEST, row_lengths
 from jlcli.kernels.search import LEAD_LEVELS, OCTET, PANEL, LeadQueries, LeadRows
 from jlcli.records.distortion import Metric
-from jlcli.searching.exact import FEW_QUERIES, OutOfRange
+from jlcli.searching.exact import OutOfRange
 from jlcli.searching.hits import Hits
 from jlcli.searching.reading import Rows
 from jlcli.searching.vectors import divided
@@ -34,6 +34,7 @@ _FARTHEST_LEVEL = 4.5  # of the codec, in deviations
 # The best step of 16 even levels for a normal variable, and its squared error, in deviations.
 _LEVEL_STEP, _LEVEL_ERROR = 0.3352, 0.0115
 _LARGEST_BYTE = 127
+_ROTATED_WITHOUT_BLAS = 8  # queries
 # The rows that remain are multiplied as int16. A query gets this length, and a row at most twice
 # it, so that their product fits in int32. Their rounding is far below the codec's error.
 _WHOLE_LENGTH = 32700
@@ -153,7 +154,7 @@ class FittedScoring:
         return leads, _LEVEL_STEP * steps / np.where(lead_lengths > 0, lead_lengths, 1), margins
 
     def _rotated(self, vectors: Array) -> Array:
-        if len(vectors) > FEW_QUERIES:
+        if len(vectors) > _ROTATED_WITHOUT_BLAS:
             return self.codec.rotate(vectors)
         # BLAS would wake its threads, which then spin through all of so short a scan.
         return np.asarray(np.einsum("qd,ad->qa", vectors, self.codec.axes))

@@ -150,7 +150,7 @@ class HeldBase:
         size = tile_rows(self.source, queries)
         is_read_in_place = self.source.dtype in ("f4", "f8") and not self.source.sparse
         if is_read_in_place and queries <= FEW_QUERIES:
-            size = _MOST_TILE_ROWS
+            size = _MOST_TILE_ROWS  # since no copy of the rows is made
         for block in self._blocks:
             if isinstance(block, PreparedRows):
                 yield block

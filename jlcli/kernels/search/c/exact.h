@@ -1,22 +1,40 @@
 /* Rows as they are: their rough products with the queries, and the exact sums of chosen pairs. */
 
-#if REAL_BYTES == 4
-INLINE float TYPED(dot)(const float *a, const float *b, ptrdiff_t count) {
-    VECTOR sums[4] = {{0}};
-    ptrdiff_t i = 0;
-    for (; i + 4 * LANES <= count; i += 4 * LANES) {
-        UNROLL for (int part = 0; part < 4; part++)
-            sums[part] += AT(a + i + part * LANES) * AT(b + i + part * LANES);
+#define ROW_GROUP 4 /* rows that share each load of a query */
+
+#if REAL_BYTES == 4 /* once for each path */
+/* out[n] = ⟨left[n], right[n]⟩, for a group of them. */
+INLINE void TYPED(dots)(const float *const *left, const float *const *right, ptrdiff_t count,
+                        float *out) {
+    VECTOR sums[ROW_GROUP] = {{0}};
+    ptrdiff_t whole = 0;
+    for (; whole + LANES <= count; whole += LANES) {
+        UNROLL for (int n = 0; n < ROW_GROUP; n++) sums[n] += AT(left[n] + whole) * AT(right[n] + whole);
     }
-    for (; i + LANES <= count; i += LANES) sums[0] += AT(a + i) * AT(b + i);
-    float lanes[LANES];
-    AT(lanes) = (sums[0] + sums[1]) + (sums[2] + sums[3]);
-    UNROLL for (int half = LANES / 2; half > 0; half /= 2) {
-        for (int lane = 0; lane < half; lane++) lanes[lane] += lanes[lane + half];
+    UNROLL for (int n = 0; n < ROW_GROUP; n++) {
+        typedef float Four __attribute__((vector_size(16)));
+        Four parts[LANES / 4], four = {0};
+        memcpy(parts, sums + n, sizeof parts);
+        UNROLL for (int part = 0; part < LANES / 4; part++) four += parts[part];
+        out[n] = (four[0] + four[2]) + (four[1] + four[3]);
+        for (ptrdiff_t i = whole; i < count; i++) out[n] += left[n][i] * right[n][i];
     }
-    float sum = lanes[0];
-    for (; i < count; i++) sum += a[i] * b[i];
-    return sum;
+}
+
+/* The squares and products of `height` shifted rows. The last of them fills up the group. */
+static void TYPED(multiply_group)(const float *values, int height, ptrdiff_t cols,
+                                  const float *directions, ptrdiff_t queries, float *squares,
+                                  float *products) {
+    const float *rows[ROW_GROUP], *repeated[ROW_GROUP];
+    float sums[ROW_GROUP];
+    UNROLL for (int n = 0; n < ROW_GROUP; n++) rows[n] = values + smaller(n, height - 1) * cols;
+    TYPED(dots)(rows, rows, cols, sums);
+    for (int n = 0; n < height; n++) squares[n] = sums[n];
+    for (ptrdiff_t query = 0; query < queries; query++) {
+        UNROLL for (int n = 0; n < ROW_GROUP; n++) repeated[n] = directions + query * cols;
+        TYPED(dots)(rows, repeated, cols, sums);
+        for (int n = 0; n < height; n++) products[n * queries + query] = sums[n];
+    }
 }
 #endif
 
@@ -48,7 +66,7 @@ INLINE void TYPED(shift_in_own_type)(const REAL *restrict row, ptrdiff_t cols,
 static int TYPED(shifted_products)(Block x, Shift shift, const float *directions, ptrdiff_t queries,
                                    float *values, float *squares, float *products) {
     const ptrdiff_t cols = x.cols;
-    float *spare = allocate(cols * sizeof(float));
+    float *spare = allocate(ROW_GROUP * cols * sizeof(float));
     REAL *centre = allocate(cols * sizeof(REAL));
     if (!spare || !centre) {
         free(spare);
@@ -60,15 +78,16 @@ static int TYPED(shifted_products)(Block x, Shift shift, const float *directions
         centre[i] = shift.centre[i];
         needs_double |= centre[i] != shift.centre[i];
     }
-    for (ptrdiff_t row = 0; row < x.rows; row++) {
-        const REAL *in = (const REAL *)x.values + row * cols;
-        float *line = values ? values + row * cols : spare;
-        if (needs_double) TYPED(shift_in_double)(in, cols, shift, line);
-        else TYPED(shift_in_own_type)(in, cols, centre, line);
-        squares[row] = JOIN(dot, float, PATH)(line, line, cols);
-        for (ptrdiff_t query = 0; query < queries; query++)
-            products[row * queries + query] =
-                JOIN(dot, float, PATH)(line, directions + query * cols, cols);
+    for (ptrdiff_t row = 0; row < x.rows; row += ROW_GROUP) {
+        const int height = smaller(ROW_GROUP, x.rows - row);
+        float *lines = values ? values + row * cols : spare;
+        for (int n = 0; n < height; n++) {
+            const REAL *in = (const REAL *)x.values + (row + n) * cols;
+            if (needs_double) TYPED(shift_in_double)(in, cols, shift, lines + n * cols);
+            else TYPED(shift_in_own_type)(in, cols, centre, lines + n * cols);
+        }
+        JOIN(multiply_group, float, PATH)(lines, height, cols, directions, queries, squares + row,
+                                          products + row * queries);
     }
     free(spare);
     free(centre);
