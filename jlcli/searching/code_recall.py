@@ -3,10 +3,11 @@
 The queries are sampled rows, and any codec finds a row's own copies. New queries have none, so
 copies are left out. *Near-copies* are a query's first few neighbours, if the next is many times as
 far. New queries may or may not have those, so the recall is the lower of the two cases.
+Looser groups have no such gap. They show in a far lower recall past each query's widest one.
 """
 
 import math
-from collections import Counter
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,9 +27,12 @@ from jlcli.searching.scoring import code_scoring
 from jlcli.searching.screening import Pairs, best_hits, screen
 
 # Near-copies are looked for up to so many times k. More than that are hard to rank among
-# themselves, and so flatter no recall.
+# themselves, and so flatter no recall. But they make a few candidates seem enough.
 _MOST_NEAR_COPIES = 2
 _GAP = 4  # how many times as far as the last near-copy the next row is
+# Past a query's widest gap, any rows have somewhat more misses. So many times more reveal groups.
+_MORE_MISSES = 1.5
+_MOST_CROWDED = 0.01  # the share of the queries that may have more near-copies than are looked for
 _MOST_CANDIDATES = 160
 _SHARE_HELD = 0.999  # of the true neighbours, by the candidates
 _NORMAL_QUANTILE = 1.96  # for 95%
@@ -48,6 +52,7 @@ class CodeRecallMeter:
         self._found = Ranking(len(truth.queries), _MOST_CANDIDATES if finds_candidates else depth)
         self._with_copies = np.zeros(len(truth.queries), bool)
         self._held = np.ones(1)  # the share of the true neighbours among the best 1, 2, ... found
+        self._is_crowded = False
         self._sides = (
             _PlainSides(truth, codec, rows) if isinstance(codec, Codec) else _Sides(truth, codec)
         )
@@ -56,11 +61,12 @@ class CodeRecallMeter:
         """Search one block in both forms. Threads may do so at once; pass the result to `add`."""
         heaps = self._with_room(self._found)
         true_heaps = self._with_room(self._true) if self._truth.nearest is None else None
-        allowed = self._copies.without_surplus(original)
+        repeats = self._copies.repeats(original).clip(max=self._found.count)
+        allowed = repeats > 0
         true, found = self._sides.search(original, records, true_heaps, heaps, allowed)
         return Observed(
-            self._measured(original, true, true.scores),
-            self._measured(original, found, self._truth.scores(original, found)),
+            self._measured(original, true, true.scores, repeats),
+            self._measured(original, found, self._truth.scores(original, found), repeats),
         )
 
     def _with_room(self, ranking: Ranking) -> Array:
@@ -68,10 +74,11 @@ class CodeRecallMeter:
         heaps = ranking.heaps
         return np.hstack([np.repeat(heaps[:, :1], self._truth.k, axis=1), heaps])
 
-    def _measured(self, original: Rows, hits: Hits, true_scores: Array) -> Hits:
+    def _measured(self, original: Rows, hits: Hits, true_scores: Array, repeats: Array) -> Hits:
         """Each hit with its true score and its separation, and without the queries' own rows."""
         separations = self._copies.separations(original, hits, true_scores)
         hits = replace(hits, measured=np.column_stack([true_scores, separations]))
+        hits = hits[np.repeat(np.arange(len(hits)), repeats[hits.rows])]
         return hits.renumbered(original.numbers).without(self._truth.queries.numbers)
 
     def add(self, observed: Observed) -> None:
@@ -88,19 +95,30 @@ class CodeRecallMeter:
         found = _Table.of(self._found.best(), count, self._found.count)
         radii = _near_copy_radii(true.separations, k)
         cases = [_shares_held(true.beyond(each), found.beyond(each), k) for each in (0, radii)]
-        self._held = np.minimum(*(shares.mean(axis=0) for shares in cases))
+        widest = _widest_gap_radii(true.separations, k)
+        outside = _shares_held(true.beyond(widest), found.beyond(widest), k)
+        if _has_far_more_misses(outside[:, k - 1], cases[0][:, k - 1], k):
+            cases.append(outside)
+            radii = widest
+        self._held = np.minimum.reduce([shares.mean(axis=0) for shares in cases])
         recalls = min((shares[:, k - 1] for shares in cases), key=np.mean)
+        crowded = _near_copy_radii(found.separations, k)[:, 0] >= true.separations[:, -k]
+        self._is_crowded = bool(crowded.mean() > _MOST_CROWDED)
 
         neighbors = truth.record(float(recalls.mean()))
-        neighbors["margin"] = _margin(recalls, k)
-        if with_copies := np.count_nonzero(self._with_copies | (radii[:, 0] > 0)):
+        neighbors["margin"] = _margin(recalls, k, self._copies.distinct_queries)
+        if with_copies := np.count_nonzero(self._with_copies | (radii[:, 0] > 0) | crowded):
             neighbors["with_copies"] = int(with_copies)
         return neighbors
 
     def candidates(self) -> int | None:
-        """After `finish`: how many best estimates hold 99.9% of the neighbours, if any do."""
+        """After `finish`: how many best estimates hold 99.9% of the neighbours, if it is known."""
+        k = self._truth.k
+        can_show_a_miss = round(k * self._copies.distinct_queries * (1 - _SHARE_HELD), 6) >= 1
         count = int(np.searchsorted(self._held, _SHARE_HELD)) + 1
-        return count if count <= len(self._held) else None
+        if self._is_crowded or not can_show_a_miss or count > len(self._held):
+            return None
+        return max(count, k)
 
 
 class _Sides:
@@ -152,6 +170,7 @@ class _Copies:
         # One column, which tells the queries apart best, shows most other rows to be no copies.
         self._column = int(np.count_nonzero(np.diff(np.sort(points, axis=0), axis=0), 0).argmax())
         self._values = np.sort(points[:, self._column])
+        self.distinct_queries = len({point.tobytes() for point in points})
 
     def separations(self, original: Rows, hits: Hits, true_scores: Array) -> Array:
         """Squared distances, up to a factor, which are 0 for copies."""
@@ -159,16 +178,23 @@ class _Copies:
             return true_scores
         return self._euclidean.scores(original.values, Pairs(hits.rows, hits.queries))
 
-    def without_surplus(self, original: Rows) -> Array:
-        """A mask that keeps only k of a query's copies. Other queries can use no more."""
+    def repeats(self, original: Rows) -> Array:
+        """How many rows each stands for. Of a query's copies, the k-th stands for all the rest.
+
+        Searching them all would leave that query no room for its neighbours.
+        """
         points = dense(original.values)
         column = points[:, self._column]
         places = np.searchsorted(self._values, column).clip(max=len(self._values) - 1)
-        allowed, seen = np.ones(len(points), bool), Counter[bytes]()
+        copies: defaultdict[bytes, list[int]] = defaultdict(list)
         for row in np.flatnonzero(self._values[places] == column).tolist():
-            seen[key := points[row].tobytes()] += 1
-            allowed[row] = seen[key] <= self._k
-        return allowed
+            copies[points[row].tobytes()].append(row)
+        repeats = np.ones(len(points), np.int64)
+        for rows in copies.values():
+            if surplus := rows[self._k :]:
+                repeats[surplus] = 0
+                repeats[rows[self._k - 1]] += len(surplus)
+        return repeats
 
 
 class _Table(NamedTuple):
@@ -199,6 +225,21 @@ def _near_copy_radii(separations: Array, k: int) -> Array:
     return np.asarray(np.where(is_gap, last, 0).max(axis=1, keepdims=True))
 
 
+def _widest_gap_radii(separations: Array, k: int) -> Array:
+    """A column with the separation after which each query's next grows most. k rows must follow."""
+    ordered = np.sort(separations, axis=1)
+    last, following = ordered[:, :-k], ordered[:, 1 : ordered.shape[1] - k + 1]
+    is_usable = np.isfinite(ordered[:, k:]) & (last > 0)
+    growths = np.divide(following, last, out=np.zeros_like(last), where=is_usable)
+    widest = growths.argmax(axis=1, keepdims=True)
+    return np.asarray(np.take_along_axis(np.where(is_usable, last, 0), widest, axis=1))
+
+
+def _has_far_more_misses(recalls: Array, usual: Array, k: int) -> bool:
+    least_misses = 1 - recalls.mean() - _margin(recalls, k, len(recalls))
+    return bool(least_misses > _MORE_MISSES * (1 - usual.mean()))
+
+
 def _shares_held(true_scores: Array, found_scores: Array, k: int) -> Array:
     """For each query, the share of its k true neighbours among the best 1, 2, ... that were found.
 
@@ -210,9 +251,9 @@ def _shares_held(true_scores: Array, found_scores: Array, k: int) -> Array:
     return np.where(wanted > 0, np.minimum(right / np.maximum(wanted, 1), 1), 1)
 
 
-def _margin(recalls: Array, k: int) -> float:
+def _margin(recalls: Array, k: int, distinct_queries: int) -> float:
     """Half the width of a 95% interval for the mean. With no miss, that of the rule of three."""
-    if len(recalls) < 2:
+    if distinct_queries < 2:
         return 1.0
-    standard_error = float(recalls.std(ddof=1)) / math.sqrt(len(recalls))
-    return min(1.0, max(_NORMAL_QUANTILE * standard_error, 3 / (k * len(recalls))))
+    standard_error = float(recalls.std(ddof=1)) / math.sqrt(distinct_queries)
+    return min(1.0, max(_NORMAL_QUANTILE * standard_error, 3 / (k * distinct_queries)))

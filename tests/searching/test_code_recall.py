@@ -26,7 +26,14 @@ def allowance(shares, distinct_queries):
 
 @pytest.mark.parametrize(
     ("copies", "noise", "metric"),
-    [(11, 0, "l2"), (60, 0, "cosine"), (11, 0, "dot"), (5, 1e-3, "l2"), (11, 0.05, "cosine")],
+    [
+        (11, 0, "l2"),
+        (60, 0, "cosine"),
+        (11, 0, "dot"),
+        (5, 1e-3, "l2"),
+        (11, 0.05, "cosine"),
+        (11, 0.35, "l2"),
+    ],
 )
 def test_copies_and_near_copies_do_not_flatter_it(tmp_path, copies, noise, metric):
     base = np.repeat(normal(0, 120, 64), copies, axis=0)
@@ -36,6 +43,22 @@ def test_copies_and_near_copies_do_not_flatter_it(tmp_path, copies, noise, metri
     shares = found_shares(path, base, normal(2, 200, 64), metric)
     assert abs(measured["recall"] - shares.mean()) < allowance(shares, 100)
     assert measured["with_copies"] == 300
+
+
+@pytest.mark.parametrize(
+    ("copies", "noise", "queries"), [(40, 0, 400), (40, 1e-6, 400), (1, 0, 50)], ids=str
+)
+def test_candidates_are_given_only_if_they_serve_new_queries(tmp_path, copies, noise, queries):
+    base = np.repeat(normal(0, 150, 32), copies, axis=0)
+    base += noise * normal(1, *base.shape)
+    made = jlcli.compress(base, tmp_path / "c.npz", bytes=10, queries=queries, pairs=0)
+    assert "candidates" not in made["compression"]
+
+
+def test_other_rows_copies_take_up_candidates(tmp_path):
+    base, path = np.repeat(normal(0, 150, 32), 30, axis=0), tmp_path / "c.npz"
+    count = jlcli.compress(base, path, bytes=24, pairs=0)["compression"]["candidates"]
+    assert count >= 30 + 10  # one wrong group comes first for some query
 
 
 def test_rows_that_are_all_copies_have_no_neighbour_to_miss(tmp_path):
