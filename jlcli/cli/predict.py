@@ -23,7 +23,6 @@ def command(quiet: bool, **arguments: Any) -> None:
 
     \b
     Example:
-      jl regress table.csv --target price --intercept -o fit.csv
       jl predict fit.csv.json new.csv -o prices.csv
     """
     show_summary(jlcli.predict(**arguments).report, quiet)

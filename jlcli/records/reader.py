@@ -38,7 +38,6 @@ class SavedGuarantee(NamedTuple):
 
 class SavedCompression(NamedTuple):
     bits: int | None  # None for the fitted codec
-    bytes_per_row: int | None
     centre: list[float]
     metric: Metric | None
     file: str | None  # as the run named it
@@ -172,7 +171,6 @@ def _compression(section: "Section", output: "Section") -> SavedCompression | No
     is_fitted = section.text("codec") == "fitted"
     return SavedCompression(
         bits=None if is_fitted else section.required("bits", section.count("bits")),
-        bytes_per_row=section.count("bytes_per_row"),
         centre=section.required("centre", section.numbers("centre")),
         metric=section.word("metric", get_args(Metric)),
         file=output.text("name"),

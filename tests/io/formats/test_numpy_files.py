@@ -170,7 +170,7 @@ def test_array_likes(read, refusal, load):
     result = read(frame, exclude=("kind",), drop_incomplete=True)
     assert (result.values.tolist(), result.source.names.header) == ([[1.5, 1]], ["a", "b"])
     assert "Skipped 1 incomplete row" in result.said
-    assert "objects" in refusal(frame)
+    assert "'kind' does not hold numbers" in refusal(frame)
     assert "equal length" in refusal([[1, 2], [3]])
     assert_array_equal(load(open_source(np.ma.masked_equal([[1, 2]], 2))), [[1, np.nan]])
 
