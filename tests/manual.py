@@ -21,7 +21,7 @@ from jlcli.cli.main import COMMANDS, jl
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # An example to run, followed by what it prints.
 EXAMPLE = re.compile(r"```(sh|python)\n(.*?)```\n\n```text\n(.*?)```", re.DOTALL)
-# Only two commands take --drop-incomplete, so it stays with them.
+# Only three commands take --drop-incomplete, so it stays with them.
 READING = {field.name for field in fields(ReadOptions)} - {"drop_incomplete"}
 
 

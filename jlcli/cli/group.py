@@ -129,5 +129,14 @@ def _pattern_hint(message: str, arguments: list[str]) -> list[str]:
 
 def _fail(message: str) -> int:
     with suppress(OSError):
-        say(f"Error: {message}".splitlines())
+        say(line for text in f"Error: {message}".splitlines() for line in _fitted(text))
     return 2
+
+
+def _fitted(text: str) -> list[str]:
+    """A terminal would break words. A command to copy, which has no full stop, stays whole."""
+    if sys.stderr is None or not sys.stderr.isatty() or not text.endswith("."):
+        return [text]
+    import textwrap
+
+    return textwrap.wrap(text, 79, break_on_hyphens=False, break_long_words=False)

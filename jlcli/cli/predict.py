@@ -4,7 +4,7 @@ import click
 
 import jlcli
 from jlcli.cli import options
-from jlcli.cli.reading import read_options
+from jlcli.cli.reading import drop_incomplete, read_options
 from jlcli.cli.render import show_summary
 
 
@@ -13,6 +13,7 @@ from jlcli.cli.render import show_summary
 @click.argument("new", type=options.PATH)
 @options.output
 @options.report
+@drop_incomplete
 @read_options
 @options.running
 def command(quiet: bool, **arguments: Any) -> None:

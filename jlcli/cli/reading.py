@@ -61,7 +61,7 @@ read_options = together(
     _gather,
 )
 
-# Only regress and convert take this; put it above `read_options`.
+# Only regress, predict and convert take this; put it above `read_options`.
 drop_incomplete = click.option(
     "--drop-incomplete", is_flag=True, help="Skip rows with an empty, non-numeric or NaN cell."
 )

@@ -134,3 +134,14 @@ def test_other_and_damaged_reports_are_refused():
         report["fit"][member] = value
         with pytest.raises(JLError, match="is damaged"):
             jlcli.predict(report, A)
+
+
+def test_incomplete_new_rows_are_skipped_as_the_error_advises(jl, tmp_path):
+    (tmp_path / "t.csv").write_text("x,kind,y\n1,a,2\n2,a,4\n1,b,12\n3,b,16\n")
+    (tmp_path / "new.csv").write_text("id,x,kind,y\np,5,b,\nq,,a,\nr,1,,\ns,0,a,\n")
+    jl("regress", "t.csv", "--target", "y", "--categorical", "kind", "--intercept", "-o", "fit.csv")
+    assert "--drop-incomplete" in jl("predict", "fit.csv.json", "new.csv", status=2).said
+    done = jl("predict", "fit.csv.json", "new.csv", "--drop-incomplete", "--to", "csv")
+    _, *rows = (line.split(",") for line in done.stdout.decode().splitlines())
+    assert {name: round(float(value), 9) for name, value in rows} == {"p": 20, "s": 0}
+    assert "Skipped 2 incomplete rows" in done.said

@@ -11,6 +11,7 @@ from reference import normal
 from support import JL, TIMEOUT
 
 import jlcli
+from jlcli.cli.group import _fitted
 from jlcli.cli.render import report_lines
 
 
@@ -66,3 +67,13 @@ def test_several_files_get_a_hint_that_works(jl, tmp_path):
     assert "quote their pattern, as in '*.npy'" in jl("info", "a.npy", "b.npy", status=2).said
     assert b"8 rows" in jl("info", "*.npy").stdout
     assert "pattern" not in jl("info", "a.npy", "stray", status=2).said
+
+
+def test_errors_are_wrapped_for_a_terminal_alone():
+    sentence = "The " + "long " * 30 + "cause."
+    assert _fitted(sentence) == [sentence]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sys.stderr.isatty", lambda: True)
+        assert max(map(len, _fitted(sentence))) <= 79
+        assert " ".join(_fitted(sentence)) == sentence
+        assert len(_fitted(sentence + " | jq -c .data")) == 1

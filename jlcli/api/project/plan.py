@@ -181,6 +181,6 @@ def _require_same_width(source: Source, point_map: PointMap) -> None:
     if source.cols != point_map.input_dim:
         raise JLError(
             f"The saved map takes {point_map.input_dim:,} dimensions, but {source.name} has "
-            f"{source.cols:,}.\nGive points with the same columns, using --transpose or --exclude "
-            "as when the map was made."
+            f"{source.cols:,}.\nGive points with the same columns, repeating any --transpose, "
+            "--exclude or --label-column with which the map was made."
         )

@@ -42,6 +42,8 @@ def size_notices(plan: ProjectionPlan, sizes: Sizes) -> list[str]:
 def _advice(plan: ProjectionPlan, sizes: Sizes) -> str:
     if sizes.get("output_file_bytes", 0) > sizes["output_bytes"]:
         return "Text takes more space than .npy does, and jl compress takes the least."
+    if plan.stored.name == "float64":
+        return "It is dense float64: --dtype float32 halves it, and jl compress saves more."
     if plan.source.sparse:
         return "It is dense, and the input was sparse; jl compress can shrink it further."
     return "To save space, use jl compress, which keeps a few bits of every dimension."

@@ -15,7 +15,7 @@ from jlcli.io.checks import printable
 from jlcli.io.extras import for_other_rows
 from jlcli.io.source import Chunk, Derived, Source, split
 
-DROP_HINT = "skip such rows (--drop-incomplete, in regress and convert)"
+DROP_HINT = "skip such rows (--drop-incomplete, in regress, predict and convert)"
 _FLAGS_AT_ONCE = 1 << 20
 
 

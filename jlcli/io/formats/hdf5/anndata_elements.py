@@ -56,6 +56,13 @@ def create_frame(parent: Handle, name: str, rows: int) -> Handle:
     return index
 
 
+def add_text_column(frame: Handle, name: str, texts: list[str]) -> None:
+    """Give a dataframe from `create_frame` its one column."""
+    column = frame.create_dataset(name, data=storable_names(texts), dtype=h5py.string_dtype())
+    mark(column, "string-array")
+    frame.attrs["column-order"] = [name]
+
+
 def storable_names(names: list[str]) -> Array:
     """HDF5's strings end at a NUL, and are UTF-8."""
     return np.array([name.replace("\0", "").encode(errors="replace") for name in names], object)

@@ -11,7 +11,13 @@ from jlcli.errors import JLError
 from jlcli.io.adapters.spool import LabelSpool
 from jlcli.io.extras import ANNDATA_PATH
 from jlcli.io.formats.hdf5.anndata_axes import AxesKeys, loadings_by_gene, may_write_axes
-from jlcli.io.formats.hdf5.anndata_elements import create_frame, mark, storable_names, write_element
+from jlcli.io.formats.hdf5.anndata_elements import (
+    add_text_column,
+    create_frame,
+    mark,
+    storable_names,
+    write_element,
+)
 from jlcli.io.formats.hdf5.anndata_places import (
     GROUPS,
     Axis,
@@ -23,7 +29,7 @@ from jlcli.io.formats.hdf5.anndata_places import (
 from jlcli.io.formats.hdf5.links import linked_paths
 from jlcli.io.formats.hdf5.staged import StagedFile, existing_file, reading
 from jlcli.io.formats.hdf5.writer import Hdf5Writer
-from jlcli.io.names import BATCH_NAMES, NameList
+from jlcli.io.names import BATCH_NAMES, NameList, Names
 from jlcli.io.names.order import find_difference
 from jlcli.io.names.pairing import Named, compare_names
 from jlcli.io.output.destinations import DEFAULT_KEY, PROJECTION_KEY
@@ -121,6 +127,18 @@ class _NewFileWriter(_AnnDataWriter):
                 mark(file.require_group(name), "dict")
         self._write_frame("obs", self._row_names() or NameList.positions(self.written))
         self._write_frame("var", genes)
+        self._write_aliases(genes)
+
+    def _write_aliases(self, genes: NameList) -> None:
+        """Keep the symbols beside the identifiers, or the reverse, under scanpy's headings."""
+        names = self.layout.origin.names if self.layout.origin else Names()
+        aliases = names.column_aliases
+        if aliases is None or names.columns is None or genes.whole != names.columns.whole:
+            return
+        are_identifiers = "id" in aliases.heading or aliases.heading == "Accession"
+        heading = "gene_ids" if are_identifiers else "gene_symbols"
+        with self.staged.editing() as file:
+            add_text_column(file["var"], heading, aliases.whole)
 
     def _write_frame(self, axis: Axis, names: NameList) -> None:
         self.sink.require_room(_LEAST_NAME_BYTES * names.count)
@@ -151,7 +169,10 @@ class _NewEmbeddingWriter(_NewFileWriter):
         self._write_frames(origin.names.columns or NameList.positions(origin.cols if axes else 0))
         if axes:
             self._write_axes(axes.loadings, axes.facts)
-        origin.notice(f"{self.sink.name} is a new file, with {self.key} but without X.")
+        origin.notice(
+            f"{self.sink.name} is a new file, with {self.key} but without X. To have X too, make "
+            "a .h5ad with jl convert first, and give that as the input."
+        )
         super().end()
 
 

@@ -198,8 +198,8 @@ class TableRows(TextRows):
         argument = columns.as_argument(column)
         exclude = argument if columns.names[column] else f"{argument} (which counts from 0)"
         fault = f"'{printable(text)}' is not a number" if text else "the cell is empty"
-        if self.text.settings.only_columns:  # the command needs this column, and every row
-            return JLError(f"{self.place(line, column)}: {fault}.\nFill in a number.")
+        if self.text.settings.only_columns:  # the command needs this column
+            return JLError(f"{self.place(line, column)}: {fault}.\nFill it in, or {DROP_HINT}.")
         advice = f"Fill in a number, or leave the column out with --exclude {exclude}"
         if is_missing(text):
             advice += f", or {DROP_HINT}"

@@ -4,9 +4,11 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
-from hdf5_files import MATRIX
+import scipy.sparse
+from hdf5_files import MATRIX, make, parts
 from numpy.testing import assert_array_equal
 
+import jlcli
 from jlcli import JLError, ReadOptions
 from jlcli.io import Chunk, Layout, Outputs, open_source
 from jlcli.io.output.writer import Axes
@@ -135,3 +137,15 @@ def test_an_embedding_of_another_format_starts_a_file_without_x(read):
     assert_array_equal(read("o.h5ad").values, MATRIX[:, :2])
     with pytest.raises(JLError, match="needs an AnnData file"):
         embed(MATRIX, "p.h5ad:layers/new")
+
+
+def test_a_new_file_keeps_the_symbols_of_a_10x_file(tmp_path):
+    counts = scipy.sparse.csr_array(np.arange(12).reshape(4, 3))
+    features = {"m/features/id": ["E1", "E2", "E3"], "m/features/name": ["Actb", "Xist", "Actb"]}
+    path = make(parts("m", counts) | features | {"m/barcodes": [*"abcd"], "m/shape": [3, 4]})
+    reading = ReadOptions(exclude="Xist")
+    jlcli.convert(path, tmp_path / "x.h5ad", reading=reading)
+    jlcli.lowrank(path, f"{tmp_path}/p.h5ad:X_pca", rank=1, scores=True, reading=reading)
+    for name in ("x.h5ad", "p.h5ad"):
+        symbols = anndata.read_h5ad(tmp_path / name).var["gene_symbols"]
+        assert symbols.to_dict() == {"E1": "Actb", "E3": "Actb"}
