@@ -18,7 +18,7 @@ from jlcli.codec.fitted import FittedCodec
 from jlcli.core.blocks import Array, Block, dense
 from jlcli.kernels import search
 from jlcli.kernels.distances import LONGEST, row_lengths
-from jlcli.kernels.search import LEAD_LEVELS, OCTET, PANEL, LeadQueries, LeadRows
+from jlcli.kernels.search import LEAD_LEVELS, OCTET, PANEL, LeadQueries, LeadRows, LeadTerms
 from jlcli.records.distortion import Metric
 from jlcli.searching.exact import OutOfRange
 from jlcli.searching.hits import Hits
@@ -30,14 +30,11 @@ _LEAD_SHARE = 0.92
 _LEAD_GRAIN = 32  # axes
 # In deviations of the product along the other axes, and of the leads' rounding.
 _MARGIN = 3
-_FARTHEST_LEVEL = 4.5  # of the codec, in deviations
 # The best step of 16 even levels for a normal variable, and its squared error, in deviations.
 _LEVEL_STEP, _LEVEL_ERROR = 0.3352, 0.0115
 _LARGEST_BYTE = 127
+_SCALE_ROUNDING = 2.5e-4  # relative; a step and a half of the stored scale
 _ROTATED_WITHOUT_BLAS = 8  # queries
-# The rows that remain are multiplied as int16. A query gets this length, and a row at most twice
-# it, so that their product fits in int32. Their rounding is far below the codec's error.
-_WHOLE_LENGTH = 32700
 
 
 @dataclass(frozen=True)
@@ -75,11 +72,6 @@ class FittedScoring:
         self._padded_lead = -(-self._lead // OCTET) * OCTET
         variances = np.square(self._deviations)
         self._usual_lead_length = math.sqrt(variances[: self._lead].sum() / variances.sum())
-        # A power of two, so that it changes no digit of h.
-        widest = max(self._deviations.max(), float(np.linalg.norm(self._deviations)) / 2)
-        self._stretch = 2.0 ** math.floor(math.log2(_WHOLE_LENGTH / (_FARTHEST_LEVEL * widest)))
-        stretched = codec.trellis.deviations * np.float32(self._stretch)
-        self.whole_trellis = codec.trellis._replace(deviations=stretched)
 
     def prepared(self, rows: Rows) -> PreparedRows:
         if isinstance(rows, PreparedRows):
@@ -102,11 +94,15 @@ class FittedScoring:
 
     @cached_property
     def _rotated_axis(self) -> Array:
-        return self.codec.rotate(self._axis).astype(np.float32)
+        return self.codec.rotate(self._axis)
 
     def _row_terms(self, records: Array, squares: Array, along: Array) -> tuple[Array, Array]:
         """The offsets, and the scales of h, given ‖h‖² and ⟨ĉ, h⟩."""
         lengths, scales = self.codec.numbers(records)
+        # Where the codes are finer than the stored scale, its rounding would blur tight clusters.
+        as_long_as_row = lengths / np.sqrt(squares)
+        is_alike = np.abs(scales - as_long_as_row) <= _SCALE_ROUNDING * scales
+        scales = np.where(is_alike, as_long_as_row, scales)
         if self._metric == "l2":
             return np.square(lengths), 2 * scales
         if self._is_about_centre:
@@ -130,11 +126,15 @@ class FittedScoring:
         directions = dense(divided(rotated, lengths))
 
         leads, steps, margins = self._query_leads(directions)
-        zeros = np.rint((LEAD_LEVELS - 1) / 2 * leads.sum(axis=1))
-        whole = np.rint(directions * _WHOLE_LENGTH).astype(np.int16)
-        units = lengths / (_WHOLE_LENGTH * self._stretch)
-        terms = constant, factor, units, lengths * steps, zeros, lengths * margins
-        return FittedRanker(self, LeadQueries(leads, whole, np.column_stack(terms)))
+        terms = LeadTerms(
+            constant=constant,
+            factor=factor,
+            length=lengths,
+            step=lengths * steps,
+            zero=np.rint((LEAD_LEVELS - 1) / 2 * leads.sum(axis=1)),
+            margin=lengths * margins,
+        )
+        return FittedRanker(self, LeadQueries(leads, directions, np.column_stack(terms)))
 
     def _query_leads(self, directions: Array) -> tuple[Array, Array, Array]:
         """Their leads in bytes, what a unit of a product with those is worth, and their margins."""
@@ -184,7 +184,7 @@ class FittedRanker:
     queries: LeadQueries
 
     def best_hits(self, rows: Rows, heaps: Array, allowed: Array | None = None) -> Hits:
-        leads, trellis = self.scoring.prepared(rows).leads, self.scoring.whole_trellis
+        leads, trellis = self.scoring.prepared(rows).leads, self.scoring.codec.trellis
         scores, places = heaps.copy(), np.full(heaps.shape, -1)
         flags = None if allowed is None else allowed.view(np.uint8)
         search.loops.rank_by_leads(leads, trellis, flags, self.queries, scores, places)

@@ -50,6 +50,7 @@ class Original:
         self._base, self._codec, self._checks = base, codec, checks
         self._rows = source.rows or 0
         self._checked = np.zeros(-(-self._rows // 8), np.uint8)  # a bit for each row
+        self.rows_read_first = 0  # decoded for checks, before any candidate
         if checks is not Checks.EVERY_ROW:  # the candidates may all lie in one part of the file
             self._check_sample(_SPOT_CHECKS)
 
@@ -67,8 +68,9 @@ class Original:
 
     def rows_to_reach(self, numbers: Array) -> int:
         """How many rows the next `read` of these will have to decode."""
-        if self._checks is Checks.EVERY_ROW:
-            return self._rows
+        return self._rows if self._checks is Checks.EVERY_ROW else self._rows_around(numbers)
+
+    def _rows_around(self, numbers: Array) -> int:
         if not self.source.seekable:
             return int(numbers[-1]) + 1
         grain = self.source.grain_rows
@@ -89,7 +91,8 @@ class Original:
 
     def _check_sample(self, count: int) -> None:
         draws = distinct_draws(stream_key(0, "spot checks"), self._rows, min(self._rows, count))
-        list(self._matched(read_rows(self.source, np.sort(draws), tile_rows(self.source, 1))))
+        self.rows_read_first += self._rows_around(numbers := np.sort(draws))
+        list(self._matched(read_rows(self.source, numbers, tile_rows(self.source, 1))))
 
     def _read_among_all(self, numbers: Array, size: int) -> Iterator[Rows]:
         for rows in self._matched(map(Rows.of, self.source.chunks(size))):

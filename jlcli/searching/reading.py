@@ -77,7 +77,10 @@ def chunks_around(source: Source, numbers: Array) -> Iterator[Chunk]:
         cuts = 1 + np.flatnonzero(np.diff(numbers) > gap)
     if len(numbers):
         for first, last in pairwise([0, *cuts.tolist(), len(numbers)]):
-            yield from source.chunks(size, int(numbers[first]), int(numbers[last - 1]) + 1)
+            start, stop = int(numbers[first]), int(numbers[last - 1]) + 1
+            # A format may decode a whole chunk, from the start of a grain, wherever it stops.
+            needed = stop - start + start % source.grain_rows
+            yield from source.chunks(min(size, needed), start, stop)
 
 
 def read_rows(source: Source, numbers: Array, size: int) -> Iterator[Rows]:

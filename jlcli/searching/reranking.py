@@ -30,7 +30,7 @@ class RerankedSearch(Search):
     ) -> None:
         super().__init__(question, base, depth)
         self.original = original
-        self.rows_measured = self.rows_read = 0
+        self.rows_measured, self.rows_read = 0, original.rows_read_first
         self._queries_by_candidates: Counter[int] = Counter()
 
     @property

@@ -15,8 +15,7 @@ from jlcli.searching.exact import FEW_QUERIES, stays_sparse
 from jlcli.searching.fitted import FittedScoring, PreparedRows
 from jlcli.searching.hits import Hits, Ranking
 from jlcli.searching.reading import Rows
-from jlcli.searching.scoring import Ranker, Scoring, scoring_of
-from jlcli.searching.scoring import codec_of as codec_of
+from jlcli.searching.scoring import Ranker, Scoring, codec_of, scoring_of
 
 _TILE_PAIRS = 1 << 20
 _TILE_BYTES = 8 << 20  # of rows as float64
@@ -141,6 +140,9 @@ class HeldBase:
     def _held(self, rows: Rows) -> Rows:
         if isinstance(self.scoring, FittedScoring):
             return self.scoring.prepared(rows)
+        size = tile_rows(self.source, 1)
+        for start in range(0, len(rows), size):  # or else every search would refuse them
+            rows[start : start + size].require_finite(self.source.name)
         return rows if isinstance(rows.values, Csr) else Rows(rows.numbers, dense(rows.values))
 
     def total(self, label: str, job: RowJob[Total], queries: int) -> Total:

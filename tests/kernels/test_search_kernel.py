@@ -55,7 +55,7 @@ def test_make_leads():
     for count, dim, size, lead in [(1, 9, 9, 9), (70, 100, 90, 32), (32, 40, 20, 1)]:
         codec, records = fitted_rows(count, dim, size)
         steps = codec.deviations[:lead] / 3
-        arguments = records, codec.trellis, steps, normal(0, codec.width).astype("f")
+        arguments = records, codec.trellis, steps, normal(0, codec.width)
         panels = np.zeros((-(-count // 32), 32 * 4 * -(-len(steps) // 8)), np.uint8)
         outputs = [panels, np.ones((4, count))]
         assert_matches_twin(search.loops, search_reference, "make_leads", arguments, outputs)
@@ -70,21 +70,18 @@ def test_rank_by_leads():
         (150, 3, np.arange(150) % 50 < 9),
     ]:
         codec, records = fitted_rows(count, 100, 60)
-        trellis = codec.trellis._replace(deviations=4096 * codec.trellis.deviations)
         panels = random_bytes(-(-count // 32), 32 * 20)
         rows = search.LeadRows(records, panels, random.random((3, 32 * len(panels))))
         leads = random_bytes(queries, 40).view(np.int8).clip(-127, 127)
         panels[0], leads[0] = 255, -127
-        terms = random.random((queries, 6)) * [1, 1, 1e-6, 1e-4, 0, 0.1]
+        terms = random.random((queries, 6)) * [1, 1, 50, 1e-4, 0, 0.1]
         terms[:, 4] = random.integers(-1000, 1000, queries)
-        asked = search.LeadQueries(
-            leads, (1000 * normal(0, queries, codec.width)).astype("i2"), terms
-        )
+        asked = search.LeadQueries(leads, normal(0, queries, codec.width) / 20, terms)
         flags = None if allowed is None else allowed.view(np.uint8)
         results = []
         for loops in (search.loops, search_reference):
             scores, hits = np.tile([np.inf, 9, 0.1, -9], (queries, 1)), np.full((queries, 4), -1)
-            loops.rank_by_leads(rows, trellis, flags, asked, scores, hits)
+            loops.rank_by_leads(rows, codec.trellis, flags, asked, scores, hits)
             results.append((np.sort(hits), np.sort(scores)))
         np.testing.assert_array_equal(results[0][0], results[1][0])
         np.testing.assert_allclose(results[0][1], results[1][1], atol=1e-12)

@@ -124,18 +124,21 @@ def search(
         delivery = run.deliver_to(output, to=to, report=report, html=html)
         form = hit_output.form_of(delivery.outputs)
 
-        asked = asked and made_replayable(run, asked)
+        if asked is not None:
+            asked = made_replayable(run, asked)
         source = opened.source
         if _is_read_again(source, asked, k, needs_names=form == "table"):
             source = made_replayable(run, source)
-        original = given and prepare_original(run, given, source, own_rows=asked is None)
+        original = None if given is None else prepare_original(run, given, source, asked is None)
         # Decoded rows depend on the rotation, so the bound holds only for the original ones.
-        own = original.source if original else source
-        question = Question(asked or own, asked is None, metric, k)
+        own = source if original is None else original.source
+        question = Question(own if asked is None else asked, asked is None, metric, k)
         question.require_answerable(source)
         scanned = StreamedBase(source, metric, run.runner(scheduler, sources=[source]))
-        reranking = original and plan_reranking(request, question, scanned, original)
-        scan = reranking.search if reranking else Search(question, scanned)
+        reranking = None
+        if original is not None:
+            reranking = plan_reranking(request, question, scanned, original)
+        scan = Search(question, scanned) if reranking is None else reranking.search
         values = _deliver(run, delivery, form, scan)
 
         record = search_record(question, opened)
@@ -143,7 +146,7 @@ def search(
             record["mode"], record["rerank"] = "reranked", rerank_record(reranking, given)
             note_reranking(run, reranking)
         elif opened.is_lossy:
-            note_estimates(run, question)
+            note_estimates(run, question, opened)
         return Result(values, delivery.finish(_as_points(run, scan), Findings(search=record)))
 
 
@@ -171,20 +174,21 @@ def _deliver(
 
         hits = shape[0] * shape[1]
         if outputs.goes_to_terminal and delivery.destinations.to is None and hits > _READABLE_HITS:
-            answers = _first_hits(answers)
+            columns = min(question.k, _SHOWN_HITS)
+            lines = _SHOWN_HITS // columns
+            answers = _corner(answers, lines, columns)
             run.notices.append(
-                f"Only the first of the {hits:,} hits are shown. Use -o FILE to save them all, or "
-                "--to csv to print them."
+                f"Only the first {lines * columns} of the {hits:,} hits are shown. Use -o FILE to "
+                "save them all, or --to csv to print them."
             )
         described["arrays"] = write_table(outputs, answers, question.queries, scan.base.source)
     return None
 
 
-def _first_hits(answers: Iterator[Answer]) -> Iterator[Answer]:
-    """A few lines of the table. The rest are still worked out, since the report covers them."""
+def _corner(answers: Iterator[Answer], lines: int, columns: int) -> Iterator[Answer]:
+    """The first hits of the first queries. The rest are still worked out, since the report covers them."""
     first = next(answers)
-    shown = np.s_[: max(1, _SHOWN_HITS // first.neighbors.shape[1]), :_SHOWN_HITS]
-    yield Answer(0, first.neighbors[shown], first.distances[shown])
+    yield Answer(0, first.neighbors[:lines, :columns], first.distances[:lines, :columns])
     for _ in answers:
         pass
 

@@ -6,6 +6,7 @@ from jlcli.api.search.plan import Reranking
 from jlcli.codec.plain import Codec
 from jlcli.records.search import Rerank, SearchRecord
 from jlcli.searching.original import can_skip, is_small
+from jlcli.searching.reranking import BoundedSearch
 from jlcli.searching.scoring import codec_of
 from jlcli.searching.searches import Question
 
@@ -28,14 +29,14 @@ def search_record(question: Question, base: OpenBase) -> SearchRecord:
     return record
 
 
-def note_estimates(run: Run, question: Question) -> None:
+def note_estimates(run: Run, question: Question, base: OpenBase) -> None:
     """For a compressed base that is not re-ranked."""
     if question.own_rows:
         run.notices.append(
             "Without QUERIES the decoded rows are the queries, and their errors lower the recall "
             "below what jl compress measured. --rerank ORIGINAL takes the original rows instead."
         )
-    if question.metric == "dot":
+    if question.metric == "dot" and isinstance(codec_of(base.source), Codec):
         run.notices.append(
             "If the rows all have one length, --metric cosine ranks them the same way, and its "
             "estimates miss fewer neighbours."
@@ -64,7 +65,7 @@ def note_reranking(run: Run, reranking: Reranking) -> None:
     are_many = search.median_candidates > max(
         _MANY_CANDIDATES * search.base_rows, 10 * search.question.k
     )
-    if reranking.delta == 0:
+    if isinstance(search, BoundedSearch) and reranking.delta == 0:
         run.notices.append(
             "Compressed queries may depend on the rotation, so a bound that holds for any query "
             "was used. It rules out far fewer rows."

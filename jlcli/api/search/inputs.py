@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 from jlcli.api.common.conventions import normalizing_as
 from jlcli.api.common.run import Run
-from jlcli.codec.fitted import FittedCodec
 from jlcli.errors import JLError
 from jlcli.io import (
     Data,
@@ -21,6 +20,7 @@ from jlcli.io import (
 from jlcli.io.adapters.shards import MixedCodecs
 from jlcli.io.extras import CODEC, INDEX_BASE, METRIC, NORMALIZED
 from jlcli.io.formats.compressed import FORMAT_NAME
+from jlcli.io.formats.compressed.header import FittedMembers
 from jlcli.io.formats.compressed.reader import recorded_header
 from jlcli.io.formats.compressed.stamps import has_recorded_stamps
 from jlcli.io.spec import find_place, spec_of
@@ -53,6 +53,12 @@ def open_base(run: Run, base: Data, reading: ReadOptions | None, must_be_codes: 
 def open_queries(run: Run, queries: Data, base: OpenBase) -> Source:
     source = _open_queries(run, queries, base.source, base.reading)
     _require_same_columns(base.source, source, base.reading)
+    if (kind := NORMALIZED.of(source)) and not NORMALIZED.of(base.source):
+        run.warnings.append(
+            f"{source.name} was compressed with --normalize {kind}, but the rows of "
+            f"{base.source.name} are taken as they are. Unless they are scaled already, search "
+            f"them with --normalize {kind}."
+        )
     return source
 
 
@@ -72,12 +78,12 @@ def choose_metric(run: Run, metric: Metric | None, base: Source) -> Metric:
         return checked_metric(metric)
     header = recorded_header(base)
     stated = (header.metric if header else METRIC.of(base)) or "l2"
-    if isinstance(codec_of(base), FittedCodec):
+    if header and isinstance(header.codec, FittedMembers):
         return stated
     if stated != "l2":
         run.warnings.append(
             f"{base.name} is meant to be searched by {stated}, but the default is l2. Add "
-            f"--metric {stated}, or --metric l2 if you mean that."
+            f"--metric {stated}, or name l2 if you mean that."
         )
     return "l2"
 
@@ -89,7 +95,7 @@ def made_replayable(run: Run, source: Source) -> Source:
     return replayed
 
 
-def require_same_rows(run: Run, base: Source, original: Source) -> None:
+def require_same_rows(base: Source, original: Source) -> None:
     """Both must be replayable."""
     if original.rows != base.rows:
         raise JLError(
@@ -101,8 +107,14 @@ def require_same_rows(run: Run, base: Source, original: Source) -> None:
             f"{original.name} is compressed itself, so it cannot be the original.\n"
             "Give the input of jl compress."
         )
-    for source in pair_rows(base, original, by_position=original.by_position, now=True):
+
+
+def compare_row_names(run: Run, base: Source, original: Source) -> int:
+    """Returns how many of the original's rows that took: all, if they carry their names."""
+    sources = pair_rows(base, original, by_position=original.by_position, now=True)
+    for source in sources:
         run.enter_context(source)
+    return 0 if sources[1] is original else original.rows or 0
 
 
 def _width(base: Source) -> int:
@@ -116,8 +128,9 @@ def _settings_beside(base: Source) -> OpenSettings:
 
 def _require_same_columns(base: Source, other: Source, reading: ReadOptions) -> None:
     if other.cols != _width(base):
+        columns = f"{other.cols:,} columns" if other.cols > 1 else "one column"
         raise JLError(
-            f"{other.name} has {other.cols:,} columns, but {base.name} has {_width(base):,}."
+            f"{other.name} has {columns}, but {base.name} has {_width(base):,}."
             "\nGive points with the same columns; jl info shows how each is read."
         )
     pair_columns(base, other, by_position=reading.by_position)

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from jlcli.api.common.run import Run
-from jlcli.api.search.inputs import OpenOriginal, made_replayable, require_same_rows
+from jlcli.api.search.inputs import (
+    OpenOriginal,
+    compare_row_names,
+    made_replayable,
+    require_same_rows,
+)
 from jlcli.bounds.goal import DEFAULT_DELTA
 from jlcli.codec.bound import largest_cosine
 from jlcli.codec.plain import Codec
@@ -88,7 +93,10 @@ def plan_reranking(
         count, basis = request.candidates, "none"
     depth = min(count + 1 if question.own_rows else count, base.source.rows or 0)
     require_holdable("One query's candidates", depth, 16, "Lower --candidates.")
-    return Reranking(CountedSearch(question, base, original, depth), basis, None)
+    search = CountedSearch(question, base, original, depth)
+    if depth == base.source.rows:  # every row is measured
+        return Reranking(search, "proven", 0.0)
+    return Reranking(search, basis, None)
 
 
 def _by_bound(
@@ -109,7 +117,8 @@ def _default_candidates(question: Question, base: Source) -> tuple[int, RerankBa
     if header is None or header.candidates is None:
         return math.ceil(_UNMEASURED_CANDIDATES * more_neighbors), "none"
     more_rows = (base.rows or 0) / header.rows  # of shards, the header is the first one's
-    if (more_neighbors, more_rows, question.metric) == (1, 1, header.metric):
+    is_same_question = question.k <= MEASURED_NEIGHBORS and question.metric == header.metric
+    if is_same_question and base.rows == header.rows:
         return max(header.candidates, question.k), "measured"
     measured = max(header.candidates, MEASURED_NEIGHBORS)
     return math.ceil(_ALLOWANCE * measured * more_neighbors * math.sqrt(more_rows)), "none"
@@ -119,7 +128,9 @@ def prepare_original(run: Run, opened: OpenOriginal, base: Source, own_rows: boo
     """Every row gets checked where that costs little more, or nothing else vouches for the rest."""
     source, codec = made_replayable(run, opened.source), codec_of(base)
     assert codec
-    require_same_rows(run, base, source)
+    require_same_rows(base, source)
+    # The file that was compressed has the same names, and reading them may take a pass.
+    named_rows = 0 if opened.unchecked_rows == "stamped" else compare_row_names(run, base, source)
     if own_rows or is_small(source) or not can_skip(source):
         checks = Checks.EVERY_ROW
     elif opened.unchecked_rows == "stamped":
@@ -133,4 +144,6 @@ def prepare_original(run: Run, opened: OpenOriginal, base: Source, own_rows: boo
             "read to check it. They all match. While it stays unchanged, --trust-original skips "
             "this."
         )
-    return Original(source, base, codec, run.threads, checks)
+    original = Original(source, base, codec, run.threads, checks)
+    original.rows_read_first += named_rows
+    return original

@@ -1,6 +1,8 @@
 """Open a base once, and answer queries from memory."""
 
+import os
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -35,8 +37,8 @@ from jlcli.searching.searches import Question, Search
 _SHARED_FORMATS = ("npy", "memory")
 
 
-@dataclass(frozen=True)
-class Hits:
+@dataclass(frozen=True, eq=False)
+class Found:
     """What `Searcher.search` found. Each array has a line for each query, nearest first."""
 
     neighbors: Array  # row numbers, from 0
@@ -47,11 +49,13 @@ class Hits:
 class _Opened(NamedTuple):
     """All that a search reads. None of it changes."""
 
+    run: Run  # which owns the inputs
     base: OpenBase
     held: HeldBase
     metric: Metric
     original: Original | None
     labels: Array | None
+    files: dict[str, os.stat_result]  # that are read in place, as they were on opening
 
 
 class Searcher:
@@ -59,6 +63,9 @@ class Searcher:
 
     It gives the answers of `search`. A .npy file is mapped, an array is used in place, and any
     other base is held in memory. Threads may share a searcher. Close it, or use it in a `with`.
+
+    To refresh a file that it has open, write another and rename that. If one is overwritten in
+    place, the next search raises `JLError`, and one under way may crash.
 
     Parameters
     ----------
@@ -95,7 +102,7 @@ class Searcher:
         threads: int | None = None,
     ) -> None:
         self._request = RerankRequest.checked(rerank is not None, candidates)
-        self._run = run = Run("search", threads)
+        run = Run("search", threads)
         try:
             with np.errstate(all="ignore"):
                 self._opened: _Opened | None = _open(run, base, metric, rerank, reading)
@@ -106,7 +113,7 @@ class Searcher:
 
     def search(
         self, queries: Data, neighbors: int = DEFAULT_NEIGHBORS, allowed: ArrayLike | None = None
-    ) -> Hits:
+    ) -> Found:
         """Find the rows that are nearest to each query.
 
         Parameters
@@ -121,16 +128,17 @@ class Searcher:
 
         Returns
         -------
-        Hits
+        Found
             `neighbors`, `distances` and `labels`, each with a line for each query, nearest first.
             `labels` is None if the rows have no names.
         """
-        opened, k = self._opened, whole_number("--neighbors", neighbors)
+        opened, k = self._opened, whole_number("--neighbors", neighbors) or DEFAULT_NEIGHBORS
         if opened is None:
             raise JLError("This Searcher has been closed.\nOpen another.")
+        _require_unchanged(opened.files)
         base = opened.held.source
         mask = None if allowed is None else _checked_mask(allowed, base, k)
-        with Run("search", self._run.threads) as run:
+        with Run("search", opened.run.threads) as run:
             asked = made_replayable(run, open_queries(run, queries, opened.base))
             question = Question(asked, False, opened.metric, k, mask)
             question.require_answerable(base)
@@ -140,13 +148,13 @@ class Searcher:
             found = collect(scan.answers(), (asked.rows or 0, k))
             _warn(run)
         labels = None if opened.labels is None else opened.labels[found["neighbors"]]
-        return Hits(found["neighbors"], found["distances"], labels)
+        return Found(found["neighbors"], found["distances"], labels)
 
     def close(self) -> None:
         """Release the memory and the files. No search may be under way."""
-        self._opened = None
-        self._run.close()
-        self._run = Run("search", self._run.threads)  # the old one still refers to the inputs
+        opened, self._opened = self._opened, None
+        if opened is not None:
+            opened.run.close()
 
     def __enter__(self) -> Self:
         return self
@@ -167,7 +175,23 @@ def _open(
         original.check_now()
     names = names_of(source, np.arange(source.rows or 0))
     labels = None if names is None else np.array(names, object)
-    return _Opened(opened, HeldBase(source, metric, run.threads), metric, original, labels)
+    in_place = [] if opened.is_lossy else [source]
+    if original is not None:
+        in_place.append(original.source)
+    paths = [path for each in in_place if each.seekable for path in each.paths]
+    files = {os.path.abspath(path): os.stat(path) for path in paths}
+    held = HeldBase(source, metric, run.threads)
+    return _Opened(run, opened, held, metric, original, labels, files)
+
+
+def _require_unchanged(files: dict[str, os.stat_result]) -> None:
+    """A file that has been replaced or deleted lives on as it was, so that does no harm."""
+    for path, before in files.items():
+        with suppress(OSError):
+            now = os.stat(path)
+            is_changed = (now.st_size, now.st_mtime_ns) != (before.st_size, before.st_mtime_ns)
+            if is_changed and os.path.samestat(now, before):
+                raise JLError(f"{path} has changed since this Searcher opened it.\nOpen another.")
 
 
 def _shareable(run: Run, original: OpenOriginal) -> OpenOriginal:
@@ -176,21 +200,27 @@ def _shareable(run: Run, original: OpenOriginal) -> OpenOriginal:
     if source.format in _SHARED_FORMATS and source.seekable and source.grain_rows == 1:
         return original
     spooled = run.enter_context(replayable(source.changed(rereadable=False)))
-    run.sources.append(shared := spooled.changed(seekable=True, grain_rows=1))
+    run.sources.append(shared := spooled.changed(seekable=True, grain_rows=1, paths=()))
     return OpenOriginal(shared, original.unchecked_rows)
 
 
 def _checked_mask(allowed: ArrayLike, base: Source, k: int) -> Array:
-    mask = np.array(allowed, order="C")  # a copy, so that it cannot change during the scan
-    if mask.dtype != bool or mask.shape != (base.rows,):
+    wanted = f"`allowed` must hold a boolean for each of the {base.rows:,} rows of {base.name}"
+    try:
+        mask = np.array(allowed, order="C")  # a copy, so that it cannot change during the scan
+    except ValueError:
+        raise JLError(f"{wanted}, but it is ragged.\nGive one flat list.") from None
+    if mask.dtype != bool:
         raise JLError(
-            f"`allowed` must hold a boolean for each of the {base.rows:,} rows of {base.name}, but "
-            f"it is {mask.dtype} of shape {mask.shape}.\n"
-            "For row numbers, give numpy.isin(numpy.arange(rows), numbers)."
+            f"{wanted}, but it holds {mask.dtype}.\nTurn zeros and ones into booleans with "
+            f".astype(bool), row numbers with numpy.isin(range({base.rows}), numbers), and ids "
+            "with numpy.isin(all_ids, ids)."
         )
+    if mask.shape != (base.rows,):
+        raise JLError(f"{wanted}, but its shape is {mask.shape}.\nGive one mask for all queries.")
     if (count := int(np.count_nonzero(mask))) < k:
         raise JLError(
-            f"--neighbors is {k:,}, but `allowed` is true for only {count:,} of the rows.\n"
+            f"`neighbors` is {k:,}, but `allowed` is true for only {count:,} of the rows.\n"
             "Lower it, or allow more."
         )
     return mask

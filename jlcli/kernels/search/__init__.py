@@ -11,6 +11,7 @@ from jlcli.kernels.search.reference import QUAD as QUAD
 from jlcli.kernels.search.reference import WIDEST_ROW as WIDEST_ROW
 from jlcli.kernels.search.reference import LeadQueries as LeadQueries
 from jlcli.kernels.search.reference import LeadRows as LeadRows
+from jlcli.kernels.search.reference import LeadTerms as LeadTerms
 
 if TYPE_CHECKING:
     loops = reference

@@ -172,7 +172,10 @@ def make_leads(
     quads = octets[..., :QUAD] | octets[..., QUAD:] << 4
     panels[:] = quads.transpose(0, 2, 1, 3).reshape(panels.shape)
 
-    whole, rounded = decoded.astype(np.float64), (codes - (LEAD_LEVELS - 1) / 2) * steps
+    whole, rounded = (
+        decoded.astype(np.float64),
+        (codes.astype(np.float64) - (LEAD_LEVELS - 1) / 2) * steps,
+    )
     lead, rest = np.hsplit(whole, [count])
     for line, terms in enumerate([lead * lead, rest * rest, lead * rounded, whole * axis]):
         sums[line] = terms.sum(axis=1)
@@ -184,10 +187,21 @@ class LeadRows(NamedTuple):
     terms: Array  # three lines, with a column for each row of the panels: offset, scale, lead scale
 
 
+class LeadTerms(NamedTuple):
+    """The columns of `LeadQueries.terms`, which `rank_by_leads` explains."""
+
+    constant: Array
+    factor: Array
+    length: Array
+    step: Array
+    zero: Array
+    margin: Array
+
+
 class LeadQueries(NamedTuple):
     leads: Array  # int8, above -128
-    directions: Array  # int16
-    terms: Array  # a line for each query: constant, factor, length, step, zero, margin
+    directions: Array  # no longer than 1
+    terms: Array  # a line for each query
 
 
 def rank_by_leads(
@@ -204,9 +218,7 @@ def rank_by_leads(
 
         length·scale·⟨direction, h⟩   and   lead scale·(step·max(p - zero, 0) + margin).
 
-    The second needs no decoding, and rules most rows out. A tie goes to the lower row. Here
-    h is rounded to whole numbers, which must fit in int16, and its products in int32. So they are
-    the same on every CPU.
+    The second needs no decoding, and rules most rows out. A tie goes to the lower row.
     """
     count = len(rows.records)
     numbers = np.arange(count) if allowed is None else np.flatnonzero(allowed)
@@ -217,8 +229,9 @@ def rank_by_leads(
     for start in range(0, len(numbers), size):
         some = numbers[start : start + size]
         offset, scale, lead_scale = rows.terms[:, some]
-        whole = np.floor(_decoded(rows.records[some], trellis) + np.float32(32768.5)) - 32768
-        products = queries.directions @ whole.T.astype(np.float64)
+        # Unlike BLAS, this gives equal rows equal products.
+        decoded = _decoded(rows.records[some], trellis).astype(np.float64)
+        products = np.einsum("qi,ri->qr", queries.directions, decoded)
         leads = queries.leads.astype(np.float64) @ all_leads[some].T.astype(np.float64)
         most = lead_scale * (step * np.maximum(leads - zero, 0) + margin)
         scores = constant + factor * offset - np.minimum(length * scale * products, most)

@@ -41,12 +41,12 @@ def facts(report: Report) -> Iterator[Fact]:
 def _accuracy(search: SearchRecord) -> str:
     if search["mode"] == "exact":
         return "Exact: every row was compared with every query."
-    codes = "fitted codes" if "codec" in search else "decoded points"
-    if "bits" in search:
-        codes = f"codes of {counted(search['bits'], 'bit')}"
+    if "codec" not in search:  # shards of several kinds, which cannot be re-ranked
+        return "Estimated from decoded points, so some true neighbours may be missing."
+    codes = f"codes of {counted(search['bits'], 'bit')}" if "bits" in search else "fitted codes"
     return (
         f"Estimated from {codes}, so some true neighbours may be missing. --rerank ORIGINAL "
-        "mends that."
+        "misses far fewer."
     )
 
 
@@ -62,17 +62,18 @@ def _rerank_facts(rerank: Rerank) -> Iterator[Fact]:
 
 
 def _claim(rerank: Rerank) -> Fact:
+    candidates = f"{rerank['median_candidates']:,.0f} candidates"
     if rerank["basis"] == "measured":
         return Fact(
             "Accuracy",
-            "Measured: so many candidates held 99.9% of the 10 nearest for the queries that jl "
-            "compress sampled. The distances are exact.",
+            f"Measured: for sampled rows as queries, {candidates} held 99.9% of the 10 nearest. "
+            "The distances are exact.",
         )
     if rerank["delta"] is None:
         return Fact(
             "Accuracy",
-            "Not measured: a true neighbour that is not among the candidates is missed. The "
-            "distances are exact.",
+            f"Not measured for this search: a neighbour that is not among the {candidates} is "
+            "missed. The distances are exact.",
         )
     claim = "These are the exact neighbours."
     if rerank["delta"]:

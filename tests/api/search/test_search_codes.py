@@ -189,8 +189,9 @@ def test_only_the_candidates_of_a_large_original_are_read(large):
     shutil.copy2("base.npy", "kept its time.npy")
     for name in ("base.npy", "kept its time.npy"):
         rerank = reranked(name)
-        assert rerank["rows_read"] == rerank["median_candidates"] == rerank["share_read"] * 800
-        assert rerank["rows_read"] < rerank["rows_checked"] < 60
+        assert rerank["rows_read"] == rerank["median_candidates"] + 32  # the spot checks
+        assert rerank["share_read"] == rerank["rows_read"] / 800
+        assert rerank["rows_measured"] < rerank["rows_checked"] < 60
         assert rerank["unchecked_rows"] == "stamped"
 
 

@@ -7,6 +7,7 @@ from awkward_inputs import awkward
 from hypothesis import given, settings, strategies
 from neighbors import embeddings, nearest, recall
 from paths import each_path, on_path
+from reference import normal
 
 import jlcli
 from jlcli import JLError
@@ -146,25 +147,43 @@ def test_queries_and_original_follow_the_saved_normalization(tmp_path, size):
 
 def test_the_report_says_how_much_of_parquet_was_read(files, tmp_path, monkeypatch):
     monkeypatch.setattr(original, "_SMALL_BYTES", 0)
-    table = pd.DataFrame({"embedding": list(BASE)})
-    for group_rows in (500, 20):
-        table.to_parquet(path := tmp_path / "base.parquet", row_group_size=group_rows)
-        result = jlcli.search(
-            files["l2"], QUERIES[0], rerank=path, candidates=10, trust_original=True
-        )
-        groups = len(set(result.values["neighbors"][0] // group_rows))
-        rerank = result.report["search"]["rerank"]
-        assert rerank["rows_measured"] == 10
-        assert rerank["rows_read"] == (1500 if group_rows == 500 else 20 * groups)
-        assert ".npy" in result.report["notices"][-1]
+    table, path = pd.DataFrame({"embedding": list(BASE)}), tmp_path / "base.parquet"
+    options = {"candidates": 10, "trust_original": True}
+    table.to_parquet(path, row_group_size=500)
+    report = jlcli.search(files["l2"], QUERIES[0], rerank=path, **options).report
+    assert report["search"]["rerank"]["share_read"] == 1
+
+    table.to_parquet(path, row_group_size=10)
+    result = jlcli.search(files["l2"], QUERIES[0], rerank=path, **options)
+    rerank = result.report["search"]["rerank"]
+    assert rerank["rows_measured"] == 10
+    assert rerank["rows_read"] > 10 * len(set(result.values["neighbors"][0] // 10))
+    assert ".npy" in result.report["notices"][-1]
+
     jlcli.convert(path, advised := tmp_path / "base.npy")
-    report = jlcli.search(files["l2"], QUERIES[0], rerank=advised, trust_original=True).report
-    assert report["search"]["rerank"]["rows_read"] == report["search"]["rerank"]["rows_measured"]
+    report = jlcli.search(files["l2"], QUERIES[0], rerank=advised, **options).report
+    assert report["search"]["rerank"]["rows_read"] == 10 + 32  # with the spot checks
+
+
+def test_rows_of_a_tight_cluster_are_ranked_as_when_decoded(tmp_path):
+    """Their scores differ by less than the stored scales and the products in int16 are off."""
+    points = np.tile(5 * normal(0, 8, 128), (110, 1)) + normal(1, 880, 128) / 10
+    base, queries = np.split(points, [840])
+    jlcli.compress(base, path := tmp_path / "c.npz", bytes=132, queries=0, pairs=0)
+    jlcli.convert(path, tmp_path / "decoded.npy")
+    assert recall(found(path, queries), found(tmp_path / "decoded.npy", queries)) > 0.99
+
+
+def test_normalised_queries_against_raw_rows_get_a_warning(tmp_path):
+    reading = jlcli.ReadOptions(normalize="unit")
+    jlcli.compress(QUERIES, path := tmp_path / "q.npz", reading=reading, queries=0, pairs=0)
+    assert "--normalize unit" in jlcli.search(BASE, path).report["warnings"][0]
+    assert not jlcli.search(BASE, path, reading=reading).report["warnings"]
 
 
 def test_the_summary_calls_the_candidates_measured(jl, files, tmp_path):
     np.save(tmp_path / "base.npy", BASE)
     np.save(tmp_path / "q.npy", QUERIES)
     said = jl("search", files["l2"], "q.npy", "--rerank", "base.npy", "-o", "o.npy").said
-    assert "Measured: so many candidates held 99.9%" in said
+    assert "Measured: for sampled rows as queries" in said
     assert "probability" not in said

@@ -114,6 +114,24 @@ def test_closing_releases_the_files(tmp_path):
             searcher.search(QUERIES)
 
 
+def test_a_file_may_be_replaced_but_not_overwritten(tmp_path):
+    np.save(path := tmp_path / "base.npy", BASE)
+    with Searcher(path) as searcher, Searcher("plain.npz", rerank=path) as reranker:
+        np.save(path, BASE[:100])
+        for each in (searcher, reranker):
+            with pytest.raises(JLError, match="has changed"):
+                each.search(QUERIES)
+    with Searcher(path) as searcher:
+        np.save(tmp_path / "new.npy", BASE[::-1])
+        os.replace(tmp_path / "new.npy", path)
+        assert searcher.search(BASE[5]).neighbors[0, 0] == 5
+
+
+def test_a_base_with_nan_is_refused_on_opening():
+    with pytest.raises(JLError, match="NaN at row 600"):
+        Searcher(np.vstack([BASE, QUERIES * np.nan]))
+
+
 def test_it_warns_of_a_default_metric_that_the_file_does_not_mean(tmp_path):
     with h5py.File(tmp_path / "ann.hdf5", "w") as file:
         file.attrs["distance"] = "angular"
@@ -130,6 +148,7 @@ def test_it_warns_of_a_default_metric_that_the_file_does_not_mean(tmp_path):
         (QUERIES, {"neighbors": 601}, "only 600 rows"),
         (QUERIES, {"allowed": np.arange(600)}, "a boolean for each of the 600"),
         (QUERIES, {"allowed": [True] * 599}, "a boolean for each of the 600"),
+        (QUERIES, {"allowed": [[True], []]}, "ragged"),
         (QUERIES, {"allowed": np.arange(600) < 9}, "only 9 of the rows"),
     ],
 )

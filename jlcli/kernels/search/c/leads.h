@@ -5,21 +5,22 @@
 /* The queries whose sums with a panel fit in registers. */
 #define QUERY_STRIP (LANES == 16 ? 8 : LANES == 8 ? 2 : 1)
 
-INLINE double TYPED(wide_dot)(const float *a, const float *b, ptrdiff_t count) {
+INLINE double TYPED(wide_dot)(const float *a, const double *b, ptrdiff_t count) {
     double sums[32] = {0}, sum = 0;
     ptrdiff_t i = 0;
     for (; i + 32 <= count; i += 32)
-        for (int lane = 0; lane < 32; lane++) sums[lane] += (double)a[i + lane] * b[i + lane];
-    for (; i < count; i++) sum += (double)a[i] * b[i];
+        for (int lane = 0; lane < 32; lane++) sums[lane] += a[i + lane] * b[i + lane];
+    for (; i < count; i++) sum += a[i] * b[i];
     UNROLL for (int half = 16; half > 0; half /= 2)
         for (int lane = 0; lane < half; lane++) sums[lane] += sums[lane + half];
     return sum + sums[0];
 }
 
 static void TYPED(make_leads)(const uint8_t *records, ptrdiff_t rows, const Trellis *trellis,
-                              const float *steps, ptrdiff_t lead, const float *axis,
+                              const float *steps, ptrdiff_t lead, const double *axis,
                               uint8_t *panels, double *sums) {
-    float decoded[WIDEST + LANES], rounded[WIDEST];
+    float decoded[WIDEST + LANES];
+    double rounded[WIDEST];
     int32_t codes[WIDEST] = {0};
     const ptrdiff_t width = trellis->width, padded = round_up(lead, OCTET);
     memset(panels, 0, round_up(rows, PANEL) * padded / 2);
@@ -28,7 +29,7 @@ static void TYPED(make_leads)(const uint8_t *records, ptrdiff_t rows, const Trel
         for (ptrdiff_t i = 0; i < lead; i++) {
             const int32_t code = decoded[i] / steps[i] + LEAD_LEVELS / 2;
             codes[i] = code < 0 ? 0 : code < LEAD_LEVELS ? code : LEAD_LEVELS - 1;
-            rounded[i] = (codes[i] - (LEAD_LEVELS - 1) / 2.0f) * steps[i];
+            rounded[i] = (codes[i] - (LEAD_LEVELS - 1) / 2.0) * steps[i];
         }
         uint8_t *place = panels + row / PANEL * PANEL * padded / 2 + row % PANEL * QUAD;
         for (ptrdiff_t at = 0; at < padded; at += OCTET, place += PANEL * QUAD)
@@ -129,12 +130,18 @@ INLINE void TYPED(least_scores)(const LeadRows *rows, ptrdiff_t first, const Lea
                    (query.step * products[i] + query.margin) * rows->lead_scales[first + i];
 }
 
-static void TYPED(decode_to_whole)(const uint8_t *record, const Trellis *trellis,
-                                   int16_t *restrict out) {
-    float decoded[WIDEST + LANES];
-    const ptrdiff_t width = trellis->width;
-    TYPED(decode_row)(record, trellis, width, decoded);
-    for (ptrdiff_t i = 0; i < width; i++) out[i] = (int32_t)(decoded[i] + 32768.5f) - 32768;
+/* The row's slot among the survivors, where it lies decoded. */
+INLINE ptrdiff_t TYPED(slot_of)(const LeadRows *rows, ptrdiff_t row, Survivors *survivors) {
+    const Trellis *trellis = rows->trellis;
+    const ptrdiff_t slot = row % PANEL, width = trellis->width;
+    if (survivors->decoded_rows[slot] == row) return slot;
+    survivors->decoded_rows[slot] = row;
+    float *restrict decoded = survivors->decoded + slot * survivors->stride;
+    int16_t *restrict whole = survivors->whole_rows + slot * survivors->stride;
+    const float stretch = survivors->stretch;
+    TYPED(decode_row)(rows->records + row * trellis->record_bytes, trellis, width, decoded);
+    for (ptrdiff_t i = 0; i < width; i++) whole[i] = (int32_t)(decoded[i] * stretch);
+    return slot;
 }
 
 INLINE int32_t TYPED(whole_dot)(const int16_t *a, const int16_t *b, ptrdiff_t count) {
@@ -143,25 +150,26 @@ INLINE int32_t TYPED(whole_dot)(const int16_t *a, const int16_t *b, ptrdiff_t co
     return sum;
 }
 
-/* Scores a pair in full, and lets its query's heap take it in. */
+/* Lets a query's heap take a pair in. Most fail by their product in int16, within its error. */
 static void TYPED(offer)(const LeadRows *rows, const LeadQueries *queries, Survivor pair,
                          Survivors *survivors) {
-    const Trellis *trellis = rows->trellis;
-    const ptrdiff_t width = trellis->width, row = pair.row, slot = row % PANEL;
-    double *scores = queries->heap_scores + pair.query * queries->count;
+    const ptrdiff_t width = rows->trellis->width, row = pair.row, query = pair.query;
+    double *scores = queries->heap_scores + query * queries->count;
     if (!(pair.least < scores[0])) return;
-    int16_t *decoded = survivors->decoded + slot * round_up(width, CACHE_LINE);
-    if (survivors->decoded_rows[slot] != row)
-        TYPED(decode_to_whole)(rows->records + row * trellis->record_bytes, trellis, decoded);
-    survivors->decoded_rows[slot] = row;
+    const ptrdiff_t start = TYPED(slot_of)(rows, row, survivors) * survivors->stride;
+    const LeadTerms terms = queries->terms[query];
+    const double offset = terms.constant + terms.factor * rows->offsets[row];
+    const double scale = rows->scales[row] * terms.length;
 
-    const LeadTerms terms = queries->terms[pair.query];
-    const int32_t product = TYPED(whole_dot)(decoded, queries->directions + pair.query * width, width);
-    const double estimate = terms.constant + terms.factor * rows->offsets[row] -
-                            rows->scales[row] * terms.length * product;
+    const int32_t whole = TYPED(whole_dot)(survivors->whole_rows + start,
+                                           survivors->whole_queries + query * survivors->stride, width);
+    if (offset - scale * (whole * survivors->unit + survivors->error) > scores[0]) return;
+
+    const double *direction = queries->directions + query * width;
+    const double estimate = offset - scale * TYPED(wide_dot)(survivors->decoded + start, direction, width);
     const double score = estimate > pair.least ? estimate : pair.least;
     if (score < scores[0])
-        TYPED(replace_worst)(scores, queries->heap_rows + pair.query * queries->count, queries->count,
+        TYPED(replace_worst)(scores, queries->heap_rows + query * queries->count, queries->count,
                              score, row);
 }
 
@@ -198,11 +206,8 @@ INLINE void TYPED(rank_strip)(const LeadRows *rows, ptrdiff_t row, uint32_t allo
 
 /* Returns -1 if there is no memory. */
 static int TYPED(rank_by_leads)(const LeadRows *rows, const LeadQueries *queries) {
-    Survivors survivors = {0};
-    survivors.decoded = allocate(PANEL * round_up(rows->trellis->width, CACHE_LINE) * sizeof(int16_t));
-    if (!survivors.decoded) return -1;
-    for (int slot = 0; slot < PANEL; slot++) survivors.decoded_rows[slot] = -1;
-
+    Survivors survivors;
+    if (start_survivors(&survivors, rows->trellis, queries)) return -1;
     for (ptrdiff_t row = 0; row < rows->count; row += PANEL) {
         const int height = smaller(PANEL, rows->count - row);
         uint32_t allowed = (UINT64_C(1) << height) - 1;

@@ -133,7 +133,7 @@ static PyObject *make_leads(PyObject *self, PyObject *args) {
     const Trellis trellis = take_trellis(&arguments, layout, in.cols);
     const Buffer lead = take(&arguments, steps, FLOATS, READ);
     require(&arguments, lead.size <= trellis.width, "wrong shape");
-    const float *along = take_shaped(&arguments, axis, FLOATS, READ, 1, trellis.width);
+    const double *along = take_shaped(&arguments, axis, DOUBLES, READ, 1, trellis.width);
     uint8_t *out = take_shaped(&arguments, panels, UINT8S, WRITE, round_up(in.rows, PANEL) / PANEL,
                                PANEL * round_up(lead.size, OCTET) / 2);
     double *totals = take_shaped(&arguments, sums, DOUBLES, WRITE, 4, in.rows);
@@ -171,7 +171,7 @@ static PyObject *rank_by_leads(PyObject *self, PyObject *args) {
     require(&arguments, best.rows == z.rows && best.cols > 0, "wrong shape");
     LeadQueries queries = {.leads = z.data, .heap_scores = best.data, .size = z.rows, .count = best.cols};
     queries.heap_rows = take_shaped(&arguments, heap_rows, INT64S, WRITE, z.rows, best.cols);
-    queries.directions = take_shaped(&arguments, directions, INT16S, READ, z.rows, trellis.width);
+    queries.directions = take_shaped(&arguments, directions, DOUBLES, READ, z.rows, trellis.width);
     queries.terms = take_shaped(&arguments, query_terms, DOUBLES, READ, z.rows, 6);
     if (arguments.failed) return finish(&arguments, 0);
     rows.scales = rows.offsets + whole;

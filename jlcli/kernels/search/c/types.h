@@ -6,6 +6,7 @@
 #define OCTET 8      /* coordinates of a lead that share a quad of bytes */
 #define LEAD_LEVELS 16
 #define WAITING 4
+#define WHOLE_LENGTH 32700.0 /* of a vector in int16, so that a product fits in int32 */
 
 INLINE void prefetch(const void *start, ptrdiff_t bytes) {
     const uintptr_t end = (uintptr_t)start + bytes;
@@ -54,7 +55,7 @@ typedef struct {
 typedef struct {
     const LeadTerms *terms;
     const int8_t *leads;
-    const int16_t *directions;
+    const double *directions;
     double *heap_scores;
     int64_t *heap_rows;
     ptrdiff_t size, count;
@@ -71,6 +72,37 @@ typedef struct {
 typedef struct {
     Survivor waiting[WAITING];
     size_t count;
-    int16_t *decoded;
-    ptrdiff_t decoded_rows[PANEL];
+    ptrdiff_t decoded_rows[PANEL], stride;
+    float *decoded;
+    /* The rows times `stretch`, and the queries times WHOLE_LENGTH, without their fractions. Their
+     * product times `unit` is within `error` of the true one. */
+    int16_t *whole_rows, *whole_queries;
+    double stretch, unit, error;
 } Survivors;
+
+/* Free `decoded` when done. Returns -1 if there is no memory. */
+static int start_survivors(Survivors *survivors, const Trellis *trellis, const LeadQueries *queries) {
+    const ptrdiff_t width = trellis->width, stride = round_up(width + 16, CACHE_LINE / 2);
+    float *decoded = allocate(stride * (PANEL * sizeof(float) + (PANEL + queries->size) * sizeof(int16_t)));
+    if (!decoded) return -1;
+    int16_t *whole_rows = (int16_t *)(decoded + PANEL * stride);
+    *survivors = (Survivors){.stride = stride, .decoded = decoded, .whole_rows = whole_rows};
+    survivors->whole_queries = whole_rows + PANEL * stride;
+    for (int slot = 0; slot < PANEL; slot++) survivors->decoded_rows[slot] = -1;
+    for (ptrdiff_t query = 0; query < queries->size; query++)
+        for (ptrdiff_t i = 0; i < width; i++)
+            survivors->whole_queries[query * stride + i] =
+                (int32_t)(queries->directions[query * width + i] * WHOLE_LENGTH);
+
+    double longest_square = 0; /* of any row; a segment's first level is its farthest from 0 */
+    for (int part = 0; part < trellis->count; part++) {
+        const Segment segment = trellis->segments[part];
+        const double farthest = segment.levels[0] * segment.deviation;
+        longest_square += (segment.stop - segment.start) * farthest * farthest;
+    }
+    survivors->stretch = WHOLE_LENGTH / sqrt(longest_square);
+    survivors->unit = 1 / (survivors->stretch * WHOLE_LENGTH);
+    /* Each side moves by less than 1 in each coordinate, and is at most WHOLE_LENGTH long. */
+    survivors->error = 2.01 * sqrt(width) * WHOLE_LENGTH * survivors->unit;
+    return 0;
+}
