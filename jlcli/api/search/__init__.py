@@ -186,7 +186,7 @@ def _deliver(
 
 
 def _corner(answers: Iterator[Answer], lines: int, columns: int) -> Iterator[Answer]:
-    """The first hits of the first queries. The rest are still worked out, since the report covers them."""
+    """The first hits of the first queries. The rest are worked out too, for the report."""
     first = next(answers)
     yield Answer(0, first.neighbors[:lines, :columns], first.distances[:lines, :columns])
     for _ in answers:

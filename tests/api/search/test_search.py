@@ -17,6 +17,7 @@ from scipy import sparse
 
 import jlcli
 from jlcli import JLError
+from jlcli.io import Outputs
 from jlcli.searching import scan
 
 METRICS = ("l2", "cosine", "dot")
@@ -172,6 +173,14 @@ def test_the_command_in_a_pipeline(jl, tmp_path):
     assert json.loads((tmp_path / "o.npy.json").read_text())["inputs"][0]["rows"] == 3
     assert "only 3 rows" in jl("search", "-", "q.npy", "-o", "x.npy", stdin=table, status=2).said
     assert not (tmp_path / "x.npy").exists()
+
+
+def test_a_terminal_gets_the_first_of_many_hits(monkeypatch, capfd):
+    monkeypatch.setattr(Outputs, "goes_to_terminal", True)
+    monkeypatch.setattr("jlcli.searching.output.form_of", lambda outputs: "table")
+    report = jlcli.search(normal(0, 100, 3), None, "-", neighbors=3).report
+    assert len(capfd.readouterr().out.splitlines()) == 1 + 9
+    assert "first 9 of the 300 hits" in report["notices"][0]
 
 
 def test_columns_in_another_order_are_refused():

@@ -340,9 +340,10 @@ def test_a_cluster_finds_the_same(files):
     from distributed import LocalCluster
 
     whole = files[4].with_name("base.npy")
+    fitted = compressed(BASE, whole.with_name("fitted.npz"), bytes=40)
     settings = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **settings) as cluster:
-        for base, rerank in ((whole, None), (files[4], None), (files[4], whole)):
+        for base, rerank in ((whole, None), (files[4], None), (files[4], whole), (fitted, whole)):
             here = jlcli.search(base, QUERIES, rerank=rerank)
             there = jlcli.search(base, QUERIES, rerank=rerank, scheduler=cluster.scheduler_address)
             np.testing.assert_equal(there.values, here.values)
