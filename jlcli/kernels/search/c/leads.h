@@ -161,12 +161,13 @@ static void TYPED(offer)(const LeadRows *rows, const LeadQueries *queries, Survi
     const double offset = terms.constant + terms.factor * rows->offsets[row];
     const double scale = rows->scales[row] * terms.length;
 
-    const int32_t whole = TYPED(whole_dot)(survivors->whole_rows + start,
-                                           survivors->whole_queries + query * survivors->stride, width);
+    const int16_t *whole_query = survivors->whole_queries + query * survivors->stride;
+    const int32_t whole = TYPED(whole_dot)(survivors->whole_rows + start, whole_query, width);
     if (offset - scale * (whole * survivors->unit + survivors->error) > scores[0]) return;
 
     const double *direction = queries->directions + query * width;
-    const double estimate = offset - scale * TYPED(wide_dot)(survivors->decoded + start, direction, width);
+    const double product = TYPED(wide_dot)(survivors->decoded + start, direction, width);
+    const double estimate = offset - scale * product;
     const double score = estimate > pair.least ? estimate : pair.least;
     if (score < scores[0])
         TYPED(replace_worst)(scores, queries->heap_rows + query * queries->count, queries->count,

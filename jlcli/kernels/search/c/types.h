@@ -82,8 +82,10 @@ typedef struct {
 
 /* Free `decoded` when done. Returns -1 if there is no memory. */
 static int start_survivors(Survivors *survivors, const Trellis *trellis, const LeadQueries *queries) {
+    /* `decode_row` writes up to 16 values too many. */
     const ptrdiff_t width = trellis->width, stride = round_up(width + 16, CACHE_LINE / 2);
-    float *decoded = allocate(stride * (PANEL * sizeof(float) + (PANEL + queries->size) * sizeof(int16_t)));
+    const size_t column_bytes = PANEL * sizeof(float) + (PANEL + queries->size) * sizeof(int16_t);
+    float *decoded = allocate(stride * column_bytes);
     if (!decoded) return -1;
     int16_t *whole_rows = (int16_t *)(decoded + PANEL * stride);
     *survivors = (Survivors){.stride = stride, .decoded = decoded, .whole_rows = whole_rows};
