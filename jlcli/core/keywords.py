@@ -12,7 +12,7 @@ _SWITCHES = (
 )
 _WORDS = (
     *("float16", "float32", "float64", "auto", "fjlt", "orthogonal", "sparse"),
-    *("per-pair", "subspace", "cosine", "label", "npy", "csv", "unit", "log-counts"),
+    *("per-pair", "subspace", "l2", "cosine", "dot", "label", "npy", "csv", "unit", "log-counts"),
 )
 
 _PARTS = re.compile(
@@ -28,6 +28,8 @@ _PARTS = re.compile(
         | (?:{"|".join(_WORDS)})\b
         | (?:NAME|OUT)\.\w+(?::NAME)?
         | [.,](?=\s)
+        | (?:(?<=--exclude\ )|(?<=--label-column\ )|(?<=--categorical\ ))
+          \w+(?=[.,;](?:\s|$))                        # a column that ends its clause
       ))?
     """,
     re.VERBOSE,

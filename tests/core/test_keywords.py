@@ -25,6 +25,10 @@ from jlcli.sklearn import JLProjection
         ("Use -o NAME.npz or --scores.", 'Use `output="NAME.npz"` or `scores=True`.'),
         ("--no-header makes it data", "`ReadOptions(header=False)` makes it data"),
         ("--label-column picks one", "`ReadOptions(label_column=...)` picks one"),
+        (
+            "Give --exclude id, or --categorical kind.",
+            'Give `ReadOptions(exclude="id")`, or `categorical="kind"`.',
+        ),
         ("Use --decimal , for it", 'Use `ReadOptions(decimal=",")` for it'),
         ("jl check --all-pairs shows it; raise -k", "jl check --all-pairs shows it; raise `k`"),
         ("Run: nccopy -k nc4 IN OUT", "Run: nccopy -k nc4 IN OUT"),
