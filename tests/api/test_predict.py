@@ -145,3 +145,21 @@ def test_incomplete_new_rows_are_skipped_as_the_error_advises(jl, tmp_path):
     _, *rows = (line.split(",") for line in done.stdout.decode().splitlines())
     assert {name: round(float(value), 9) for name, value in rows} == {"p": 20, "s": 0}
     assert "Skipped 2 incomplete rows" in done.said
+
+
+def test_a_first_line_with_only_some_of_the_fits_years_is_no_row(tmp_path):
+    (tmp_path / "t.csv").write_text("2019,2020,y\n1,0,1\n0,1,2\n1,1,3\n")
+    (tmp_path / "new.csv").write_text("2020,2021\n1,0\n")
+    fit = jlcli.regress(tmp_path / "t.csv", target="y").report
+    with pytest.raises(JLError, match="may be data, or may name the columns"):
+        jlcli.predict(fit, tmp_path / "new.csv")
+
+
+def test_skipping_rows_by_position_warns_of_the_unused_columns():
+    table = np.array([[1.0, 2], [2, 4], [3, 6]])
+    fit = jlcli.regress(table, target=1).report
+    table[0, 1] = np.nan
+    result = jlcli.predict(fit, table, reading=jlcli.ReadOptions(drop_incomplete=True))
+    assert "--exclude" in result.report["warnings"][0]
+    result = jlcli.predict(fit, table, reading=jlcli.ReadOptions(drop_incomplete=True, exclude=1))
+    assert result.values.round(9).tolist() == [2, 4, 6]

@@ -91,6 +91,11 @@ def predict(
         also_read = [path for path in (fit_path, coefficients_path) if path]
         delivery = run.deliver_to(output, to=to, report=report, also_read=also_read)
         match = match_columns(saved, source, reading)
+        if reading.drop_incomplete and match.by == "position" and len(match.columns) < source.cols:
+            run.warnings.append(
+                "The columns are matched by position, so --drop-incomplete also skips rows for "
+                "gaps in those that the fit does not use. Leave them out with --exclude."
+            )
         predictor = Predictor(saved, coefficients, source, match.columns)
 
         layout = Layout(

@@ -118,6 +118,10 @@ def arranged(run: Run, roles: Roles, reading: ReadOptions, intercept: bool) -> T
     if roles.target is not None and not has_label_target:
         target = find_column(source, roles.target)
     _require_distinct_roles(source, names, target, weights)
+    if reading.excluded and roles.weights is not None:
+        run.notices += _numbering_notices("--weights", roles.weights, weights, names)
+    if reading.excluded and roles.target is not None:
+        run.notices += _numbering_notices("--target", roles.target, target, names)
 
     categories: dict[int, Category] = {}
     if LEVELS.of(source):
@@ -144,6 +148,16 @@ def arranged(run: Run, roles: Roles, reading: ReadOptions, intercept: bool) -> T
         record=record,
     )
     return _with_indicators(table, categories) if categories else table
+
+
+def _numbering_notices(flag: str, given: Column, found: int | None, names: list[str]) -> list[str]:
+    """--exclude and --categorical count the file's columns, and these flags the matrix's."""
+    if found is None or str(given) != str(found) or names[found] == str(given):
+        return []
+    return [
+        f"{flag} {given} is '{printable(names[found])}', since it counts the columns that are left "
+        "after --exclude."
+    ]
 
 
 def _with_indicators(table: Table, categories: dict[int, Category]) -> Table:

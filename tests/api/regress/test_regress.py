@@ -318,3 +318,10 @@ def test_skipping_incomplete_rows_is_refused_before_a_cluster_is_sought():
     reading = jlcli.ReadOptions(drop_incomplete=True)
     with pytest.raises(JLError, match="while incomplete ones are being skipped"):
         jlcli.regress("absent.npy", target=0, reading=reading, scheduler="unused")
+
+
+def test_a_number_beside_exclude_is_named():
+    table, reading = normal(0, 30, 5), jlcli.ReadOptions(exclude=0)
+    (notice,) = jlcli.regress(table, target=2, reading=reading).report["notices"]
+    assert notice.startswith("--target 2 is 'x2', since it counts the columns that are left")
+    assert not jlcli.regress(table, target=-1, reading=reading).report["notices"]

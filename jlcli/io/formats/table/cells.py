@@ -29,6 +29,7 @@ class Extent(NamedTuple):
 
     lines: list[str]
     has_stray_quote: bool = False  # which is just a character, since whole rows follow it
+    may_be_rows: bool = False  # its lines are one record, but would also be rows as they stand
     is_open: bool = False  # whether the text ended within quotes. It is then the first line alone
 
 
@@ -80,6 +81,8 @@ def first_extent(line: str, following: Iterable[str], delimiter: str, is_row: Ro
         if is_row_too:
             rows_below += 1
         closes = '"' in more and not _opens_quote(f'"{more}', delimiter)  # it starts inside quotes
+        if closes and rows_below == 1 and is_row_too and _is_quoted_label(lines, delimiter, is_row):
+            return Extent(lines, may_be_rows=True)
         if (closes and is_row_too) or rows_below == _TELLING_ROWS:
             return Extent([line], has_stray_quote=True)
         if closes:
@@ -93,6 +96,14 @@ def could_be_copy_text(cells: list[str], delimiter: str) -> bool:
     Prose is full of commas, and jl's own files may start a line with any label in quotes.
     """
     return delimiter in COPY_DELIMITERS and not cells[0].startswith('"')
+
+
+def _is_quoted_label(lines: list[str], delimiter: str, is_row: RowTest) -> bool:
+    """Whether the lines are a row of proper CSV whose first cell spans them, as jl writes one."""
+    if delimiter in COPY_DELIMITERS or not lines[0].startswith('"'):
+        return False
+    cells = split_cells("\n".join(lines), delimiter)
+    return is_quoted(cells[0]) and is_row(cells)
 
 
 def _is_one_record(lines: list[str], delimiter: str, is_row: RowTest) -> bool:

@@ -101,7 +101,8 @@ class HeaderFinder:
         from jlcli.io.formats.table.numeric_header import Verdict, judge_numbers
 
         verdict = judge_numbers(row, self._shape.below(row), self._is_in_own_style(row))
-        if verdict is Verdict.AMBIGUOUS:
+        has_a_wanted_name = not wanted.isdisjoint(map(unquote, row.cells))
+        if verdict is Verdict.AMBIGUOUS or has_a_wanted_name:
             raise JLError(
                 f"{self._name} is ambiguous: the numbers on line {row.line} may be data, or may "
                 "name the columns, as years or wavelengths do.\nGive --header or --no-header."

@@ -95,6 +95,11 @@ class TableRows(TextRows):
         if self._is_empty(cells):
             # With one column of numbers, a blank line is how a spreadsheet writes an empty cell.
             return Record(size, is_empty_row=len(cells) > 1 or self._cell_roles in (b"n", b"c"))
+        if extent.may_be_rows:
+            self.notice(
+                f"{self.name} has quoted labels that span lines which look like rows. Each is read "
+                "as one label; if the quotes are stray, remove them."
+            )
         if extent.has_stray_quote or extent.is_open:
             self._accept_stray_quote(line, cells, extent.is_open)
         return self._row(size, line, self._with_label_joined(cells))

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from support import JL, TIMEOUT
 
+import jlcli
 from jlcli.io.formats.unsupported import text as unsupported
 
 VECTORS = (np.arange(24).reshape(6, 4) / 4).tolist()
@@ -199,3 +200,16 @@ def test_a_first_row_is_passed_on_when_nothing_is_left_to_guess(arguments, start
         has_answered = select.select([process.stdout], [], [], TIMEOUT / 4)[0]
         process.communicate(timeout=TIMEOUT)
     assert has_answered and process.returncode == 0
+
+
+@pytest.mark.parametrize(
+    "label", ["Main St,12,\nx", "x,1,NA\ny", "Smith,2019,12\nsee", "Jones, 12\nx"]
+)
+@pytest.mark.parametrize("cols", [1, 2])
+@pytest.mark.parametrize("place", [0, 2, 39])
+def test_a_label_of_jls_own_csv_may_look_like_a_row(read, label, cols, place):
+    frame = pd.DataFrame(np.arange(40.0 * cols).reshape(40, cols) + 0.5).add_prefix("c")
+    frame.index = pd.Index([label if row == place else f"r{row}" for row in range(40)], name="id")
+    jlcli.convert(frame, "t.csv", reading=jlcli.ReadOptions(labels=True))
+    result = read("t.csv")
+    assert (result.labels, result.values.tolist()) == (list(frame.index), frame.values.tolist())
