@@ -13,7 +13,7 @@ from pathlib import Path
 
 from harness import Bench, Entry, run
 
-FALLBACK_KERNELS = ("Prescott", "Katmai", "armv8")
+FALLBACK_KERNELS = ("Prescott", "Katmai", "Barcelona", "armv8")
 # Kernels that an old OpenBLAS may lack, each with an older one that the same CPUs can run.
 OLDER_KERNELS = {"SapphireRapids": "SkylakeX", "Cooperlake": "SkylakeX"}
 LIST_BLAS = "import faiss, json, threadpoolctl; print(json.dumps(threadpoolctl.threadpool_info()))"

@@ -35,7 +35,6 @@ from jlcli.io import (
     replayable,
     require_replaceable,
 )
-from jlcli.io.adapters.cache import Retained
 from jlcli.kernels.dispatch import slow_path_notices
 from jlcli.records.report import Command
 
@@ -104,11 +103,9 @@ class Run(ExitStack):
             require_replaceable(os.fsdecode(report_path))
         return Delivery(outputs, Destinations(output, report_path, html, to), self._provenance)
 
-    def make_replayable(self, many_passes: bool = False) -> list[Source]:
+    def make_replayable(self) -> list[Source]:
         """Replace `sources` by ones that know their length and can be read again."""
         self.sources = [self.enter_context(replayable(source)) for source in self.sources]
-        if many_passes:
-            self.sources = [self.enter_context(Retained(source)) for source in self.sources]
         return self.sources
 
     def runner(

@@ -188,7 +188,7 @@ def _runner(run: Run, plan: Plan, scheduler: str | None, rereadable: bool) -> Ru
     if plan.table.has_indicators:
         return run.runner(sources=plan.table.sources)
     if rereadable:
-        run.make_replayable(many_passes=plan.request.precise)
+        run.make_replayable()
     return run.runner(scheduler)
 
 
