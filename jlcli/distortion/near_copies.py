@@ -1,7 +1,7 @@
 """Whether any two points are so close that rounding matters, which a sample of pairs would miss.
 
-A random map makes close points close in every coordinate, and others in hardly any. So a few
-coordinates of every image are kept, and close points show by sharing a cell of a coarse grid.
+A random map makes close points close in every coordinate, and others in hardly any. So each point
+gets a key for its cell in a coarse grid over a few coordinates, and close points share their key.
 """
 
 import math
@@ -11,44 +11,56 @@ import numpy as np
 from jlcli.core.blocks import Array
 
 _COORDINATES = 6
-_MOST_ROWS = 1 << 19  # which keeps memory flat
+_MOST_ROWS = 1 << 20  # which keeps memory flat
 # In typical steps of one coordinate between points at the distance sought. Such a pair shares its
-# cell 85% of the time, and one that is ten times closer 98%.
+# cell about 85% of the time, and one that is ten times closer 98%.
 _CELL_WIDTH = 30
-_MIXER = 0x2545F4914F6CDD1D
+_MIXER = np.uint64(0x2545F4914F6CDD1D)
+_EXPONENT_BITS = np.uint64(0x7FF << 52)  # of a float64
+# A key ends with a hash of the point's exact length. That tells near copies from exact ones, which
+# rounding cannot harm.
+_LENGTH_BITS = 16
 
 
 class NearCopies:
-    """Those of separate rows add up. Past the most rows, nothing is kept or ruled out."""
+    """The keys of some rows. Past the most rows, nothing is kept or ruled out."""
 
-    def __init__(self, rows: int = 0, parts: tuple[tuple[Array, Array], ...] = ()) -> None:
-        self._rows = rows
-        self._parts = parts if rows <= _MOST_ROWS else ()
+    def __init__(self, rows: int = 0, keys: bytes = b"") -> None:
+        self._rows, self._keys = rows, bytearray(keys)
 
     @classmethod
-    def of(cls, images: Array, squared_lengths: Array) -> "NearCopies":
-        """The points' own lengths tell exact copies, which rounding cannot harm, from near ones."""
-        return cls(len(images), ((images[:, :_COORDINATES].T.copy(), squared_lengths),))
+    def of(cls, start: int, images: Array, squared_lengths: Array, share: float) -> "NearCopies":
+        """For pairs that are closer than this share of their length."""
+        if start >= _MOST_ROWS:
+            return cls(len(images))
+        keys = _cell_keys(images, np.sqrt(squared_lengths), share) >> _LENGTH_BITS << _LENGTH_BITS
+        keys |= squared_lengths.view(np.uint64) * _MIXER >> 64 - _LENGTH_BITS
+        return cls(len(images), keys.tobytes())
 
     def __add__(self, other: "NearCopies") -> "NearCopies":
-        return NearCopies(self._rows + other._rows, self._parts + other._parts)
+        """In place: a block for each chunk would keep the chunks' own memory from being reused."""
+        self._rows += other._rows
+        self._keys += other._keys
+        return self
 
-    def may_be_within(self, distance: float, output_dim: int) -> bool:
-        if not self._parts:
+    @property
+    def may_exist(self) -> bool:
+        if self._rows > _MOST_ROWS:
             return True
-        width = _CELL_WIDTH * distance
-        keys = np.concatenate([_cell_keys(*part, width, output_dim) for part in self._parts])
-        if np.diff(np.sort(keys)).all():  # the usual case, and a plain sort is far quicker
-            return False
-        order = np.argsort(keys)
-        lengths = np.concatenate([lengths for _, lengths in self._parts])
-        return bool(((np.diff(keys[order]) == 0) & (np.diff(lengths[order]) != 0)).any())
+        keys = np.sort(np.frombuffer(self._keys, np.uint64))
+        differences = keys[1:] ^ keys[:-1]
+        return bool(((differences != 0) & (differences >> _LENGTH_BITS == 0)).any())
 
 
-def _cell_keys(coordinates: Array, squared_lengths: Array, width: float, output_dim: int) -> Array:
-    """The length is one more coordinate, since those of sparse points are often all 0."""
-    keys = np.rint(np.sqrt(squared_lengths) / width).astype(np.int64)
-    for cells in np.rint(coordinates * np.float64(math.sqrt(output_dim) / width)).astype(np.int64):
+def _cell_keys(images: Array, lengths: Array, share: float) -> Array:
+    """A cell's width goes by the power of two near the length, which close points share."""
+    powers = ((lengths * math.sqrt(2)).view(np.uint64) & _EXPONENT_BITS).view(np.float64)
+    per_width = 1 / (_CELL_WIDTH * share * powers)
+    # The length is one more coordinate, since those of sparse points are often all 0.
+    keys = np.rint(lengths * per_width).astype(np.int64).view(np.uint64)
+    cells = images[:, :_COORDINATES].T.astype(np.float64, order="C")
+    cells *= per_width * math.sqrt(images.shape[1])
+    for coordinate in np.rint(cells, out=cells).astype(np.int64).view(np.uint64):
         keys *= _MIXER
-        keys += cells
-    return np.asarray(keys)
+        keys += coordinate
+    return np.asarray(keys * _MIXER)

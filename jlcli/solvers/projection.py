@@ -87,6 +87,7 @@ class Project:
     arithmetic: DType  # float32 or float64
     stored: DType  # the same, or float16
     unit_length: bool
+    rounding_share: float | None  # of their length, within which points are too close for rounding
     fingerprinted_rows: int  # a longer input cannot be the one that was verified
     sample: RowSample
     deliver: Callable[[Chunk], None]
@@ -110,7 +111,9 @@ class Project:
         self, chunk: Chunk, operator: MeasuringOperator, sample: RowSample
     ) -> tuple[Chunk, Projected]:
         image, squared_lengths = operator(chunk.values)
-        near_copies = NearCopies.of(image, squared_lengths)
+        near_copies = NearCopies()
+        if self.rounding_share:
+            near_copies = NearCopies.of(chunk.start, image, squared_lengths, self.rounding_share)
         if self.unit_length:
             image = dense(unit_rows(image))
         image = image.astype(self.stored, copy=False)

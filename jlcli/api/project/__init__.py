@@ -186,6 +186,7 @@ def _execute(
         arithmetic=plan.arithmetic,
         stored=plan.stored,
         unit_length=plan.unit_length,
+        rounding_share=plan.rounding_share,
         fingerprinted_rows=plan.verified_rows,
         sample=RowSample.for_pairs(plan.pairs, source.rows, plan.seed),
         deliver=deliver,

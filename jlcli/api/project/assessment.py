@@ -70,9 +70,10 @@ def _rounding(plan: ProjectionPlan, projected: Projected, guarantee: Guarantee) 
     if (eps := guarantee["eps"]) is None:
         return Findings()
     rounding = rounding_of(projected.extent, plan.arithmetic, plan.stored, eps)
-    rounding["matters"] = projected.near_copies.may_be_within(
-        rounding["distance"], plan.point_map.output_dim
-    )
+    # Tiny points lose more than their share, to underflow.
+    usual_distance = (plan.rounding_share or 0.0) * rounding["longest"]
+    underflows = rounding["distance"] > 2 * usual_distance
+    rounding["matters"] = underflows or projected.near_copies.may_exist
     return Findings(rounding=rounding)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 from jlcli.api.common.dtypes import output_dtype
 from jlcli.bounds.goal import DEFAULT_DELTA, DEFAULT_EPS, Goal
 from jlcli.core.blocks import DType, float_dtype
+from jlcli.distortion.rounding import Extent, rounding_of
 from jlcli.distortion.watch import usual_pairs
 from jlcli.errors import JLError
 from jlcli.io import Source, match_saved_columns
@@ -91,6 +92,15 @@ class ProjectionPlan(NamedTuple):
     @property
     def unit_length(self) -> bool:
         return self.request.unit_length or bool(self.saved and self.saved.report.unit_length)
+
+    @property
+    def rounding_share(self) -> float | None:
+        """The distance at which rounding can take over, for typical points of length 1."""
+        eps = self.random_map.guarantee["eps"] if self.random_map else None
+        if eps is None:
+            return None
+        typical = Extent(1.0, terms=max(self.source.row_bytes // 8, self.point_map.output_dim))
+        return rounding_of(typical, self.arithmetic, self.stored, eps)["distance"]
 
     @property
     def verified_rows(self) -> int:

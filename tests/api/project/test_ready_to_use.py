@@ -114,3 +114,11 @@ def test_distances_through_a_scaled_pca_come_with_a_note(tmp_path):
     factors = jlcli.lowrank(POINTS, rank=3, center=True, scale=True).values
     for report in (jlcli.check(POINTS, scores), jlcli.project(POINTS, transform=factors).report):
         assert any("change of units" in notice for notice in report["notices"])
+
+
+@pytest.mark.parametrize(
+    ("scale", "offset", "matters"), [(1, 0, False), (1e-44, 0, True), (1, 1e7, True)]
+)
+def test_rounding_matters_for_tiny_points_and_far_ones(scale, offset, matters):
+    points = (scale * normal(0, 300, 400) + offset).astype("f4")
+    assert jlcli.project(points, eps=0.5).report["rounding"]["matters"] == matters
