@@ -30,7 +30,7 @@ def of_method(found, method):
 def test_the_figures_are_those_of_project_and_check(storage, metric):
     points = storage(POINTS)
     found = results(points, k=120, seed=3, metric=metric, neighbors=5)
-    assert [trial["method"] for trial in found] == [*METHODS, "pca", "compress"]
+    assert [trial["method"] for trial in found] == [*METHODS, "pca", "pca", "compress"]
     for trial in found[: len(METHODS)]:
         made = jlcli.project(points, k=120, method=trial["method"], seed=3)
         checked = jlcli.check(

@@ -18,7 +18,7 @@ from jlcli.transforms.orthogonal import Orthogonal
 from jlcli.transforms.planning import automatic_family, plan_projection, restated
 
 # Trials on wide rows are dear, so those get a shorter ladder.
-_WIDE = 4096
+WIDE = 4096
 _RUNGS, _HIGHEST_RUNG = 4, 1024
 _WIDE_RUNGS, _HIGHEST_WIDE_RUNG = 3, 512
 # A method that was not named is left out where one trial would take seconds: past so many entries
@@ -42,7 +42,7 @@ def ladder(source: Source) -> list[int]:
             "Use --transpose if the points are its columns; jl info shows how it is read."
         )
     rungs, highest = _RUNGS, min(_HIGHEST_RUNG, 2 * source.cols // 3)
-    if source.cols > _WIDE:
+    if source.cols > WIDE:
         rungs, highest = _WIDE_RUNGS, _HIGHEST_WIDE_RUNG
     return [2**power for power in range(highest.bit_length())][-rungs:]
 

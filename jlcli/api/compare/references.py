@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jlcli.api.compare.judge import Judge, Task, failed, untried
+from jlcli.api.compare.maps import WIDE
 from jlcli.api.compare.sample import Sample
 from jlcli.api.lowrank import lowrank
 from jlcli.codec.fitted import FittedCodec
@@ -23,6 +24,8 @@ from jlcli.solvers.low_rank.factor_file.reader import load_factors
 _ROWS_PER_NEIGHBOR = 4  # among fewer judged rows, even chance finds many of the neighbours
 _LONGEST_FITTED_ROW = 1e30  # the codec works in float32
 _MOST_FITTED_COLUMNS = 1600  # the axes of more take seconds, so those get the plain codec
+_MOST_WIDE_FITTED_ROWS = 1000
+_MOST_VALUES_OF_AXES = 1 << 22
 _MOST_DECODED_VALUES = 1 << 23
 
 _CodecsByFlags = dict[str, Codec | FittedCodec]
@@ -44,6 +47,8 @@ def reference_tasks(sample: Sample, sizes: list[int], judge: Judge) -> Reference
         fitted = stack([fitted, sample.rows[shuffled[count // 2 :]]])
         judged = sample.rows[np.sort(shuffled[: count // 2])]
         judge = Judge(judged, judge.neighbors, judge.metric, judge.seed)
+    if fitted.shape[1] > WIDE:
+        fitted = fitted[:_MOST_WIDE_FITTED_ROWS]
     tasks: list[Task] = [
         partial(_try_pca, fitted, sizes, judge),
         partial(_try_compress, fitted, [k * sample.value_bytes for k in sizes], judge),
@@ -57,16 +62,13 @@ def _too_few_rows() -> list[Trial]:
 
 
 def _try_pca(fitted: Block, sizes: list[int], judge: Judge) -> list[Trial]:
-    """The axes are found once, for the largest size that the rows allow."""
+    """The axes are found once, for the largest size. If none is within reach, a smaller one is."""
     most = min(len(fitted) - 1, fitted.shape[1])
-    beyond = [
-        failed(untried(PCA, k), f"too few rows for more than {most:,} axes")
-        for k in sizes
-        if k > most
-    ]
-    sizes = [k for k in sizes if k <= most]
-    if not sizes:
-        return beyond
+    reason = f"too few rows for more than {most:,} axes"
+    if (affordable := max(1, _MOST_VALUES_OF_AXES // fitted.shape[1])) < most:
+        most, reason = affordable, "slow at this width; jl lowrank can do it"
+    beyond = [failed(untried(PCA, k), reason) for k in sizes if k > most]
+    sizes = [k for k in sizes if k <= most] or [most]
     try:
         factors = lowrank(
             operand(fitted), rank=sizes[-1], center=True, seed=judge.seed, threads=1
