@@ -174,3 +174,23 @@ def test_wide_rows_get_the_plain_codec():
     )
     assert [trial["flags"] for trial in found] == ["--bits 1", "--bits 4"]
     assert found[0]["recall"] < found[1]["recall"]
+
+
+@pytest.mark.parametrize(
+    ("points", "flag"),
+    [
+        (POINTS, "-k 8"),
+        (POINTS.astype("f2"), "float16"),
+        (np.rint(9 * POINTS).astype(int), "float32"),
+    ],
+)
+def test_the_advised_output_is_no_wider_than_the_input(points, flag):
+    assert jlcli.compare(points, k=8, method="fjlt")["compare"]["advice"][-1]["command"].endswith(
+        flag
+    )
+
+
+def test_few_rows_are_not_advised_to_store_axes():
+    (few,) = of_method(results(POINTS, k=16, method="fjlt"), "compress")
+    (many,) = of_method(results(np.tile(POINTS, (9, 1)), k=16, method="fjlt", rows=90), "compress")
+    assert (few["flags"], many["flags"]) == ("--bits 2", "--bytes 64")

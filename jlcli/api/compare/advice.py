@@ -4,17 +4,22 @@ import math
 import shlex
 from dataclasses import fields
 
+import numpy as np
+
 from jlcli.api.compare.maps import default_method
 from jlcli.api.compare.sample import Sample
+from jlcli.core.blocks import stored_values
 from jlcli.io import Data, ReadOptions, is_standard_input
 from jlcli.io.adapters.normalize import have_unit_length
 from jlcli.io.spec import spec_of
+from jlcli.kernels.distances import row_lengths
 from jlcli.records.compare import COMPRESS, PCA, REFERENCES, Advice, Compared, Trial
 
 _ENOUGH_RECALL = 0.9
 _NEARLY_AS_FEW = 1.1  # the default method is much the quickest, and is worth so many dimensions
 # A reference must lose fewer neighbours by this factor, since its sample may be the smaller.
 _CLEARLY_FEWER = 0.75
+_PLAIN_LENGTHS = 1e-2, 1e4  # of rows whose images stay well within the range of float16
 _COMMANDS = {
     PCA: "jl lowrank {} -o reduced.npy",
     COMPRESS: "jl compress {} -o small.npz",
@@ -127,9 +132,22 @@ def _further_flags(trial: Trial, compared: Compared, sample: Sample, seed: int) 
         flags.append(f"--metric {metric}")
     if trial["method"] not in REFERENCES and metric == "dot" and have_unit_length(sample.rows):
         flags.append("--unit-length")
+    if trial["method"] not in REFERENCES and (dtype := _narrower_type(sample)):
+        flags.append(f"--dtype {dtype}")
     if seed:
         flags.append(f"--seed {seed}")
     return flags
+
+
+def _narrower_type(sample: Sample) -> str | None:
+    """One that the input's own values have, so that the output is not wider than they are."""
+    values = stored_values(sample.rows)
+    if not _PLAIN_LENGTHS[0] < row_lengths(sample.rows).max() < _PLAIN_LENGTHS[1]:
+        return None
+    if sample.source.dtype == np.float16:
+        return "float16"
+    is_float32 = values.dtype == np.float64 and np.array_equal(values, values.astype(np.float32))
+    return "float32" if is_float32 else None
 
 
 def _recall(trial: Trial) -> float:

@@ -51,7 +51,7 @@ def reference_tasks(sample: Sample, sizes: list[int], judge: Judge) -> Reference
         fitted = fitted[:_MOST_WIDE_FITTED_ROWS]
     tasks: list[Task] = [
         partial(_try_pca, fitted, sizes, judge),
-        partial(_try_compress, fitted, [k * sample.value_bytes for k in sizes], judge),
+        partial(_try_compress, fitted, sample, sizes, judge),
     ]
     return References(tasks, HeldOut(fitted=len(fitted), judged=len(judge.rows)))
 
@@ -86,14 +86,15 @@ def _try_pca(fitted: Block, sizes: list[int], judge: Judge) -> list[Trial]:
     return trials + beyond
 
 
-def _try_compress(fitted: Block, budgets: list[int], judge: Judge) -> list[Trial]:
+def _try_compress(fitted: Block, sample: Sample, sizes: list[int], judge: Judge) -> list[Trial]:
     if len(judge.rows) * fitted.shape[1] > _MOST_DECODED_VALUES:
         return [failed(untried(COMPRESS, None), "slow at this width; jl compress measures it")]
     if row_lengths(fitted).max() > _LONGEST_FITTED_ROW:
         return [failed(untried(COMPRESS, None), "the values are too large")]
+    budgets = [k * sample.value_bytes for k in sizes]
+    make_codecs = _fitted_codecs if _fitting_pays(sample, budgets[0]) else _plain_codecs
     try:
-        is_narrow = fitted.shape[1] <= _MOST_FITTED_COLUMNS
-        codecs = (_fitted_codecs if is_narrow else _plain_codecs)(dense(fitted), budgets, judge)
+        codecs = make_codecs(dense(fitted), budgets, judge)
     except JLError as error:
         return [failed(untried(COMPRESS, None), error)]
     trials = []
@@ -103,6 +104,12 @@ def _try_compress(fitted: Block, budgets: list[int], judge: Judge) -> list[Trial
         trial["bytes_per_row"], trial["flags"] = codec.record_bytes, flags
         trials.append(judge.measured(trial, codec.decode(records), exact_queries=True))
     return trials
+
+
+def _fitting_pays(sample: Sample, row_bytes: int) -> bool:
+    """The axes take up to a byte for each pair of columns, which few rows do not make up for."""
+    cols = sample.source.cols
+    return cols <= _MOST_FITTED_COLUMNS and cols**2 <= 2 * sample.seen * row_bytes
 
 
 def _fitted_codecs(rows: Array, budgets: list[int], judge: Judge) -> _CodecsByFlags:
