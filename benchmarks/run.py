@@ -85,7 +85,7 @@ def describe_processor() -> str:
 def describe_machine() -> str:
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     names = ("numpy", "scipy", "scikit-learn", "polars", "h5py", "anndata")
-    names += ("deflate", "faiss-cpu", "fht-cpu")
+    names += ("scanpy", "deflate", "faiss-cpu", "fht-cpu", "turbovec")
     return (
         f"The machine: {thread_count()} cores of an {describe_processor()}, {memory:.0f} GiB, "
         f"{platform.system()}, with jl's {dispatch.path} kernels.\nPython "
