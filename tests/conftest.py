@@ -19,7 +19,7 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
 
 # In CI a missing package is a fault in the test extra, not a reason to skip.
 if os.environ.get("CI"):
-    pytest.importorskip = importlib.import_module
+    pytest.importorskip = lambda name, **_: importlib.import_module(name)
 
 settings.register_profile(
     "seeded",
