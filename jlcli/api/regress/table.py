@@ -13,6 +13,7 @@ from jlcli.io.adapters.complete_rows import complete_in_all
 from jlcli.io.adapters.indicators import Category, WithIndicators, find_categories
 from jlcli.io.adapters.label_target import LabelsAsLastColumn, keeps_target_as_labels
 from jlcli.io.checks import printable
+from jlcli.io.columns.labels import TOTAL_NAME
 from jlcli.io.extras import LEVELS, NORMALIZED
 from jlcli.records.fit import CategoryRecord, TableRecord
 
@@ -196,6 +197,9 @@ def _category_record(column: int, category: Category) -> CategoryRecord:
 def _category_notices(categories: dict[int, Category]) -> Iterator[str]:
     for category in categories.values():
         name = printable(category.name)
+        for level in filter(TOTAL_NAME.fullmatch, category.levels):
+            if level.lower() not in ("mean", "average"):  # which are ordinary grades too
+                yield f"'{level}' is fitted as a level of '{name}'. Remove any rows of totals."
         if not category.has_reference:
             yield (
                 f"The levels of '{name}' together act as an intercept. But R^2 is uncentred, and "

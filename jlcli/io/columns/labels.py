@@ -12,6 +12,7 @@ from jlcli.io.names import Names
 
 # Fixed for good: see `formats.table.labels.needs_header_above`.
 LABEL_NAME = re.compile(r"(?i)(name|label|sample|gene|country|region|city|word|date|item)s?")
+TOTAL_NAME = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")  # of a summary row
 _IDENTIFIER_NAME = re.compile(
     r"(?i).*ids?|(.*[_ .-])?(id|entrez|probe|gene|accession|barcode|identifier|key|idx|rownames?).*"
     r"|(.*[_ .-])?(code|no|nr|number)\.?"

@@ -191,3 +191,10 @@ def test_the_summary_of_many_levels_fits_a_terminal(jl, tmp_path):
     assert len(lines) < 24
     assert any(line.split()[:1] == ["price"] for line in lines)
     assert len(pd.read_csv(io.BytesIO(done.stdout))) == 143
+
+
+@pytest.mark.parametrize(("last", "is_noted"), [("Total", True), ("average", False)])
+def test_a_row_of_totals_among_the_levels_gets_a_note(last, is_noted):
+    table = pd.DataFrame({"kind": ["a", "a", "b", "b", last], "y": [1.0, 2, 3, 4, 10]})
+    report = jlcli.regress(table, target="y", categorical="kind", intercept=True).report
+    assert any("rows of totals" in notice for notice in report["notices"]) == is_noted

@@ -11,6 +11,7 @@ from jlcli.io.adapters.complete_rows import DROP_HINT
 from jlcli.io.bytes.encodings import readable
 from jlcli.io.bytes.lines import each_line
 from jlcli.io.checks import AGAIN, printable
+from jlcli.io.columns.labels import TOTAL_NAME
 from jlcli.io.columns.roles import Roles, kept_columns
 from jlcli.io.formats.table.cells import (
     COPY_DELIMITERS,
@@ -33,7 +34,6 @@ from jlcli.io.formats.text_rows import Record, TextRows
 from jlcli.io.formats.text_vectors.lists import cell_value, is_list
 from jlcli.kernels import text as kernel
 
-_TOTAL = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
 _LIBSVM_ROW = re.compile(r"[-+.,0-9eE]++(\s++qid:[0-9]++)?(\s++[0-9]++:[-+.0-9eE]++)++\s*")
 # Fewer than stand for a missing number, since "none" and "-" are plausible levels.
 _MISSING_LEVELS = {
@@ -219,7 +219,7 @@ class TableRows(TextRows):
         return JLError(f"{self.place(line, column)}: {fault}.\n{advice}.")
 
     def conclude(self, rows_in_file: int, last_label: str) -> None:
-        if _TOTAL.fullmatch(last_label):
+        if TOTAL_NAME.fullmatch(last_label):
             self.notice(f"The last row of {self.name}, '{last_label}', is read as a point too.")
         promised = self._layout.promised_rows
         if promised not in (None, rows_in_file):
