@@ -169,7 +169,8 @@ static inline PyObject *finish(Arguments *arguments, int status) {
     while (arguments->held) PyBuffer_Release(&arguments->views[--arguments->held]);
     if (arguments->failed) return NULL;
     if (status) return PyErr_NoMemory();
-    Py_RETURN_NONE;
+    /* Newer headers' Py_RETURN_NONE takes no reference, which crashes the same build on 3.11. */
+    return Py_NewRef(Py_None);
 }
 
 #endif

@@ -58,7 +58,7 @@ static PyObject *use_path(PyObject *self, PyObject *args) {
     for (Path path = PORTABLE; path <= widest_path(); path++) {
         if (strcmp(name, PATH_NAMES[path]) == 0) {
             active_path = path;
-            Py_RETURN_NONE;
+            return Py_NewRef(Py_None);
         }
     }
     return PyErr_Format(PyExc_ValueError, "this CPU has no %s path", name);

@@ -212,7 +212,7 @@ static PyObject *write_rows(PyObject *self, PyObject *args) {
 }
 
 /* One build serves every CPU, so there is nothing to choose. */
-static PyObject *use_path(PyObject *self, PyObject *args) { Py_RETURN_NONE; }
+static PyObject *use_path(PyObject *self, PyObject *args) { return Py_NewRef(Py_None); }
 
 #define BINDING(name) {#name, name, METH_VARARGS, NULL}
 
