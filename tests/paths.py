@@ -6,8 +6,12 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from reference import normal
+from scipy import sparse
 
+from jlcli.core.blocks import Csr
 from jlcli.kernels import dispatch
+from jlcli.kernels.raw import raw
 
 
 @contextmanager
@@ -36,6 +40,13 @@ def _on_each(paths):
 
 each_path = _on_each(dispatch.PATHS)
 each_c_path = _on_each(dispatch.PATHS[1:])
+
+
+def both_storages(rows):
+    """The rows with most values zeroed, dense and sparse, as a loop takes them."""
+    rows = rows * (normal(1, *rows.shape) > 0.5)
+    rows[0] = 0
+    return rows, raw(Csr.from_scipy(sparse.csr_array(rows)))
 
 
 def assert_matches_twin(loops, twin, name, arguments, outputs):

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from paths import assert_matches_twin, assert_refused, each_c_path
+from paths import assert_matches_twin, assert_refused, both_storages, each_c_path
 from reference import normal
 from scipy import sparse
 
@@ -20,12 +20,6 @@ assert_twins_agree = partial(assert_matches_twin, loops, distances_reference)
 @pytest.fixture(params=[np.float32, np.float64])
 def dtype(request):
     return request.param
-
-
-def both_storages(rows):
-    rows = rows * (normal(1, *rows.shape) > 0.5)
-    rows[0] = 0
-    return rows, raw(Csr.from_scipy(sparse.csr_array(rows)))
 
 
 @each_c_path

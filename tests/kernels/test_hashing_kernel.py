@@ -4,15 +4,12 @@ from functools import partial
 
 import numpy as np
 import pytest
-from paths import assert_matches_twin, assert_refused, each_c_path
+from paths import assert_matches_twin, assert_refused, both_storages, each_c_path
 from reference import normal
-from scipy import sparse
 
-from jlcli.core.blocks import Csr
 from jlcli.kernels import hashing
 from jlcli.kernels.hashing import reference as hashing_reference
 from jlcli.kernels.hashing.column_map import ColumnMap
-from jlcli.kernels.raw import raw
 
 loops = hashing.loops
 assert_twins_agree = partial(assert_matches_twin, loops, hashing_reference)
@@ -21,12 +18,6 @@ assert_twins_agree = partial(assert_matches_twin, loops, hashing_reference)
 @pytest.fixture(params=[np.float32, np.float64])
 def dtype(request):
     return request.param
-
-
-def both_storages(rows):
-    rows = rows * (normal(1, *rows.shape) > 0.5)
-    rows[0] = 0
-    return rows, raw(Csr.from_scipy(sparse.csr_array(rows)))
 
 
 @pytest.mark.parametrize(("k", "parts"), [(1, 1), (50, 1), (50, 7), (64, 16), (90, 33), (20, 20)])
